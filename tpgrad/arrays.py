@@ -1,0 +1,69 @@
+"""Array types and the few array idioms that every layer uses."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+Sparse: TypeAlias = Any  # a SciPy sparse array; SciPy is imported late, as it is slow to load
+
+# Numbers in one batch of a loop over batches: enough to hide Python, few enough for the cache.
+BATCH_SIZE = 1 << 19
+
+
+def batches(count: int, numbers_each: int) -> Iterator[slice]:
+    """Slices that cover `count` items, so that work arrays stay small however large the mesh."""
+    step = max(1, BATCH_SIZE // max(1, numbers_each))
+    return (slice(start, min(start + step, count)) for start in range(0, count, step))
+
+
+def as_table(values: Array, leading: int = 1) -> Array:
+    """`values` as a 2D array: its first `leading` axes are the rows, the others the columns."""
+    return values.reshape(math.prod(values.shape[:leading]), math.prod(values.shape[leading:]))
+
+
+def add_rows(total: Array, rows: Array, values: Array) -> None:
+    """`total[rows] += values` for a C-ordered `total`, with repeated rows adding up."""
+    width = math.prod(total.shape[1:])
+    # ufunc.at is many times faster on flat arrays of one type.
+    index = (rows[..., None] * width + np.arange(width)).ravel()
+    np.add.at(total.reshape(-1), index, values.astype(total.dtype, copy=False).ravel())
+
+
+def sum_by_row(rows: Array, values: Array, count: int) -> Array:
+    """Sum `values`, shaped `rows.shape + rest`, into an array shaped `(count,) + rest`."""
+    total = np.zeros((count, *values.shape[rows.ndim :]))
+    add_rows(total, rows, values)
+    return total
+
+
+def dot(a: Array, b: Array) -> Array:
+    """The inner product over the last axis."""
+    product: Array = np.einsum("...i,...i->...", a, b)
+    return product
+
+
+def norm(vectors: Array) -> Array:
+    """The Euclidean length over the last axis."""
+    length: Array = np.sqrt(dot(vectors, vectors))
+    return length
+
+
+def sparse(weights: Array, rows: Array, columns: Array, shape: tuple[int, int]) -> Sparse:
+    """A CSR array from entries whose three arrays broadcast together. Repeats are summed."""
+    from scipy.sparse import csr_array
+
+    weights, rows, columns = (a.ravel() for a in np.broadcast_arrays(weights, rows, columns))
+    return csr_array((weights, (rows, columns)), shape=shape)
+
+
+def empty_sparse(shape: tuple[int, int]) -> Sparse:
+    """A CSR array of zeros, to start a sum from."""
+    from scipy.sparse import csr_array
+
+    return csr_array(shape)

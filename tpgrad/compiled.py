@@ -1,0 +1,100 @@
+"""When to use a compiled kernel, and how to run one on several threads.
+
+Each kernel has a NumPy twin, which is the readable definition. The twin serves small inputs, so
+that they never wait for a compiler, and every input where Numba is missing, as in ParaView.
+"""
+
+from __future__ import annotations
+
+import functools
+import importlib.util
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from numbers import Integral
+from typing import TypeVar, cast
+
+from tpgrad.arrays import Array
+from tpgrad.errors import TpgradError
+
+Function = TypeVar("Function", bound=Callable[..., object])
+Result = TypeVar("Result")
+
+# Work is counted in units of one value through a stencil.
+MINIMUM_WORK = 500_000
+# Several slabs a thread even out the load and keep a slab's scratch space small.
+SLABS_PER_THREAD = 16
+
+_threads: int | None = None
+
+
+def set_threads(count: int | None) -> None:
+    """Set the number of threads for large inputs.
+
+    `None` restores the default: the environment variable `TPGRAD_THREADS` if it is set, and
+    otherwise every core that this process may use.
+    """
+    global _threads
+    if count is not None and (not isinstance(count, Integral) or count < 1):
+        raise TpgradError(f"the number of threads must be a whole number from 1 up, not {count!r}")
+    _threads = count
+
+
+def thread_count() -> int:
+    """The number of threads in force."""
+    if _threads:
+        return _threads
+    if setting := os.environ.get("TPGRAD_THREADS"):
+        if not setting.isdecimal() or int(setting) < 1:
+            raise TpgradError(f"TPGRAD_THREADS must be a whole number from 1 up, not {setting!r}")
+        return int(setting)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def worthwhile(work: int) -> bool:
+    """Whether a job of this size should go through a compiled kernel."""
+    return work >= MINIMUM_WORK and _has_numba()
+
+
+@functools.cache
+def _has_numba() -> bool:
+    try:
+        importlib.import_module("numba")
+    except ImportError:
+        return False
+    return True
+
+
+def kernel(function: Function) -> Function:
+    """Compile `function` on first use, without the GIL, and keep it on disk where possible."""
+    import numba
+
+    # No "nnan" among the flags: holes in the data are found by their NaNs.
+    options = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+    try:
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # no writable cache folder
+        return cast(Function, numba.njit(**options)(function))
+
+
+def in_slabs(task: Callable[[int, int], Result], count: int) -> list[Result]:
+    """Call `task(start, stop)` over slabs that cover `range(count)`, on all threads.
+
+    The pool lives for one call only. That makes it safe from other threads and after `fork`,
+    which Numba's own `parallel=True` is not.
+    """
+    threads = thread_count()
+    step = max(1, -(-count // (threads * SLABS_PER_THREAD)))
+    starts = range(0, count, step)
+    stops = [min(start + step, count) for start in starts]
+    if threads == 1:
+        return list(map(task, starts, stops))
+    with ThreadPoolExecutor(threads) as pool:
+        return list(pool.map(task, starts, stops))
+
+
+def frozen(array: Array) -> Array:
+    """A read-only, C-ordered view, so that one compiled version serves any caller's array."""
+    view = array.view() if array.flags.c_contiguous else array.copy()
+    view.flags.writeable = False
+    return view

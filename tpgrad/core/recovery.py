@@ -1,0 +1,171 @@
+"""The recovery operators in one dimension. Every stencil weight in tpgrad is made here."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from tpgrad.arrays import Array, Sparse, sparse
+from tpgrad.core import basis
+from tpgrad.core.projection import dual_mass
+from tpgrad.core.quadrature import gauss
+from tpgrad.core.scheme import Scheme
+from tpgrad.core.space import Space, Test
+from tpgrad.core.stencil import Stencil
+
+
+def first_derivative(space: Space, scheme: Scheme) -> Stencil:
+    """The operator from nodal values to the recovered derivative at the nodes."""
+    if space.size == 1:
+        return Stencil(np.zeros((1, 1)))
+    if scheme.method == "ppr":
+        if scheme.widens(space.degree) or space.degree == 1:
+            return _interpolation(space, (scheme.order or 2) + 1)
+        return _polynomial_preserving(space)
+    if scheme.method == "orthogonal":
+        return replace(_tested_derivative(space, "hat"), mass=space.mass_matrix())
+    moments = _tested_derivative(space, "dual")
+    oblique = replace(moments, band=moments.band / dual_mass(space))
+    if scheme.corrects_boundary(space.degree) and not space.period and space.size > 2:
+        return with_ends(oblique, end_weights(_at_ends(space.nodes, 3)))
+    return oblique
+
+
+def second_derivative(space: Space) -> Stencil:
+    """The second derivative of ppr's fit, exact for polynomials of degree p + 1."""
+    if space.size == 1:
+        return Stencil(np.zeros((1, 1)))
+    if space.degree > 1:
+        return _polynomial_preserving(space, derivative=2)
+    compact = _interpolation(space, 3, derivative=2)
+    if space.period or space.size < 4:
+        return compact
+    # A one-sided second difference needs one more node to be second order.
+    return with_ends(compact, end_weights(_at_ends(space.nodes, 4), derivative=2))
+
+
+def end_weights(x: Array, derivative: int = 1) -> Array:
+    """Weights `(..., k)` of the differences u_j − u_0 for the derivative at x_0 of `(..., k + 1)`.
+
+    With three nodes this is the end correction. For a quadratic, Q_h is exact at the shifted
+    points x̃_0 and x̃_1, so the line through its values there is exact at x_0. Only one rule on
+    three nodes is exact for quadratics: the derivative of their interpolant.
+    """
+    return basis.lagrange(x, x[..., :1], derivative)[..., 0, 1:]
+
+
+def with_ends(stencil: Stencil, weights: Array) -> Stencil:
+    """`stencil` with its first and last node's rule replaced by `weights` `(2, *lines, k)`."""
+    *lines, reach = weights.shape[1:]
+    size = stencil.band.shape[1]
+    band = np.zeros((2 * reach + 1, size, *lines))
+    margin = reach - len(stencil.band) // 2
+    band[margin : len(band) - margin] = stencil.band.reshape(-1, size, *[1] * len(lines))
+    band[:, [0, -1]] = 0
+    band[reach + 1 :, 0] = np.moveaxis(weights[0], -1, 0)
+    band[reach - 1 :: -1, -1] = np.moveaxis(weights[1], -1, 0)
+    return Stencil(band)
+
+
+def line_interpolation(x: Array, width: int) -> Stencil:
+    """The derivative of the interpolant of the `width` nearest nodes, on lines `x` `(n, ...)`."""
+    columns = _windows(len(x), width)
+    return _window_stencil(columns, np.moveaxis(x[columns], 1, -1), x, 1, periodic=False)
+
+
+def cells_to_nodes(space: Space, method: str, count: int) -> tuple[Sparse, Sparse | None]:
+    """The matrices B and M of M v = B f, which takes f at `count` Gauss points a cell to nodes.
+
+    The projections take f to be the polynomial through each cell's values. M is `None` where it is
+    the identity.
+    """
+    own_points, _ = gauss(count)
+    shape = space.size, space.cell_count * count
+    if method == "ppr":
+        weights, rows, columns = _blended_fits(space, own_points, min(space.degree, count))
+        return sparse(weights, rows % shape[0], columns % shape[1], shape), None
+    points, _ = gauss(space.degree + count)
+    test: Test = "hat" if method == "orthogonal" else "dual"
+    local = space.cell_integrals(test, basis.lagrange(own_points, points)[None])
+    rows, columns = space.cells[:, :, None] % space.size, np.arange(shape[1]).reshape(-1, 1, count)
+    if method == "orthogonal":
+        return sparse(local, rows, columns, shape), space.mass_matrix()
+    return sparse(local / dual_mass(space)[rows], rows, columns, shape), None
+
+
+def _tested_derivative(space: Space, test: Test) -> Stencil:
+    """The right-hand side of a projection of u_h′: the matrix ∫ ψ_i φ_j′."""
+    points, _ = gauss(space.degree + 1)
+    slopes = basis.lagrange(space.local_nodes, points, derivative=1)
+    local = space.cell_integrals(test, slopes) / space.widths[:, None, None]
+    rows, columns = space.cells[:, :, None], space.cells[:, None, :]
+    return Stencil.assemble(local, rows, columns, space.size, bool(space.period))
+
+
+def _at_ends(x: Array, count: int) -> Array:
+    return np.stack([x[:count], x[::-1][:count]])
+
+
+def _interpolation(space: Space, width: int, derivative: int = 1) -> Stencil:
+    if space.period:
+        columns = np.arange(space.size)[:, None] + np.arange(width) - width // 2
+    else:
+        columns = _windows(space.size, width)
+    x = space.coordinates(columns)
+    return _window_stencil(columns, x, space.nodes, derivative, bool(space.period))
+
+
+def _windows(size: int, width: int) -> Array:
+    """The `width` nodes around each node, pushed inwards at the ends; fewer on a short axis."""
+    width = min(width, size)
+    first = np.clip(np.arange(size) - width // 2, 0, size - width)
+    windows: Array = first[:, None] + np.arange(width)
+    return windows
+
+
+def _window_stencil(
+    columns: Array, windows: Array, x: Array, derivative: int, periodic: bool
+) -> Stencil:
+    weights = basis.lagrange(windows, x[..., None], derivative)[..., 0, :]
+    rows = np.arange(len(x))[:, None]
+    reach = np.abs(columns - rows).max()
+    band = np.zeros((2 * reach + 1, *x.shape))
+    band[reach + columns - rows, rows] = np.moveaxis(weights, -1, 1)
+    return Stencil(band, periodic)
+
+
+def _polynomial_preserving(space: Space, derivative: int = 1) -> Stencil:
+    entries = _blended_fits(space, None, space.degree + 1, derivative)
+    return Stencil.assemble(*entries, space.size, bool(space.period))
+
+
+def _blended_fits(
+    space: Space, local_samples: Array | None, degree: int, derivative: int = 0
+) -> tuple[Array, Array, Array]:
+    """Zhang and Naga's recovery, as the weights, rows and columns of a matrix.
+
+    A polynomial is fitted on the two cells at each vertex; an end borrows its neighbour's cells. A
+    node takes the fits of its cell's two vertices, weighted by their hat functions. The samples
+    are the nodes, or else lie at the positions `local_samples` in every cell.
+    """
+    p, span = space.degree, 2 if space.period else min(2, space.cell_count)
+    vertex = np.arange(space.cell_count + (not space.period))[:, None]
+    first = vertex - 1 if space.period else np.clip(vertex - 1, 0, space.cell_count - span)
+    if local_samples is None:
+        columns = first * p + np.arange(span * p + 1)
+        samples = space.coordinates(columns)
+    else:
+        count = len(local_samples)
+        columns = first * count + np.arange(span * count)
+        start, end = (space.coordinates((columns // count + side) * p) for side in (0, 1))
+        samples = start + (end - start) * local_samples[columns % count]
+
+    offsets = np.arange(1 - p, p)
+    rows = vertex * p + offsets
+    exists = np.full(rows.shape, True) if space.period else (rows >= 0) & (rows < space.size)
+    rows = np.where(exists, rows, vertex * p)
+    hat = (1 - space.reference_nodes[np.abs(offsets)]) * exists
+    degree = min(degree, samples.shape[1] - 1)
+    weights = basis.least_squares(samples, degree, space.coordinates(rows), derivative)
+    return hat[:, :, None] * weights, rows[:, :, None], columns[:, None, :]

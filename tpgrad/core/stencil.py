@@ -1,0 +1,103 @@
+"""A banded derivative operator along one axis: the form in which weights leave `core`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from tpgrad.arrays import Array, Sparse, as_table, sparse, sum_by_row, empty_sparse
+from tpgrad.core.projection import solve
+
+
+class Run(NamedTuple):
+    """Nodes i in a row, which each add `weights[i − start] * (u[i + shift] − u[i])`."""
+
+    shift: int
+    start: int
+    stop: int
+    weights: Array
+
+    @property
+    def nodes(self) -> slice:
+        """The nodes i."""
+        return slice(self.start, self.stop)
+
+    @property
+    def neighbours(self) -> slice:
+        """The nodes i + shift."""
+        return slice(self.start + self.shift, self.stop + self.shift)
+
+
+@dataclass(frozen=True)
+class Stencil:
+    """The map from u to g with (M g)_i = Σ_k band[r + k, i] (u_{i+k} − u_i), for −r ≤ k ≤ r.
+
+    Taking differences first gives exactly 0 for a constant and keeps the digits of a field with a
+    large mean. `band` is `(2r + 1, n)`, with further axes if each grid line has its own weights.
+    M is `mass`, or the identity if that is `None`.
+    """
+
+    band: Array
+    periodic: bool = False
+    mass: Sparse | None = None
+
+    @classmethod
+    def assemble(
+        cls, weights: Array, rows: Array, columns: Array, size: int, periodic: bool
+    ) -> Stencil:
+        """Sum matrix entries, whose arrays broadcast together. Indices may run past a period."""
+        weights, rows, offsets = np.broadcast_arrays(weights, rows % size, columns - rows)
+        reach = int(np.abs(offsets).max())
+        band = sum_by_row((offsets + reach) * size + rows, weights, (2 * reach + 1) * size)
+        return cls(band.reshape(-1, size), periodic)
+
+    @cached_property
+    def runs(self) -> list[Run]:
+        """The band's diagonals, without their empty ends, and cut in two where they wrap."""
+        reach, size = len(self.band) // 2, self.band.shape[1]
+        runs = []
+        for offset, weights in enumerate(self.band, -reach):
+            used = np.flatnonzero(as_table(weights).any(axis=1))
+            for shift in (offset % size, offset % size - size) if self.periodic else (offset,):
+                if shift and used.size:
+                    start, stop = max(int(used[0]), -shift), min(int(used[-1]) + 1, size - shift)
+                    if start < stop:
+                        runs.append(Run(shift, start, stop, weights[start:stop]))
+        return runs
+
+    def apply(self, u: Array) -> Array:
+        """Differentiate real `u` along its first axis."""
+        result = np.zeros_like(u)
+        for run in self.runs:
+            difference = u[run.neighbours] - u[run.nodes]
+            difference *= run.weights.reshape(
+                run.weights.shape + (1,) * (u.ndim - run.weights.ndim)
+            )
+            result[run.nodes] += difference
+        return result if self.mass is None else solve(self.mass, result)
+
+    def apply_adjoint(self, g: Array) -> Array:
+        """Apply the transposed operator along the first axis of real `g`."""
+        loads = as_table(g if self.mass is None else solve(self.mass, g))
+        result: Array = self._differences(np.arange(len(g))).T @ loads
+        return result.reshape(g.shape)
+
+    def matrix(self, nodes: Array) -> Sparse:
+        """The operator along the first axis of a grid whose nodes have the numbers `nodes`."""
+        if self.mass is None:
+            return self._differences(nodes)
+        line = solve(self.mass, self._differences(np.arange(len(nodes))).toarray())
+        lines = as_table(nodes)
+        return sparse(line[:, :, None], lines[:, None], lines[None], (nodes.size, nodes.size))
+
+    def _differences(self, nodes: Array) -> Sparse:
+        shape, lines = (nodes.size, nodes.size), as_table(nodes)
+        total = empty_sparse(shape)
+        for run in self.runs:
+            weights, rows = as_table(run.weights), lines[run.nodes]
+            columns = np.stack([lines[run.neighbours], rows])
+            total = total + sparse(np.stack([weights, -weights]), rows, columns, shape)
+        return total

@@ -1,0 +1,35 @@
+"""The one error and the one warning that tpgrad raises."""
+
+from __future__ import annotations
+
+import difflib
+import inspect
+import warnings
+from collections.abc import Iterable
+
+
+class TpgradError(ValueError):
+    """Bad input. The message is one line that names the cause and the cure."""
+
+
+class TpgradWarning(UserWarning):
+    """The result is valid, but was made in a way that the caller should know about."""
+
+
+def warn(message: str) -> None:
+    """Issue a `TpgradWarning` that points at the first caller outside the package."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith("tpgrad."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, TpgradWarning, stacklevel=level)
+
+
+def unknown(kind: str, name: object, choices: Iterable[str]) -> TpgradError:
+    """The error for a name that is none of `choices`: it lists them and suggests the nearest."""
+    by_lower_case = {choice.lower(): choice for choice in choices}
+    if not by_lower_case:
+        return TpgradError(f"no {kind} named {name!r}: there are none")
+    nearest = difflib.get_close_matches(str(name).lower(), by_lower_case, n=1)
+    hint = f" (did you mean {by_lower_case[nearest[0]]!r}?)" if nearest else ""
+    listed = ", ".join(map(repr, by_lower_case.values()))
+    return TpgradError(f"no {kind} named {name!r}{hint}; choose from {listed}")
