@@ -1,0 +1,1 @@
+"""Structured grids: the 1D operators of `core`, applied axis by axis."""

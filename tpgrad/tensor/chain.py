@@ -1,0 +1,33 @@
+"""From derivatives along the axes of a grid to the gradient."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from tpgrad.arrays import Array, Sparse, sparse, empty_sparse
+from tpgrad.core.stencil import Stencil
+from tpgrad.tensor.grid import Grid
+
+
+def along(operator: Callable[[Array], Array], u: Array, axis: int) -> Array:
+    """Apply along `axis` an operator that works along the first axis."""
+    with np.errstate(invalid="ignore"):  # ∞ − ∞ at a hole in the data, which is mended later
+        return np.moveaxis(operator(np.moveaxis(u, axis, 0)), 0, axis)
+
+
+def gradient_matrix(grid: Grid, stencils: Sequence[Stencil], reciprocals: Array) -> Sparse:
+    """The matrix of ∇u = Σ_a r_a G_a u, for a stencil G_a and a vector r_a for each long axis.
+
+    `reciprocals` is `(k, dim)`, or `grid.shape + (k, dim)` if it varies.
+    """
+    nodes = np.arange(grid.size).reshape(grid.shape)
+    rows = nodes[..., None] * grid.dim + np.arange(grid.dim)
+    shape = grid.size * grid.dim, grid.size
+    total = empty_sparse(shape)
+    for index, (axis, stencil) in enumerate(zip(grid.long_axes, stencils, strict=True)):
+        spread = sparse(reciprocals[..., index, :], rows, nodes[..., None], shape)
+        spread.eliminate_zeros()
+        total = total + spread @ stencil.matrix(np.moveaxis(nodes, axis, 0))
+    return total

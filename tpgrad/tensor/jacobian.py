@@ -1,0 +1,44 @@
+"""Small Jacobians in batches: k tangent vectors in `dim` dimensions, shaped `(..., k, dim)`."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from tpgrad.arrays import Array, dot, norm
+
+
+def cofactors(tangents: Array) -> tuple[Array, Array]:
+    """The reciprocal vectors times the measure, `(..., k, dim)`, and the measure, `(...)`.
+
+    The measure is the length, area or volume spanned, |det J|. The product stays finite where a
+    cell collapses and the measure vanishes.
+    """
+    k, dim = tangents.shape[-2:]
+    frame = np.zeros((3, *tangents.shape[:-2], 3))
+    frame[:k, ..., :dim] = np.moveaxis(tangents, -2, 0)
+    if k == 1:
+        return _unit(tangents), norm(frame[0])
+    if k == 2:
+        frame[2] = _unit(np.cross(frame[0], frame[1]))
+    crossed = np.stack([np.cross(frame[a - 2], frame[a - 1]) for a in range(k)], axis=-2)
+    determinant = dot(frame[0], crossed[..., 0, :])
+    return crossed[..., :dim] * np.sign(determinant)[..., None, None], np.abs(determinant)
+
+
+def reciprocal(tangents: Array, flatness: Array | float = 0.0) -> Array:
+    """The vectors r_a in the span of the tangents t_b with r_a · t_b = δ_ab, `(..., k, dim)`.
+
+    With them the chain rule reads ∇u = Σ_a r_a ∂u/∂ξ_a. On a curve or a surface that is the least
+    squares solution: the tangential gradient. The result is NaN where the measure is no more than
+    `flatness` times the product of the tangents' lengths.
+    """
+    scaled, measure = cofactors(tangents)
+    sound = measure > flatness * norm(tangents).prod(axis=-1)
+    vectors: Array = scaled / np.where(sound, measure, np.nan)[..., None, None]
+    return vectors
+
+
+def _unit(vectors: Array) -> Array:
+    length = norm(vectors)[..., None]
+    units: Array = vectors / np.where(length > 0, length, 1)
+    return units

@@ -1,0 +1,129 @@
+"""What an array of points, `shape + (dim,)`, says about the grid that it forms."""
+
+from __future__ import annotations
+
+import itertools
+
+import numpy as np
+
+from tpgrad import compiled
+from tpgrad.arrays import Array, batches, norm
+from tpgrad.core.basis import nearest_family
+from tpgrad.core.space import Space
+from tpgrad.errors import TpgradError
+from tpgrad.tensor import quality
+from tpgrad.tensor.jacobian import reciprocal
+
+
+def checked_coordinates(points: Array) -> Array:
+    """`points` as native float32 or float64, if they are all real and finite."""
+    if points.dtype.kind not in "iuf":
+        raise TpgradError(f"coordinates must be real numbers, not {points.dtype}")
+    single = points.dtype.kind == "f" and points.dtype.itemsize == 4
+    points = points.astype(np.float32 if single else np.float64, copy=False)
+    for part in batches(len(points), points[:1].size):
+        if not np.isfinite(points[part]).all():
+            index = ", ".join(map(str, np.argwhere(~np.isfinite(points))[0, :-1]))
+            raise TpgradError(f"point {index} has a coordinate that is not finite; mend the mesh")
+    return points
+
+
+def straight_axes(points: Array) -> tuple[list[Array], Array, Array] | None:
+    """The x_a, origin and directions, if the points are origin + Σ_a x_a directions[a].
+
+    Such a grid is rectilinear, perhaps turned or sheared, however it is stored. The test allows
+    for rounding only, so that treating the grid as straight costs no accuracy.
+    """
+    count = points.ndim - 1
+    origin = points[(0,) * count].astype(float)
+    axes, directions = [], np.zeros((count, len(origin)))
+    for axis in range(count):
+        line = np.moveaxis(points, axis, -2)[(0,) * (count - 1)] - origin
+        directions[axis] = line[-1] / (norm(line[-1]) or 1)
+        axes.append(line @ directions[axis])
+    steps = np.concatenate([np.diff(axis) for axis in axes])
+    if not steps.size:
+        return axes, origin, directions
+    if steps.min() <= 0 or np.isnan(reciprocal(directions[directions.any(axis=1)], 1e-3)).any():
+        return None
+
+    offsets = [axis[:, None] * direction for axis, direction in zip(axes, directions, strict=True)]
+    reach = np.abs(origin) + sum(np.abs(offset[-1]) for offset in offsets)
+    tolerance = 1e-11 * steps.min() + 8 * np.finfo(float).eps * reach
+    layer = origin
+    for offset in offsets[1:]:
+        layer = layer[..., None, :] + offset
+    for part in batches(len(points), layer.size):
+        shifts = np.expand_dims(offsets[0][part], tuple(range(1, count)))
+        if (np.abs(points[part] - layer - shifts) > tolerance).any():
+            return None
+    return axes, origin, directions
+
+
+def reference_space(points: Array, axis: int, counting: Space) -> Space:
+    """An axis of unit cells, with the family of nodes that the grid lines' spacing suggests."""
+    degree = counting.degree
+    if degree < 3 or counting.size == 1:  # the two families agree
+        return counting
+    chords = norm(np.diff(np.moveaxis(points, axis, -2), axis=-2)).reshape(-1, degree).sum(axis=0)
+    family = nearest_family(np.cumsum([0, *chords]) / chords.sum())
+    cell, local = np.divmod(np.arange(counting.size), degree)
+    return Space(cell + family[local], degree)
+
+
+def cell_nodes(cells: Array, shape: tuple[int, ...], degree: int) -> Array:
+    """Flat node indices `(m, n, …, n)` of the cells with the flat indices `cells`.
+
+    A cell has n = degree + 1 nodes along each axis of the grid that has more than one.
+    """
+    strides = np.cumprod([1, *shape[:0:-1]])[::-1]
+    index = np.unravel_index(cells, [max(1, (size - 1) // degree) for size in shape])
+    nodes: Array = degree * sum(i * stride for i, stride in zip(index, strides, strict=True))
+    for stride in strides[np.array(shape) > 1]:
+        nodes = nodes[..., None] + np.arange(degree + 1) * stride
+    return nodes
+
+
+def inspect_cells(points: Array, degree: int, cell_names: Array | None) -> Array:
+    """Flat indices of the nodes on collapsed edges. Raises if a cell is tangled."""
+    shape = points.shape[:-1]
+    suspect = _suspect_cells(points)
+    if not suspect.size:
+        return suspect
+    # Cells of higher degree are judged by the linear cells between their nodes.
+    corners = cell_nodes(suspect, shape, 1)
+    index = np.stack(np.unravel_index(corners.reshape(len(suspect), -1)[:, 0], shape)) // degree
+    names = index.T.tolist() if cell_names is None else cell_names[tuple(index)]
+    return quality.pinched_nodes(points.reshape(-1, points.shape[-1]), corners, names)
+
+
+def _suspect_cells(points: Array) -> Array:
+    """Flat indices of the linear cells that have opposite edges that disagree."""
+    points = points.reshape(*(size for size in points.shape[:-1] if size > 1), points.shape[-1])
+    k = points.ndim - 1
+    if k < 2 or _is_clean(points):
+        return np.zeros(0, int)
+    suspect = np.zeros([size - 1 for size in points.shape[:-1]], bool)
+    for along, across in itertools.permutations(range(k), 2):
+        edges = np.moveaxis(np.diff(points.astype(float, copy=False), axis=along), across, 0)
+        faces = np.moveaxis(quality.edges_disagree(edges[:-1], edges[1:]), 0, across)
+        for other in set(range(k)) - {along, across}:
+            faces = np.delete(faces, 0, other) | np.delete(faces, -1, other)
+        suspect |= faces
+    return np.flatnonzero(suspect)
+
+
+def _is_clean(points: Array) -> bool:
+    """Whether the compiled screen clears a large grid, as it does nearly every one."""
+    if not compiled.worthwhile(points.size):
+        return False
+    from tpgrad.tensor import kernels
+
+    block = points.reshape(len(points), -1, *points.shape[-2:])
+    counts = compiled.in_slabs(
+        lambda start, stop: kernels.count_disagreeing_edges(
+            compiled.frozen(block[start : stop + 1]), stop - start, quality.COLLAPSE_RATIO
+        ),
+        len(block),
+    )
+    return not any(counts)

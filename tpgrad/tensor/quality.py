@@ -1,0 +1,70 @@
+"""Faults in the shape of a quadrilateral, be it a cell or a hexahedron's face.
+
+A quad is given by its corners, `(..., 2, 2, dim)`. A cheap screen finds the few whose opposite
+edges disagree. Those are then told apart: tangled, collapsed, or merely poor.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from tpgrad.arrays import Array, dot
+from tpgrad.errors import TpgradError
+
+# An edge this much shorter than the opposite one has collapsed. A thin cell is not caught, since
+# both of its short edges are short.
+COLLAPSE_RATIO = 1e-5
+
+
+def faces(corners: Array, k: int) -> Iterator[Array]:
+    """The quads `(m, 2, 2, ...)` of the cells `corners` `(m, 2, …, 2, ...)` with `k` axes."""
+    for pair in itertools.combinations(range(1, k + 1), 2):
+        moved = np.moveaxis(corners, pair, (1, 2))
+        for side in itertools.product((0, 1), repeat=k - 2):
+            yield moved[(slice(None),) * 3 + side]
+
+
+def edges_disagree(first: Array, second: Array) -> Array:
+    """Whether two opposite edges point against each other, or one of them has collapsed."""
+    longer = np.maximum(dot(first, first), dot(second, second))
+    disagree: Array = dot(first, second) <= COLLAPSE_RATIO * longer
+    return disagree
+
+
+def pinched_nodes(points: Array, corners: Array, names: Sequence[object] | Array) -> Array:
+    """The nodes on collapsed edges of the cells `corners` `(m, 2, …, 2)`, which index `points`.
+
+    Raises if a cell is tangled, calling it by its entry in `names`.
+    """
+    pinched = [np.zeros(0, int)]
+    tangled = np.zeros(len(corners), bool)
+    for nodes in faces(corners, corners.ndim - 1):
+        quads = points[nodes].astype(float)
+        tangled |= _is_bow_tie(quads)
+        for axis in (1, 2):
+            edges = np.diff(quads, axis=axis).squeeze(axis)
+            squared = dot(edges, edges)
+            collapsed = squared <= COLLAPSE_RATIO**2 * squared[:, ::-1]
+            pinched.append(np.moveaxis(nodes, axis, -1)[collapsed].ravel())
+    if tangled.any():
+        listed = ", ".join(str(names[index]) for index in np.flatnonzero(tangled)[:5])
+        more = f" and {tangled.sum() - 5} more" if tangled.sum() > 5 else ""
+        subject = f"cell {listed} is" if tangled.sum() == 1 else f"cells {listed}{more} are"
+        raise TpgradError(
+            f"{subject} tangled: two edges cross, like a bow tie; "
+            "check the order of the nodes, which must go round each face"
+        )
+    return np.unique(np.concatenate(pinched))
+
+
+def _is_bow_tie(quads: Array) -> Array:
+    """Whether both pairs of opposite corners face opposite ways. A concave quad has one such."""
+    quads = np.pad(quads, [(0, 0)] * 3 + [(0, 3 - quads.shape[-1])])
+    normals = np.cross(np.diff(quads, axis=1), np.diff(quads, axis=2))
+    here, opposite = normals[:, 0], normals[:, 1, ::-1]
+    larger = np.maximum(dot(here, here), dot(opposite, opposite))
+    crossed: Array = (dot(here, opposite) < -COLLAPSE_RATIO * larger).all(axis=1)
+    return crossed
