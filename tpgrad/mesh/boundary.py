@@ -1,0 +1,42 @@
+"""The nodes on a mesh's boundary, found without matching faces.
+
+Each face gets a 64-bit hash of its set of nodes, and each node the XOR of its faces' hashes. An
+inner face appears twice and cancels, so exactly the boundary nodes are left with something, up to
+a chance of 2⁻⁶⁴ each. The two sides of a hanging node do not match and count as boundary too.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from tpgrad import compiled
+from tpgrad.arrays import Array, batches
+from tpgrad.mesh.elements import Element
+
+
+def boundary_nodes(groups: Iterable[tuple[Element, Array]], size: int) -> Array:
+    """Which of `size` nodes lie on a face that does not have a cell on both sides."""
+    keys = scramble(np.arange(1, size + 1, dtype=np.uint64))
+    parity = np.zeros(size, np.uint64)
+    for element, nodes in groups:
+        if compiled.worthwhile(len(nodes) * 4):
+            from tpgrad.mesh import kernels
+
+            faces = np.argwhere(element.faces).astype(np.uint64)
+            kernels.toggle_faces(compiled.frozen(nodes), faces, keys, parity)
+            continue
+        for part in batches(len(nodes), element.faces.size):
+            hashes = scramble(keys[nodes[part]] @ element.faces.T.astype(np.uint64))
+            own = np.bitwise_xor.reduce(hashes[:, None, :] * element.faces.T, axis=2)
+            np.bitwise_xor.at(parity, nodes[part].ravel(), own.ravel())
+    on_boundary: Array = parity != 0
+    return on_boundary
+
+
+def scramble(x: Array) -> Array:
+    """A bijection of 64-bit integers that looks random, with the constants of SplitMix64."""
+    x = (x ^ (x >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    x = (x ^ (x >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return x ^ (x >> np.uint64(31))

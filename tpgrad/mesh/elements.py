@@ -1,0 +1,160 @@
+"""Reference cells. All that is needed of one follows from the coordinates of its nodes.
+
+A cell is a product of simplices: a hexahedron is (1, 1, 1), a wedge (2, 1), a tetrahedron (3,).
+Nodes stay in the order of whoever made the element, so connectivity is never permuted.
+"""
+
+from __future__ import annotations
+
+import functools
+import itertools
+import math
+from functools import cached_property
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from tpgrad.arrays import Array
+from tpgrad.core.quadrature import gauss
+from tpgrad.errors import TpgradError
+
+
+def tensor_points(*axes: Array) -> Array:
+    """All combinations of the axes' values, `(product of the sizes, k)`, the last axis fastest."""
+    return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, len(axes))
+
+
+class Element:
+    """A Lagrange or serendipity element with `nodes` `(n, k)` in the unit cube or its simplices."""
+
+    def __init__(self, name: str, factors: tuple[int, ...], nodes: Array) -> None:
+        self.name, self.factors, self.nodes = name, factors, nodes
+        self.size, self.dim = nodes.shape
+        self.degree = int(np.count_nonzero(~nodes[:, 1:].any(axis=1))) - 1
+        self.vertices = np.flatnonzero(np.isin(nodes, (0, 1)).all(axis=1))
+        self.is_cube = max(factors) == 1
+        # Only a full tensor product has the dual basis that makes Q_h an average over cells.
+        self.is_tensor = self.is_cube and self.size == (self.degree + 1) ** self.dim
+        self.centre = np.repeat(1 / (np.array(factors) + 1), factors)
+        self._factor_axes = np.split(np.arange(self.dim), np.cumsum(factors)[:-1])
+
+    @staticmethod
+    def complete_size(factors: tuple[int, ...], degree: int) -> int:
+        """The number of nodes of the Lagrange element of this degree."""
+        return math.prod(math.comb(degree + dim, dim) for dim in factors)
+
+    def shapes(self, points: Array) -> Array:
+        """The shape functions at `points` `(m, k)`, as `(m, n)`."""
+        values: Array = self._modes(points) @ self._coefficients
+        return values
+
+    def slopes(self, points: Array) -> Array:
+        """The shape functions' derivatives at `points` `(m, k)`, as `(m, k, n)`."""
+        modes = np.stack([self._modes(points, axis) for axis in range(self.dim)], axis=1)
+        values: Array = modes @ self._coefficients
+        values[np.abs(values) < 1e-11] = 0  # exact zeros keep matrices sparse
+        return values
+
+    def quadrature(self, count: int) -> tuple[Array, Array]:
+        """Points `(q, k)` and weights `(q,)`: `count` Gauss points an axis, collapsed on simplices."""
+        points, weights = (tensor_points(*[values] * self.dim) for values in gauss(count))
+        for axes in self._factor_axes:
+            for index, axis in enumerate(axes):
+                room = 1 - points[:, axes[:index]].sum(axis=1)
+                points[:, axis] *= room
+                weights[:, axis] *= room
+        return points, weights.prod(axis=1)
+
+    @cached_property
+    def faces(self) -> Array:
+        """Which nodes lie on each face, `(faces, n)`."""
+        far_sides = [1 - self.nodes[:, axes].sum(axis=1) for axes in self._factor_axes]
+        on_face: Array = np.abs(np.vstack([self.nodes.T, *far_sides])) < 1e-9
+        return on_face
+
+    @cached_property
+    def hats(self) -> Array:
+        """The linear shape functions of the vertices at every node, `(n, vertices)`."""
+        linear = type(self)(self.name, self.factors, self.nodes[self.vertices])
+        return linear.shapes(self.nodes).round(13)
+
+    @cached_property
+    def corners(self) -> Array:
+        """The vertices of a cube by their position, `(2, …, 2)`."""
+        order = np.lexsort(self.nodes[self.vertices].T[::-1])
+        return self.vertices[order].reshape((2,) * self.dim)
+
+    @cached_property
+    def lattice(self) -> Array:
+        """The nodes of a tensor element by their position, `(p + 1, …, p + 1)`."""
+        return np.lexsort(self.nodes.round(9).T[::-1]).reshape((self.degree + 1,) * self.dim)
+
+    @cached_property
+    def _exponents(self) -> Array:
+        exponents = tensor_points(*[np.arange(self.degree + 1)] * self.dim)
+        degrees = np.stack([exponents[:, axes].sum(axis=1) for axes in self._factor_axes])
+        complete = (degrees <= self.degree).all(axis=0)
+        serendipity = complete & ((degrees > 1).sum(axis=0) <= 1)
+        for chosen in complete, serendipity:
+            if chosen.sum() == self.size:
+                return exponents[chosen]
+        raise TpgradError(f"{self.name} cells with {self.size} nodes are not supported")
+
+    @cached_property
+    def _coefficients(self) -> Array:
+        return np.linalg.inv(self._modes(self.nodes))
+
+    def _modes(self, points: Array, differentiated: int | None = None) -> Array:
+        """Products of Legendre polynomials, which span the element and stay well conditioned."""
+        modes = np.ones((len(points), len(self._exponents)))
+        for axis, exponents in enumerate(self._exponents.T):
+            series = legendre.legder(np.eye(self.degree + 1), int(axis == differentiated), scl=2)
+            modes *= (legendre.legvander(2 * points[:, axis] - 1, len(series) - 1) @ series)[
+                :, exponents
+            ]
+        return modes
+
+
+class Pyramid(Element):
+    """A hexahedron whose top face has shrunk to the apex, the node at height 1."""
+
+    def __init__(self, name: str, factors: tuple[int, ...], nodes: Array) -> None:
+        super().__init__(name, factors, nodes)
+        self.is_cube = self.is_tensor = False
+        self.centre = np.array([0.5, 0.5, 0.2])  # maps to the mean of the vertices
+        below, base = np.flatnonzero(nodes[:, 2] < 1), nodes[nodes[:, 2] == 0]
+        self._cube = Element(name, factors, np.vstack([nodes[below], base + np.array([0, 0, 1])]))
+        owners = np.concatenate([below, np.full(len(base), np.argmax(nodes[:, 2]))])
+        self._fold = np.eye(self.size)[owners]
+
+    def shapes(self, points: Array) -> Array:
+        """As for `Element`."""
+        values: Array = self._cube.shapes(points) @ self._fold
+        return values
+
+    def slopes(self, points: Array) -> Array:
+        """As for `Element`."""
+        values: Array = self._cube.slopes(points) @ self._fold
+        return values
+
+    @cached_property
+    def faces(self) -> Array:
+        """As for `Element`."""
+        on_face: Array = (self._cube.faces @ self._fold > 0)[:-1]
+        return on_face
+
+
+@functools.cache
+def tensor_element(*axes: tuple[float, ...]) -> Element:
+    """The element of a structured grid, with these reference nodes along its axes."""
+    name = ("line", "quad", "hexahedron")[len(axes) - 1]
+    return Element(name, (1,) * len(axes), tensor_points(*map(np.array, axes)))
+
+
+def linear_cells(element: Element) -> Array:
+    """The linear cells between a tensor element's nodes, `(p^k, 2^k)`, corners by position."""
+    p = element.degree
+    corners = itertools.product((0, 1), repeat=element.dim)
+    return np.stack(
+        [element.lattice[tuple(slice(i, i + p) for i in corner)].ravel() for corner in corners], 1
+    )

@@ -1,0 +1,152 @@
+"""Repeated points: find them, and decide for a field which of them are one node."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tpgrad.arrays import Array, Sparse, as_table, norm, sparse
+from tpgrad.mesh.mesh import Mesh
+
+# Points coincide within this fraction of the thickness of the cells around them.
+DISTANCE_TOLERANCE = 1e-4
+# Values agree within this fraction of the field's change across those cells. A smaller jump, if
+# joined, changes the gradient by less than this fraction.
+JUMP_TOLERANCE = 1e-3
+
+
+class Joins(NamedTuple):
+    """Which pairs of coincident points to join, and at how many points the field jumps."""
+
+    joined: Array
+    jumps: int
+
+
+def tolerances(mesh: Mesh, candidates: Array) -> Array:
+    """For each node of a mask, how far away a point may lie and still be the same point."""
+    near = mesh.with_cells(mesh.touching(candidates))
+    thickness = near.thickness(np.arange(near.cell_count))
+    size = np.full(mesh.size, np.inf)
+    for element, nodes, cells in near.each_group():
+        np.minimum.at(size, nodes.ravel(), np.repeat(thickness[cells], element.size))
+    size = size[candidates]
+    known = np.isfinite(size)
+    size[~known] = np.median(size[known]) if known.any() else 0
+    points = mesh.points[candidates]
+    # Coordinates that have been through single precision may differ in their last bits.
+    single = np.array_equal(points, points.astype(np.float32))
+    rounding = 4 * np.finfo(np.float32 if single else float).eps * norm(points.astype(float))
+    radii: Array = DISTANCE_TOLERANCE * size + np.minimum(rounding, 0.02 * size)
+    return radii
+
+
+def coincident_pairs(points: Array, radii: Array) -> Array:
+    """All pairs `(m, 2)` of points that lie within each other's radius."""
+    crowded = _crowded(points.astype(float), radii)
+    if not crowded.size:
+        return np.zeros((0, 2), int)
+    from scipy.spatial import KDTree
+
+    points, radii = points[crowded].astype(float), radii[crowded]
+    tree, pairs = KDTree(points), []
+    # One search for each decade of radius, as a graded mesh has no radius that suits it all.
+    decades = np.floor(np.log10(np.maximum(radii, np.finfo(float).tiny)))
+    for decade in np.unique(decades):
+        members = np.flatnonzero(decades == decade)
+        near = KDTree(points[members]).sparse_distance_matrix(
+            tree, radii[members].max(), output_type="ndarray"
+        )
+        first, second = members[near["i"]], near["j"]
+        close = (first < second) & (near["v"] <= np.minimum(radii[first], radii[second]))
+        pairs.append(np.stack([first[close], second[close]], axis=1))
+    found: Array = crowded[np.concatenate(pairs)]
+    return found
+
+
+def _crowded(points: Array, radii: Array) -> Array:
+    """The points whose shadow overlaps another's in several directions: in a clean mesh, none."""
+    crowded = np.arange(len(points))
+    for direction in np.random.default_rng(0).normal(size=(8, points.shape[1])):
+        if not crowded.size:
+            break
+        shadow = (points[crowded] - points[0]) @ (direction / norm(direction))
+        order = np.argsort(shadow)
+        crowded = crowded[order]
+        close = np.diff(shadow[order]) <= np.maximum(radii[crowded[1:]], radii[crowded[:-1]])
+        crowded = crowded[np.append(close, False) | np.append(False, close)]
+    return crowded
+
+
+def agreeing_pairs(mesh: Mesh, pairs: Array, values: Array) -> Joins:
+    """Join coincident points where `values` `(n, ...)` agree, and keep them apart where not."""
+    table = as_table(values)
+    first, second = table[pairs[:, 0]], table[pairs[:, 1]]
+    finite = np.isfinite(first) & np.isfinite(second)
+    with np.errstate(invalid="ignore"):
+        gap = np.where(finite, np.abs(first - second), 0)
+    holes_differ = (np.isfinite(first) != np.isfinite(second)).any(axis=1)
+    if not gap.any():
+        return Joins(~holes_differ, 0)
+    known = np.where(np.isfinite(table), table, 0)
+    eps = np.finfo(np.float32 if np.array_equal(known, known.astype(np.float32)) else float).eps
+    allowed = JUMP_TOLERANCE * _variation(mesh, table, pairs) + 8 * eps * np.abs(known).max()
+    torn = gap.max(axis=1) > allowed
+    joined = ~(torn | holes_differ)
+    if torn.any():
+        joined &= ~_agree_by_chance(mesh, pairs, torn, joined)
+    return Joins(joined, len(np.unique(representatives(mesh.size, pairs)[pairs[torn, 0]])))
+
+
+def _variation(mesh: Mesh, table: Array, pairs: Array) -> Array:
+    """For each pair, the largest change of the field across a cell at either point."""
+    repeated = np.zeros(mesh.size, bool)
+    repeated[pairs] = True
+    variation = np.zeros(mesh.size)
+    for element, nodes in mesh.with_cells(mesh.touching(repeated)).groups:
+        with np.errstate(invalid="ignore"):
+            changes = np.abs(mesh.differences(table, nodes))
+        largest = as_table(np.where(np.isfinite(changes), changes, 0)).max(axis=1)
+        np.maximum.at(variation, nodes.ravel(), np.repeat(largest, element.size))
+    at_pairs: Array = variation[pairs].max(axis=1)
+    return at_pairs
+
+
+def _agree_by_chance(mesh: Mesh, pairs: Array, torn: Array, joined: Array) -> Array:
+    """The pairs at points where a jump passes through zero, which must stay apart like the rest.
+
+    There, two cells agree at one point although they are torn at another.
+    """
+    around = mesh.cells_at
+    torn_cells = around.T @ _graph(mesh.size, pairs[torn]) @ around
+    across = (around[pairs[:, 0]] @ (torn_cells + torn_cells.T)).multiply(around[pairs[:, 1]])
+    by_chance = joined & (np.ravel(across.sum(axis=1)) > 0)
+    place = representatives(mesh.size, pairs)[pairs[:, 0]]
+    return np.isin(place, place[by_chance])
+
+
+def representatives(size: int, pairs: Array) -> Array:
+    """For each of `size` points, the first point that it is joined to by way of `pairs`."""
+    from scipy.sparse.csgraph import connected_components
+
+    graph = _graph(size, pairs)
+    graph.indices, graph.indptr = (a.astype(np.int32) for a in (graph.indices, graph.indptr))
+    count, labels = connected_components(graph, directed=False)
+    first = np.empty(count, int)
+    first[labels[::-1]] = np.arange(size)[::-1]
+    return first[labels]
+
+
+def first_twins(mesh: Mesh) -> Array:
+    """For each cell, the first cell with the same nodes: itself, unless it is a ghost's copy."""
+    twins = []
+    for _, nodes, cells in mesh.each_group():
+        _, first, kind = np.unique(
+            np.sort(nodes, axis=1), axis=0, return_index=True, return_inverse=True
+        )
+        twins.append(cells.start + first[kind.ravel()])
+    return np.concatenate(twins)
+
+
+def _graph(size: int, pairs: Array) -> Sparse:
+    return sparse(np.ones(len(pairs)), pairs[:, 0], pairs[:, 1], (size, size))

@@ -1,0 +1,151 @@
+"""`Mesh`: points and the cells of one dimension that join them, as plain arrays."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from tpgrad.arrays import Array, Sparse, batches, norm
+from tpgrad.mesh.boundary import boundary_nodes
+from tpgrad.mesh.elements import Element, tensor_element
+from tpgrad.tensor.grid import Grid
+from tpgrad.tensor.jacobian import reciprocal
+from tpgrad.tensor.lattice import cell_nodes
+
+
+class Cells(NamedTuple):
+    """Cells of one element, as rows `(m, n)` of node indices."""
+
+    element: Element
+    nodes: Array
+
+
+class Mesh:
+    """Cells, numbered through `groups` in turn, on `points` `(n, dim)`.
+
+    `cell_ids` gives each cell's number in the caller's own data.
+    """
+
+    def __init__(self, points: Array, groups: Sequence[Cells], cell_ids: Array) -> None:
+        self.points, self.cell_ids = points, cell_ids
+        self.groups = [group for group in groups if len(group.nodes)]
+        self.size, self.dim = points.shape
+        self.cell_count = len(cell_ids)
+        self.cell_dim = max((group.element.dim for group in groups), default=0)
+        self.degree = min((group.element.degree for group in self.groups), default=1)
+
+    def each_group(self) -> Iterator[tuple[Element, Array, slice]]:
+        """Each group's element, its nodes, and its range in the numbering of cells."""
+        start = 0
+        for element, nodes in self.groups:
+            yield element, nodes, slice(start, start + len(nodes))
+            start += len(nodes)
+
+    def differences(self, values: Array, nodes: Array) -> Array:
+        """`values` at the cells `nodes` less each cell's first, which keeps a slope's digits."""
+        local = values[nodes].astype(np.result_type(values, float), copy=False)
+        return local - local[:, :1]
+
+    def touching(self, marked: Array) -> Array:
+        """Which cells have a node that is marked in the mask `marked`."""
+        return np.concatenate([marked[nodes].any(axis=1) for _, nodes in self.groups])
+
+    def nodes_of(self, chosen: Array | None = None) -> Array:
+        """Which nodes belong to the cells in the mask `chosen`, or to any cell."""
+        marked = np.zeros(self.size, bool)
+        for _, nodes, cells in self.each_group():
+            marked[nodes if chosen is None else nodes[chosen[cells]]] = True
+        return marked
+
+    def with_cells(self, chosen: Array) -> Mesh:
+        """The cells in the mask `chosen`, on the same points."""
+        groups = [Cells(e, nodes[chosen[cells]]) for e, nodes, cells in self.each_group()]
+        return Mesh(self.points, groups, self.cell_ids[chosen])
+
+    def renumbered(self, points: Array, new_index: Array) -> Mesh:
+        """The same cells on other points, where node i has become `new_index[i]`."""
+        groups = [Cells(element, new_index[nodes]) for element, nodes in self.groups]
+        return Mesh(points, groups, self.cell_ids)
+
+    def compacted(self) -> tuple[Mesh, Array]:
+        """The mesh without its unused points, and the indices of the points that are kept."""
+        used = self.nodes_of()
+        kept = np.flatnonzero(used)
+        if len(kept) == self.size:
+            return self, kept
+        return self.renumbered(self.points[kept], np.cumsum(used) - 1), kept
+
+    @cached_property
+    def varying_columns(self) -> Array:
+        """The coordinates that vary, if there are just enough of them to span the cells; else all."""
+        if self.cell_dim < self.dim:
+            extent = np.array([np.ptp(column) for column in self.points.T])
+            varying = np.flatnonzero(extent > 1e-14 * extent.max())
+            if len(varying) == self.cell_dim:
+                return varying
+        return np.arange(self.dim)
+
+    @cached_property
+    def flattened(self) -> Mesh:
+        """The mesh in `varying_columns` alone, so that a flat mesh need not count as a shell."""
+        if len(self.varying_columns) == self.dim:
+            return self
+        return Mesh(self.points.take(self.varying_columns, axis=1), self.groups, self.cell_ids)
+
+    @cached_property
+    def on_boundary(self) -> Array:
+        """The mask of boundary nodes."""
+        return boundary_nodes(self.groups, self.size)
+
+    @cached_property
+    def incidence(self) -> Sparse:
+        """The `(cells, nodes)` pattern. A row lists a cell's nodes in their own order."""
+        from scipy.sparse import csr_array
+
+        sizes = [np.full(len(nodes), element.size) for element, nodes in self.groups]
+        indices = np.concatenate([nodes.ravel() for _, nodes in self.groups], dtype=np.int64)
+        starts = np.cumsum(np.concatenate([[0], *sizes]))
+        ones = np.ones(len(indices), np.int32)
+        return csr_array((ones, indices, starts), shape=(self.cell_count, self.size))
+
+    @cached_property
+    def cells_at(self) -> Sparse:
+        """The `(nodes, cells)` pattern: the cells around each node."""
+        return self.incidence.T.tocsr()
+
+    def thickness(self, chosen: Array) -> Array:
+        """The least distance between layers of nodes in the cells with these rising indices.
+
+        A cell without volume has no thickness to speak of, and gets ∞.
+        """
+        result = [np.zeros(0)]
+        for element, nodes, cells in self.each_group():
+            slopes = element.slopes(element.centre[None])[0]
+            rows = chosen[(cells.start <= chosen) & (chosen < cells.stop)] - cells.start
+            for part in batches(len(rows), element.size * self.dim):
+                tangents = slopes @ self.differences(self.points, nodes[rows[part]])
+                steepest = norm(reciprocal(tangents, 1e-12)).max(axis=1) * element.degree
+                result.append(np.nan_to_num(1 / steepest, nan=np.inf))
+        return np.concatenate(result)
+
+
+def grid_mesh(grid: Grid, cells: Array | None = None) -> tuple[Mesh, Array]:
+    """The cells of `grid` with these flat indices, or all, and the flat indices of their nodes."""
+    if cells is None:
+        cells = np.arange(np.prod(grid.cell_shape))
+    axes = [tuple(grid.spaces[axis].reference_nodes) for axis in grid.long_axes]
+    group = lattice_cells(tensor_element(*axes), grid.shape, cells)
+    used = np.zeros(grid.size, bool)
+    used[group.nodes] = True
+    nodes = np.flatnonzero(used)
+    if len(nodes) < grid.size:
+        group = Cells(group.element, (np.cumsum(used) - 1)[group.nodes])
+    return Mesh(grid.points_at(nodes), [group], cells), nodes
+
+
+def lattice_cells(element: Element, shape: tuple[int, ...], cells: Array) -> Cells:
+    """The cells with these flat indices of a structured block of nodes."""
+    return Cells(element, cell_nodes(cells, shape, element.degree).reshape(-1, element.size))

@@ -1,0 +1,53 @@
+"""Check the shapes of a mesh's quads and hexes."""
+
+from __future__ import annotations
+
+import functools
+
+import numpy as np
+
+from tpgrad import compiled
+from tpgrad.arrays import Array, batches
+from tpgrad.mesh.elements import Element, linear_cells
+from tpgrad.mesh.mesh import Mesh
+from tpgrad.tensor import quality
+
+
+def pinched_nodes(mesh: Mesh) -> Array:
+    """The mask of nodes on collapsed edges. Raises if a cell is tangled."""
+    pinched = np.zeros(mesh.size, bool)
+    for element, nodes, cells in mesh.each_group():
+        if not element.is_cube or element.dim < 2:
+            continue
+        local = _linear_parts(element)
+        suspect = np.flatnonzero(_suspect_cells(mesh.points, nodes, local))
+        corners = nodes[suspect][:, local].reshape(-1, *local.shape[1:])
+        names = np.repeat(mesh.cell_ids[cells][suspect], len(local))
+        pinched[quality.pinched_nodes(mesh.points, corners, names)] = True
+    return pinched
+
+
+def _linear_parts(element: Element) -> Array:
+    """The linear cells by which an element is judged, `(parts, 2, …, 2)`."""
+    if element.is_tensor:
+        return linear_cells(element).reshape(-1, *element.corners.shape)
+    return element.corners[None]
+
+
+def _suspect_cells(points: Array, nodes: Array, local: Array) -> Array:
+    """Which cells have a face whose opposite edges disagree."""
+    faces = np.concatenate(list(quality.faces(local, local.ndim - 1)))
+    suspect = np.zeros(len(nodes), bool)
+    if compiled.worthwhile(len(nodes) * 4):
+        from tpgrad.mesh import kernels
+
+        arrays = map(compiled.frozen, (points, nodes, faces.reshape(-1, 4)))
+        screen = functools.partial(kernels.screen_cells, *arrays, quality.COLLAPSE_RATIO, suspect)
+        compiled.in_slabs(screen, len(nodes))
+        return suspect
+    for part in batches(len(nodes), faces.size * 3):
+        quads = points[nodes[part][:, faces]].astype(float, copy=False)
+        for sides in quads, np.swapaxes(quads, 2, 3):
+            edges = sides[:, :, 1] - sides[:, :, 0]
+            suspect[part] |= quality.edges_disagree(edges[:, :, 0], edges[:, :, 1]).any(axis=1)
+    return suspect
