@@ -1,0 +1,196 @@
+"""VTK data sets, single or in blocks: take them apart into NumPy arrays and put them together."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from vtkmodules.util import numpy_support
+from vtkmodules.vtkCommonCore import vtkPoints
+from vtkmodules.vtkCommonDataModel import vtkCellArray, vtkUnstructuredGrid
+
+from tpgrad.arrays import Array
+from tpgrad.errors import TpgradError
+
+Dataset: TypeAlias = Any
+VtkArray: TypeAlias = Any
+
+GHOST_FLAGS = "vtkGhostType"
+
+
+class CellList(NamedTuple):
+    """Cell i has the VTK type `types[i]` and the nodes `connectivity[offsets[i]:offsets[i + 1]]`."""
+
+    types: Array
+    offsets: Array
+    connectivity: Array
+
+
+def to_numpy(array: VtkArray) -> Array:
+    """A VTK array's values, `(n,)` or `(n, components)`, without a copy where possible."""
+    if not array.HasStandardMemoryLayout() or array.IsA("vtkBitArray"):
+        kind = numpy_support.get_vtk_array_type(np.uint8) if array.IsA("vtkBitArray") else None
+        plain = array.CreateArray(kind or array.GetDataType())
+        plain.DeepCopy(array)
+        array = plain
+    return np.asarray(numpy_support.vtk_to_numpy(array))
+
+
+def from_numpy(values: Array, name: str | None = None) -> VtkArray:
+    """A VTK array that keeps `values` alive. Axes after the first become components, in C order."""
+    if values.dtype.kind not in "biuf":
+        raise TpgradError(f"{name!r} holds {values.dtype}, which VTK cannot; store real numbers")
+    dtype = np.dtype(np.uint8) if values.dtype.kind == "b" else values.dtype.newbyteorder("=")
+    table = np.ascontiguousarray(values, np.float32 if dtype == np.float16 else dtype)
+    array = numpy_support.numpy_to_vtk(table.reshape(len(table), -1) if table.ndim > 2 else table)
+    array.SetName(name)
+    return array
+
+
+def each_array(data: Any) -> Iterator[VtkArray]:
+    """The named arrays of point, cell or field data."""
+    arrays = (data.GetAbstractArray(index) for index in range(data.GetNumberOfArrays()))
+    return (array for array in arrays if array.GetName())
+
+
+def is_composite(dataset: Dataset) -> bool:
+    """Whether `dataset` is made of blocks."""
+    return bool(dataset.IsA("vtkCompositeDataSet"))
+
+
+def is_structured(dataset: Dataset) -> bool:
+    """Whether `dataset` is an image, a rectilinear grid or a structured grid."""
+    return any(map(dataset.IsA, ("vtkImageData", "vtkRectilinearGrid", "vtkStructuredGrid")))
+
+
+def leaves(dataset: Dataset) -> list[Dataset]:
+    """The data sets with points that `dataset` is made of, in order."""
+    if is_composite(dataset):
+        return [leaf for at in _positions(dataset) for leaf in leaves(at.GetCurrentDataObject())]
+    return [dataset] if dataset.IsA("vtkDataSet") and dataset.GetNumberOfPoints() else []
+
+
+def map_leaves(dataset: Dataset, change: Callable[[Dataset], Dataset]) -> Dataset:
+    """A data set of the same structure, with each of `leaves(dataset)` changed."""
+    if not is_composite(dataset):
+        return change(dataset) if leaves(dataset) else dataset
+    result = dataset.NewInstance()
+    result.CopyStructure(dataset)
+    result.GetFieldData().ShallowCopy(dataset.GetFieldData())
+    for at in _positions(dataset):
+        result.SetDataSet(at, map_leaves(at.GetCurrentDataObject(), change))
+    return result
+
+
+def _positions(composite: Dataset) -> Iterator[Any]:
+    position = composite.NewIterator()
+    position.InitTraversal()
+    while not position.IsDoneWithTraversal():
+        yield position
+        position.GoToNextItem()
+
+
+def shallow_copy(dataset: Dataset) -> Dataset:
+    """A copy that shares the arrays, but to which others can be added."""
+
+    def copy(leaf: Dataset) -> Dataset:
+        if hasattr(leaf, "copy_meta_from"):  # PyVista also records which arrays are boolean
+            return leaf.copy(deep=False)
+        result = leaf.NewInstance()
+        result.ShallowCopy(leaf)
+        return result
+
+    return map_leaves(dataset, copy)
+
+
+def dimensions(structured: Dataset) -> tuple[int, ...]:
+    """The number of points along i, j and k."""
+    extent = structured.GetExtent()
+    return tuple(extent[2 * axis + 1] - extent[2 * axis] + 1 for axis in range(3))
+
+
+def rectilinear_axes(structured: Dataset) -> tuple[list[Array], Array, Array]:
+    """The axes, origin and directions (rows) of an image or a rectilinear grid."""
+    if structured.IsA("vtkRectilinearGrid"):
+        axes = [to_numpy(getattr(structured, f"Get{name}Coordinates")()) for name in "XYZ"]
+        return axes, np.zeros(3), np.eye(3)
+    extent, spacing = structured.GetExtent(), structured.GetSpacing()
+    axes = [np.arange(extent[2 * a], extent[2 * a + 1] + 1) * spacing[a] for a in range(3)]
+    directions = np.reshape(structured.GetDirectionMatrix().GetData(), (3, 3)).T
+    return axes, np.array(structured.GetOrigin()), directions
+
+
+def points_of(leaf: Dataset) -> Array:
+    """The coordinates `(n, 3)`."""
+    if leaf.IsA("vtkPointSet"):
+        return to_numpy(leaf.GetPoints().GetData())
+    axes, origin, directions = rectilinear_axes(leaf)
+    local = np.stack(np.meshgrid(*axes[::-1], indexing="ij")[::-1], axis=-1).reshape(-1, 3)
+    points: Array = origin + local @ directions
+    return points
+
+
+def as_points(points: Array) -> Any:
+    """`vtkPoints` from `(n, 1 to 3)` coordinates."""
+    if points.shape[1] < 3:
+        points = np.pad(points, [(0, 0), (0, 3 - points.shape[1])])
+    result = vtkPoints()
+    result.SetData(from_numpy(points if points.dtype.kind == "f" else points.astype(float)))
+    return result
+
+
+def cells_of(leaf: Dataset) -> CellList:
+    """The cells of any data set, blanked ones too."""
+    if not leaf.IsA("vtkUnstructuredGrid"):
+        from vtkmodules.vtkFiltersCore import vtkAppendFilter
+
+        bare, append = leaf.NewInstance(), vtkAppendFilter()
+        bare.CopyStructure(leaf)
+        for data in bare.GetPointData(), bare.GetCellData():
+            data.RemoveArray(GHOST_FLAGS)
+        append.AddInputData(bare)
+        append.Update()
+        leaf = append.GetOutput()
+    if not leaf.GetNumberOfCells():
+        return CellList(np.zeros(0, np.uint8), np.zeros(1, int), np.zeros(0, int))
+    try:
+        types = leaf.GetCellTypes()
+    except TypeError:  # before VTK 9.6
+        types = leaf.GetCellTypesArray()
+    cells = leaf.GetCells()
+    return CellList(*map(to_numpy, (types, cells.GetOffsetsArray(), cells.GetConnectivityArray())))
+
+
+def unstructured(points: Array, cells: CellList) -> Dataset:
+    """An unstructured grid without fields."""
+    indices = (np.ascontiguousarray(array, np.int64) for array in cells[1:])
+    cell_array = vtkCellArray()
+    cell_array.SetData(*(numpy_support.numpy_to_vtkIdTypeArray(a, deep=True) for a in indices))
+    grid = vtkUnstructuredGrid()
+    grid.SetPoints(as_points(points))
+    grid.SetCells(from_numpy(cells.types.astype(np.uint8)), cell_array)
+    return grid
+
+
+def cell_list(blocks: list[tuple[int, Array]]) -> CellList:
+    """From a VTK type and an `(m, n)` array of nodes for each block of cells."""
+    counts = [len(nodes) for _, nodes in blocks]
+    types = np.repeat([kind for kind, _ in blocks], counts)
+    sizes = np.repeat([nodes.shape[1] for _, nodes in blocks], counts)
+    nodes = np.concatenate([np.zeros(0, int), *(nodes.astype(int).ravel() for _, nodes in blocks)])
+    return CellList(types, np.append(0, np.cumsum(sizes)), nodes)
+
+
+def with_data_of(source: Dataset, target: Dataset) -> Dataset:
+    """`target`, given the point, cell and field arrays of `source`."""
+    for getter in "GetPointData", "GetCellData", "GetFieldData":
+        getattr(target, getter)().ShallowCopy(getattr(source, getter)())
+    return target
+
+
+def as_unstructured(leaf: Dataset) -> Dataset:
+    """`leaf` as an unstructured grid with the same points, cells and fields."""
+    if leaf.IsA("vtkUnstructuredGrid"):
+        return leaf
+    return with_data_of(leaf, unstructured(points_of(leaf), cells_of(leaf)))

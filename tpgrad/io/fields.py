@@ -1,0 +1,136 @@
+"""The point and cell arrays of a data set, with all its blocks taken as one."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tpgrad.arrays import Array, as_table
+from tpgrad.errors import TpgradError, unknown
+from tpgrad.io import datasets, results
+from tpgrad.io.datasets import Dataset, VtkArray
+
+# The cell array that holds the block ids of an Exodus file, by ParaView's name for it.
+BLOCK_IDS = "ObjectId"
+# Arrays that number or flag things, and are no physical field.
+_BOOKKEEPING = re.compile(
+    r"^vtk[A-Z]|^(gmsh|nastran|medit|netgen|su2|ugrid|avsucd):|^(point|cell)_tags$"
+    r"|^HigherOrderDegrees$|^IBlank$|(?i:(^|[\W_])ids?$)|[a-z]I[Dd]s?$"
+)
+
+
+class Field(NamedTuple):
+    """A numeric array's description."""
+
+    name: str
+    on_cells: bool
+    components: int
+    dtype: np.dtype[Any]
+    is_result: bool
+
+
+class Fields:
+    """Reads and adds arrays. Rows run through the blocks in turn; a block that lacks one gives NaN."""
+
+    def __init__(self, dataset: Dataset) -> None:
+        self.dataset, self._leaves = dataset, datasets.leaves(dataset)
+        found: dict[tuple[str, bool], Field] = {}
+        for on_cells in False, True:
+            for leaf in self._leaves:
+                for array in datasets.each_array(_data(leaf, on_cells)):
+                    if array.IsNumeric() and (array.GetName(), on_cells) not in found:
+                        found[array.GetName(), on_cells] = _describe(array, on_cells)
+        self.all = list(found.values())
+
+    def find(self, name: str, on_cells: bool | None = None) -> Field:
+        """The field of this name; if points and cells both have it, by default the points'."""
+        for field in self.all:
+            if field.name == name and on_cells in (None, field.on_cells):
+                return field
+        raise unknown("field", name, (field.name for field in self.all))
+
+    def defaults(self, excluded: Iterable[str] = ()) -> list[Field]:
+        """Every floating-point field, or else every numeric one, but for ids and earlier results."""
+        names = {field.name for field in self.all}
+        candidates = [
+            field
+            for field in self.all
+            if field is self.find(field.name)
+            and not (field.is_result or field.name in excluded or _BOOKKEEPING.search(field.name))
+            and (results.split_name(field.name) or [None])[0] not in names
+        ]
+        if not candidates:
+            others = f" but {', '.join(sorted(names))}; name one to use it" if names else ""
+            raise TpgradError(f"the mesh has no fields{others or '; use a file with results'}")
+        return [field for field in candidates if field.dtype.kind == "f"] or candidates
+
+    def values(self, field: Field) -> Array:
+        """The values, `(n,)` or `(n, components)`."""
+        parts = []
+        for leaf in self._leaves:
+            if field.name in getattr(leaf, "_association_complex_names", {}).get(
+                "CELL" if field.on_cells else "POINT", ()
+            ):
+                raise TpgradError(f"{field.name!r} is complex; store its two parts as two fields")
+            array = _data(leaf, field.on_cells).GetArray(field.name)
+            shape = (_count(leaf, field.on_cells), field.components)[: 1 + (field.components > 1)]
+            parts.append(
+                np.full(shape, np.nan, np.float32) if array is None else datasets.to_numpy(array)
+            )
+            if parts[-1].shape != shape:
+                raise TpgradError(f"{field.name!r} has the shape {parts[-1].shape}, not {shape}")
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+    def labels(self, name: str) -> Array:
+        """The cell field of one component with this name. "block" gives each cell's block."""
+        scalars = {f.name: f for f in self.all if f.on_cells and f.components == 1}
+        if name in scalars:
+            return self.values(scalars[name])
+        if name == "block" and BLOCK_IDS in scalars:
+            return self.values(scalars[BLOCK_IDS])
+        blocks = ["block"] * datasets.is_composite(self.dataset)
+        if name in blocks:
+            return np.repeat(
+                range(len(self._leaves)), [_count(leaf, True) for leaf in self._leaves]
+            )
+        raise unknown("scalar cell field", name, [*scalars, *blocks])
+
+    def add(self, field: Field, kind: str, values: Array, overwrite: bool) -> None:
+        """Add a result for `field` to the blocks that have it."""
+        name, on_cells = f"{field.name}_{kind}", kind in results.ON_CELLS
+        ends = np.cumsum([_count(leaf, on_cells) for leaf in self._leaves])
+        for leaf, part in zip(self._leaves, np.split(as_table(values), ends[:-1]), strict=True):
+            if not _data(leaf, field.on_cells).HasArray(field.name):
+                continue
+            old = _data(leaf, on_cells).GetAbstractArray(name)
+            if old is not None and not (overwrite or results.is_ours(old) or _holds(old, part)):
+                raise TpgradError(
+                    f"the mesh has an array {name!r} of its own; rename it, or replace it with the "
+                    "overwrite option"
+                )
+            _data(leaf, on_cells).AddArray(results.label(datasets.from_numpy(part, name)))
+
+
+def _data(leaf: Dataset, on_cells: bool) -> Any:
+    return leaf.GetCellData() if on_cells else leaf.GetPointData()
+
+
+def _count(leaf: Dataset, on_cells: bool) -> int:
+    return int(leaf.GetNumberOfCells() if on_cells else leaf.GetNumberOfPoints())
+
+
+def _describe(array: VtkArray, on_cells: bool) -> Field:
+    dtype, components = datasets.to_numpy(array).dtype, array.GetNumberOfComponents()
+    return Field(array.GetName(), on_cells, components, dtype, results.is_ours(array))
+
+
+def _holds(array: VtkArray, values: Array) -> bool:
+    """Whether replacing `array` would lose nothing, as in a format that drops component names."""
+    if not array.IsNumeric():
+        return False
+    old = as_table(datasets.to_numpy(array))
+    size = np.abs(np.nan_to_num(values.astype(float))).max(initial=0)
+    return old.shape == values.shape and np.allclose(old, values, 0, 1e-9 * size, equal_nan=True)

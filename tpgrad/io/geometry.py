@@ -1,0 +1,149 @@
+"""The geometry of a VTK data set as a `Grid` or a `Mesh`."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+
+from tpgrad.arrays import Array
+from tpgrad.errors import TpgradError
+from tpgrad.io import cell_types, datasets
+from tpgrad.io.datasets import CellList, Dataset
+from tpgrad.mesh.elements import Element
+from tpgrad.mesh.mesh import Cells, Mesh
+from tpgrad.recovery.survey import Stored
+from tpgrad.tensor.grid import Grid, named_space
+from tpgrad.tensor.lattice import checked_coordinates
+
+# The bits of VTK's ghost flags.
+DUPLICATE_CELL, HIDDEN_POINT, HIDDEN_CELL = 1, 2, 8 | 32
+
+
+def stored_geometry(dataset: Dataset, dim: int = 3) -> Stored:
+    """The points, in their first `dim` coordinates, and the cells. Blocks follow one another."""
+    leaves = datasets.leaves(dataset)
+    point_flags, cell_flags = (_ghost_flags(leaves, on_cells) for on_cells in (False, True))
+    hidden, blanked = cell_flags & HIDDEN_CELL > 0, point_flags & HIDDEN_POINT > 0
+    if not len(hidden) or len(blanked) < 2:
+        raise TpgradError("the mesh has no cells; tpgrad needs quads or hexes")
+    geometry: Grid | Mesh
+    if len(leaves) == 1 and datasets.is_structured(leaves[0]) and not hidden.any():
+        geometry = _grid(leaves[0])
+    else:
+        geometry = mesh_of(leaves, hidden, dim)
+        structured = all(map(datasets.is_structured, leaves))
+        if not structured and not any(e.is_cube and e.dim > 1 for e, _ in geometry.groups):
+            names = " and ".join(element.name for element, _ in geometry.groups)
+            raise TpgradError(f"the mesh has only {names} cells; tpgrad needs quads or hexes")
+    has_ghosts = bool((cell_flags & DUPLICATE_CELL).any())
+    return Stored(
+        geometry, blanked.shape, hidden.shape, has_ghosts, blanked if blanked.any() else None
+    )
+
+
+def defining_arrays(dataset: Dataset) -> list[Array]:
+    """Arrays that are equal for two data sets just if their geometry is."""
+    leaves = datasets.leaves(dataset)
+    arrays = [_ghost_flags(leaves, on_cells) for on_cells in (False, True)]
+    for leaf in leaves:
+        if not datasets.is_structured(leaf):
+            arrays += [datasets.points_of(leaf), *datasets.cells_of(leaf)]
+        elif leaf.IsA("vtkStructuredGrid"):
+            arrays += [datasets.points_of(leaf), np.array(leaf.GetExtent())]
+        else:
+            axes, *placement = datasets.rectilinear_axes(leaf)
+            arrays += axes + placement
+    return arrays
+
+
+def mesh_of(leaves: list[Dataset], hidden: Array, dim: int = 3) -> Mesh:
+    """The cells of the highest dimension that are not `hidden`. Others are boundary markers."""
+    lists = [checked_cells(leaf) for leaf in leaves]
+    kinds = [np.flatnonzero(np.bincount(cells.types)).tolist() for cells in lists]
+    top = max(cell_types.dimension(kind) for present in kinds for kind in present)
+    if top < 1:
+        raise TpgradError("the mesh has only points; tpgrad needs quads or hexes")
+    found: dict[Element, list[tuple[Array, Array]]] = defaultdict(list)
+    first_point = first_cell = 0
+    for leaf, cells, present in zip(leaves, lists, kinds, strict=True):
+        _refuse_mixed_degrees(leaf)
+        shown = ~hidden[first_cell : first_cell + len(cells.types)]
+        for kind in (kind for kind in present if cell_types.dimension(kind) == top):
+            for ids, nodes in rows_by_size(cells, shown & (cells.types == kind)):
+                element = cell_types.element(kind, nodes.shape[1])
+                found[element].append(
+                    (ids + first_cell, nodes + first_point if first_point else nodes)
+                )
+        first_point, first_cell = first_point + leaf.GetNumberOfPoints(), first_cell + len(shown)
+    if not found:
+        raise TpgradError("every cell of the mesh is blanked, so there is nothing to recover on")
+    points = checked_coordinates(_joined([datasets.points_of(leaf) for leaf in leaves]))
+    groups = [Cells(e, _joined([nodes for _, nodes in parts])) for e, parts in found.items()]
+    ids = _joined([ids for parts in found.values() for ids, _ in parts])
+    return Mesh(np.ascontiguousarray(points[:, :dim]), groups, ids)
+
+
+def checked_cells(leaf: Dataset) -> CellList:
+    """The cells of `leaf`, if they refer to points that exist."""
+    types, offsets, connectivity = datasets.cells_of(leaf)
+    ends = len(offsets) == len(types) + 1 and offsets[0] == 0 and offsets[-1] == len(connectivity)
+    if not ends or (np.diff(offsets) < 0).any():
+        raise TpgradError("the cells' offsets do not match their connectivity; the mesh is damaged")
+    nodes, count = connectivity.astype(np.int64, copy=False), leaf.GetNumberOfPoints()
+    outside = nodes.view(np.uint64)  # a negative index wraps round to a huge one
+    if nodes.size and outside.max() >= count:
+        place = np.argmax(outside >= count)
+        raise TpgradError(
+            f"cell {np.searchsorted(offsets, place, 'right') - 1} refers to point {nodes[place]}, "
+            f"but the points run from 0 to {count - 1}; check the connectivity"
+        )
+    return CellList(types, offsets, nodes)
+
+
+def rows_by_size(cells: CellList, chosen: Array) -> Iterator[tuple[Array, Array]]:
+    """The indices `(m,)` and nodes `(m, n)` of the cells in a mask, for each number of nodes n."""
+    sizes = np.diff(cells.offsets)
+    for size in np.flatnonzero(np.bincount(sizes[chosen])):
+        ids = np.flatnonzero(chosen & (sizes == size))
+        if ids[-1] - ids[0] == len(ids) - 1:
+            span = slice(cells.offsets[ids[0]], cells.offsets[ids[-1] + 1])
+            yield ids, cells.connectivity[span].reshape(len(ids), size)
+        else:
+            yield ids, cells.connectivity[cells.offsets[ids, None] + np.arange(size)]
+
+
+def _grid(leaf: Dataset) -> Grid:
+    """VTK runs fastest along i, so its arrays are those of a grid with the axes (k, j, i)."""
+    shape = datasets.dimensions(leaf)[::-1]
+    if leaf.IsA("vtkStructuredGrid"):
+        cell_shape = [max(1, size - 1) for size in shape]
+        cells = np.arange(math.prod(cell_shape)).reshape(cell_shape)
+        return Grid.from_points(datasets.points_of(leaf).reshape(*shape, 3), 1, cells)
+    axes, origin, directions = datasets.rectilinear_axes(leaf)
+    spaces = [named_space(name, axis) for name, axis in zip("xyz", axes, strict=True)]
+    return Grid.affine(spaces[::-1], origin, directions[::-1])
+
+
+def _ghost_flags(leaves: list[Dataset], on_cells: bool) -> Array:
+    flags = [np.zeros(0, np.uint8)]
+    for leaf in leaves:
+        array = (leaf.GetCellData() if on_cells else leaf.GetPointData()).GetArray(
+            datasets.GHOST_FLAGS
+        )
+        count = leaf.GetNumberOfCells() if on_cells else leaf.GetNumberOfPoints()
+        flags.append(np.zeros(count, np.uint8) if array is None else datasets.to_numpy(array))
+    return np.concatenate(flags).astype(np.uint8, copy=False)
+
+
+def _refuse_mixed_degrees(leaf: Dataset) -> None:
+    if array := leaf.GetCellData().GetHigherOrderDegrees():
+        degrees = datasets.to_numpy(array)
+        if ((degrees != degrees[:, :1]) & (degrees > 0))[:, :2].any():
+            raise TpgradError("Lagrange cells must have the same degree along each of their axes")
+
+
+def _joined(arrays: list[Array]) -> Array:
+    return arrays[0] if len(arrays) == 1 else np.concatenate(arrays)

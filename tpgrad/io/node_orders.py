@@ -1,0 +1,71 @@
+"""Node orders that differ from VTK's. Each is a permutation: `vtk_nodes = nodes[:, order]`."""
+
+from __future__ import annotations
+
+import functools
+import re
+
+import numpy as np
+
+from tpgrad.arrays import Array
+from tpgrad.io import cell_types
+
+_CORNERS = np.array([[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0], [0, 0, 1], [1, 0, 1], [1, 1, 1], [0, 1, 1]])  # fmt: skip
+_GMSH_EDGES = {2: "01 12 23 30", 3: "01 03 04 12 15 23 26 37 45 47 56 67"}
+_GMSH_FACES = "0321 0154 0473 1265 2376 4567"
+
+# Exodus lists the upright edges before the top ones, and the body's centre before the faces'.
+_EXODUS_HEX20 = [*range(12), 16, 17, 18, 19, 12, 13, 14, 15]
+EXODUS = {
+    "hexahedron20": _EXODUS_HEX20,
+    "hexahedron27": [*_EXODUS_HEX20, 23, 24, 25, 26, 21, 22, 20],
+    "wedge15": [*range(9), 12, 13, 14, 9, 10, 11],
+    "wedge18": [*range(9), 12, 13, 14, 9, 10, 11, 15, 16, 17],
+}
+
+
+@functools.cache
+def from_gmsh(cell_type: str) -> tuple[int, Array] | None:
+    """The Lagrange type and order for meshio's quad16, hexahedron64 and up, which are Gmsh's."""
+    match = re.fullmatch(r"(quad|hexahedron)(\d+)", cell_type)
+    if not match:
+        return None
+    dim, size = 2 if match[1] == "quad" else 3, int(match[2])
+    degree = round(size ** (1 / dim)) - 1
+    if degree < 3 or (degree + 1) ** dim != size:
+        return None
+    kind = cell_types.LAGRANGE_QUAD if dim == 2 else cell_types.LAGRANGE_HEXAHEDRON
+    return kind, _matching(
+        cell_types.element(kind, size).nodes, _gmsh_lattice(dim, degree) / degree
+    )
+
+
+def mirrored(kind: int, size: int) -> Array:
+    """The order that swaps a cell's first two axes, and so its handedness."""
+    nodes = cell_types.element(kind, size).nodes
+    return _matching(nodes, nodes[:, [1, 0, 2]])
+
+
+def between(source: int, target: int, size: int) -> Array:
+    """The order that turns cells of one VTK type into another with the same nodes."""
+    return _matching(*(cell_types.element(kind, size).nodes for kind in (target, source)))
+
+
+def _matching(wanted: Array, given: Array) -> Array:
+    order: Array = np.abs(wanted[:, None] - given).sum(axis=2).argmin(axis=1)
+    return order
+
+
+def _gmsh_lattice(dim: int, degree: int) -> Array:
+    """Gmsh's nodes as integer positions: corners, edges, faces, then the inside by the same rule."""
+    if degree <= 0:
+        return np.zeros((degree + 1, dim), int)
+    corners, steps = _CORNERS[: 2**dim, :dim], np.arange(1, degree)[:, None]
+    parts = [degree * corners]
+    for edge in _GMSH_EDGES[dim].split():
+        start, end = corners[list(map(int, edge))]
+        parts.append(degree * start + steps * (end - start))
+    for face in _GMSH_FACES.split() if dim == 3 else ():
+        origin, *ends = corners[[int(face[index]) for index in (0, 1, 3)]]
+        parts.append(degree * origin + (_gmsh_lattice(2, degree - 2) + 1) @ (ends - origin))
+    return np.concatenate([*parts, _gmsh_lattice(dim, degree - 2) + 1])

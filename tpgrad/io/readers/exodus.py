@@ -1,0 +1,153 @@
+"""Exodus II, read from its netCDF variables.
+
+Neither library reads it soundly. meshio gives only the first step and leaves hex20 and hex27 in
+Exodus's node order. VTK rounds the coordinates, moves them by the displacement, and glues
+`strain_xx` and `strain_xy` into a vector.
+"""
+
+from __future__ import annotations
+
+import re
+from pathlib import Path
+from typing import Any
+
+import netCDF4
+import numpy as np
+
+from tpgrad.arrays import Array
+from tpgrad.errors import TpgradError
+from tpgrad.io import cell_types, datasets, node_orders
+from tpgrad.io.datasets import Dataset
+from tpgrad.io.fields import BLOCK_IDS
+from tpgrad.io.readers import limits
+from tpgrad.io.readers.series import Series
+
+# The first three letters of an element type: our name for it, and its number of vertices.
+_SHAPES = {"QUA": ("quad", 4), "SHE": ("quad", 4), "TRI": ("triangle", 3), "TET": ("tetra", 4)}
+_SHAPES |= {"HEX": ("hexahedron", 8), "WED": ("wedge", 6), "PYR": ("pyramid", 5)}
+_VTK_TYPES = {name: kind for kind, (name, _) in cell_types.SUPPORTED.items()}
+_POINTS_AND_LINES = {1: 1, 2: 3, 3: 21}
+
+
+def open_series(path: Path) -> Series:
+    """Open an Exodus file as one unstructured grid a step, with the block ids as a cell array."""
+    _check_whole(path)
+    with _open(path) as file:
+        if "num_nodes" not in file.dimensions:
+            raise TpgradError("it is a netCDF file, but not an Exodus one")
+        compressed = not file.data_model.startswith("NETCDF3")
+        limits.check_counts(map(len, file.dimensions.values()), path.stat().st_size, compressed)
+        variables = file.variables
+        times = variables["time_whole"][:].tolist() if "time_whole" in variables else []
+        if "coord" in variables:
+            points = variables["coord"][:].T
+        else:
+            points = np.stack(
+                [variables[f"coord{a}"][:] for a in "xyz" if f"coord{a}" in variables], 1
+            )
+        ids = variables["eb_prop1"][:] if "eb_prop1" in variables else []
+        numbers = [n for n in range(1, len(ids) + 1) if f"connect{n}" in variables]
+        blocks = [_block(variables[f"connect{n}"]) for n in numbers]
+    counts = {n: len(nodes) for n, (_, nodes) in zip(numbers, blocks, strict=True)}
+    bare = datasets.unstructured(points.astype(float), datasets.cell_list(blocks))
+    block_ids = np.repeat([ids[n - 1] for n in numbers], list(counts.values())).astype(np.int32)
+    bare.GetCellData().AddArray(datasets.from_numpy(block_ids, BLOCK_IDS))
+
+    def load(step: int) -> Dataset:
+        grid = datasets.shallow_copy(bare)
+        with _open(path) as file:
+            for data, fields in (
+                (grid.GetPointData(), _point_fields(file.variables, step) if times else {}),
+                (grid.GetCellData(), _cell_fields(file.variables, step, counts) if times else {}),
+            ):
+                for name, values in _with_vectors(fields).items():
+                    data.AddArray(datasets.from_numpy(values.astype(float), name))
+            for index, name in enumerate(_names(file.variables, "name_glo_var") if times else []):
+                value = file.variables["vals_glo_var"][step, index : index + 1]
+                grid.GetFieldData().AddArray(datasets.from_numpy(value, name))
+        return grid
+
+    return Series(path, load, times)
+
+
+def _open(path: Path) -> Any:
+    file = netCDF4.Dataset(path.absolute())
+    file.set_auto_mask(False)
+    file.set_auto_chartostring(False)
+    return file
+
+
+def _check_whole(path: Path) -> None:
+    """The netCDF library reads zeros past the end of a classic file. SciPy's reader notices."""
+    from scipy.io import netcdf_file
+
+    with path.open("rb") as file:
+        if file.read(4) not in (b"CDF\x01", b"CDF\x02"):
+            return
+        file.seek(0)
+        try:
+            netcdf_file(file, mmap=True).close()
+        except (ValueError, IndexError, TypeError, KeyError):
+            raise TpgradError("it is cut short, or its header is damaged") from None
+
+
+def _block(connect: Any) -> tuple[int, Array]:
+    label, nodes = connect.elem_type.upper(), connect[:].astype(int) - 1
+    if nodes.ndim == 2 and label[:3] in ("SPH", "CIR", "BAR", "BEA", "TRU", "EDG", "ROD", "LIN"):
+        return _POINTS_AND_LINES[nodes.shape[1]], nodes
+    shape, vertices = _SHAPES.get(label[:3], (label, 0))
+    if shape == "quad" and nodes.shape[-1] in (3, 6):  # a shell may be a triangle
+        shape, vertices = _SHAPES["TRI"]
+    name = shape if nodes.shape[-1] == vertices else f"{shape}{nodes.shape[-1]}"
+    if name not in _VTK_TYPES:
+        raise TpgradError(f"its {label} elements with {nodes.shape[-1]} nodes are not supported")
+    return _VTK_TYPES[name], nodes[:, node_orders.EXODUS.get(name, slice(None))]
+
+
+def _names(variables: Any, key: str) -> list[str]:
+    rows = variables[key][:] if key in variables else []
+    names = [row.tobytes().split(b"\0")[0].decode(errors="replace").strip() for row in rows]
+    return [name or f"variable_{index}" for index, name in enumerate(names, 1)]
+
+
+def _point_fields(variables: Any, step: int) -> dict[str, Array]:
+    return {
+        name: variables["vals_nod_var"][step, index]
+        if "vals_nod_var" in variables
+        else variables[f"vals_nod_var{index + 1}"][step]
+        for index, name in enumerate(_names(variables, "name_nod_var"))
+    }
+
+
+def _cell_fields(variables: Any, step: int, counts: dict[int, int]) -> dict[str, Array]:
+    def in_block(index: int, block: int) -> Any:
+        key = f"vals_elem_var{index}eb{block}"
+        return variables[key][step] if key in variables else np.full(counts[block], np.nan)
+
+    return {
+        name: np.concatenate([in_block(index, block) for block in counts])
+        for index, name in enumerate(_names(variables, "name_elem_var"), 1)
+    }
+
+
+def _with_vectors(fields: dict[str, Array]) -> dict[str, Array]:
+    """Join `disp_x`, `disp_y` or `VX`, `VY`, `VZ` into a vector of three. A tensor's parts stay."""
+    result, by_lower_case = dict(fields), {name.lower(): name for name in fields}
+    for name in fields:
+        match = re.fullmatch(r"(.*?[^_])(_?)x", name, re.IGNORECASE)
+        if not match or match[1] in fields:
+            continue
+        prefix = name[:-1].lower()
+        parts = [by_lower_case[prefix + a] for a in "xyz" if prefix + a in by_lower_case]
+        of_tensor = (
+            not match[2]
+            and prefix[-1] in "xyz"
+            and (
+                prefix[-2:-1] in ("_", "")
+                or {prefix[:-1] + "xx", prefix[:-1] + "yy"} <= set(by_lower_case)
+            )
+        )
+        if prefix + "y" in by_lower_case and not of_tensor:
+            columns = [result.pop(part) for part in parts]
+            result[match[1]] = np.stack([*columns, np.zeros_like(columns[0])][:3], axis=1)
+    return result

@@ -1,0 +1,84 @@
+"""Write a data set or a series in the format that a name's ending says, losing nothing."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from tpgrad.errors import TpgradError
+from tpgrad.io import datasets
+from tpgrad.io.datasets import Dataset
+from tpgrad.io.messages import library_errors
+from tpgrad.io.writers import atomic, vtk_files
+
+OTHER_ENDINGS = (".msh", ".xdmf", ".xmf")
+ENDINGS = (*vtk_files.SINGLE_ENDINGS, ".vtm", ".pvd", *OTHER_ENDINGS)
+
+
+def check_output(path: Path, dataset: Dataset | None = None, widths: Iterable[int] = ()) -> None:
+    """Refuse a place or a format that cannot hold `dataset` and further arrays of these widths."""
+    ending = path.suffix.lower()
+    with writing(path):
+        if ending not in ENDINGS:
+            raise TpgradError(f"its ending is not one that keeps every field: {' '.join(ENDINGS)}")
+        if path.is_dir():
+            raise TpgradError("it is a folder; name a file")
+        folder = path.resolve().parent
+        if not folder.is_dir() or not os.access(folder, os.W_OK | os.X_OK):
+            raise TpgradError(f"the folder {folder} is missing or read-only; choose another")
+        if dataset is None:
+            return
+        if not datasets.leaves(dataset):
+            raise TpgradError("the mesh has no points")
+        if ending not in (".vtm", ".pvd"):
+            vtk_files.check(".vtu" if ending in OTHER_ENDINGS else ending, dataset)
+        if ending in OTHER_ENDINGS:
+            from tpgrad.io.writers import meshio_files
+
+            meshio_files.check(ending, dataset, widths)
+
+
+def write_dataset(path: Path, dataset: Dataset) -> None:
+    """Write one data set."""
+    ending = path.suffix.lower()
+    check_output(path, dataset)
+    if ending == ".pvd":
+        write_series(path, [(0.0, dataset)])
+        return
+    with writing(path), atomic.replacing(path) as draft:
+        if ending in OTHER_ENDINGS:
+            from tpgrad.io.writers import meshio_files
+
+            meshio_files.write(ending, vtk_files.converted(".vtu", dataset), draft)
+        elif ending == ".vtm":
+            vtk_files.write_blocks(dataset, draft.file, draft.parts(), "block")
+        else:
+            vtk_files.write_single(ending, dataset, draft.file)
+
+
+def write_series(path: Path, steps: Iterable[tuple[float, Dataset]]) -> None:
+    """Write a `.pvd` file and its steps, which are taken, written and let go one at a time."""
+    check_output(path)
+    with contextlib.ExitStack() as stack:
+        with writing(path):
+            draft = stack.enter_context(atomic.replacing(path))
+        entries = []
+        for time, dataset in steps:
+            with writing(path):
+                entries.append((time, vtk_files.write_step(dataset, draft.parts(), len(entries))))
+            del dataset
+        with writing(path):
+            vtk_files.write_collection(entries, draft.file)
+            stack.close()
+
+
+@contextlib.contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Report any failure in this block as one line about `path`."""
+    try:
+        with library_errors():
+            yield
+    except TpgradError as error:
+        raise TpgradError(f"cannot write {path}: {error}") from error.__cause__

@@ -1,0 +1,79 @@
+"""Replace an output in one step, so that a failure at any point leaves the earlier one whole.
+
+A file is written under a temporary name and renamed. An output of several files gets a new folder
+for its parts, so the earlier index stays true until the rename. Only then do its parts go.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import itertools
+import os
+import re
+import shutil
+import uuid
+from collections.abc import Iterator
+from pathlib import Path
+
+_PART = re.compile(r"(step|block|data)[\d_]*\.(vt[irsupm]|h5)")
+
+
+class Draft:
+    """Where to write: `file` for the output itself, and `parts()` for the files that it names."""
+
+    def __init__(self, target: Path) -> None:
+        self.target = target
+        self.file = target.with_name(f".tpgrad-{uuid.uuid4().hex[:12]}.part")
+        self.folder: Path | None = None
+
+    def parts(self) -> Path:
+        """A new folder beside the output."""
+        for suffix in itertools.chain([""], itertools.count(2)):
+            if self.folder:
+                break
+            with contextlib.suppress(FileExistsError):
+                folder = self.target.with_name(f"{_folder_stem(self.target)}{suffix}")
+                folder.mkdir()
+                self.folder = folder
+        assert self.folder
+        return self.folder
+
+
+@contextlib.contextmanager
+def replacing(path: Path) -> Iterator[Draft]:
+    """A draft that becomes `path` if the block ends well, and otherwise leaves no trace."""
+    target = path.resolve()
+    draft, earlier = Draft(target), earlier_parts(target)
+    try:
+        yield draft
+        for file in [draft.file, *(draft.folder.iterdir() if draft.folder else ())]:
+            with file.open("rb+") as written:
+                os.fsync(written.fileno())
+        if target.exists():
+            shutil.copymode(target, draft.file)
+    except BaseException:
+        draft.file.unlink(missing_ok=True)
+        if draft.folder:
+            shutil.rmtree(draft.folder, ignore_errors=True)
+        raise
+    draft.file.replace(target)
+    for part in earlier:
+        with contextlib.suppress(OSError):
+            part.unlink()
+            part.parent.rmdir()  # succeeds with the last, unless someone has put other files there
+
+
+def earlier_parts(path: Path) -> list[Path]:
+    """The files that tpgrad wrote as parts of the present output at `path`."""
+    if path.suffix.lower() not in (".pvd", ".vtm", ".xdmf", ".xmf") or not path.is_file():
+        return []
+    from html import unescape
+
+    index = unescape(path.read_text("utf-8", "replace"))
+    names = set(re.findall(rf'[">]({re.escape(_folder_stem(path))}\d*)/', index))
+    folders = [folder for name in names if (folder := path.with_name(name)).is_dir()]
+    return [file for folder in folders for file in folder.iterdir() if _PART.fullmatch(file.name)]
+
+
+def _folder_stem(path: Path) -> str:
+    return f"{path.stem}_{path.suffix[1:].lower()}"

@@ -1,0 +1,61 @@
+"""Gmsh and XDMF output, through meshio, for the meshes and fields that they hold in full."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from xml.etree import ElementTree
+
+import meshio
+import numpy as np
+from meshio.xdmf.common import meshio_to_xdmf_type, meshio_type_to_xdmf_index
+
+from tpgrad.errors import TpgradError
+from tpgrad.io import datasets
+from tpgrad.io.datasets import Dataset
+from tpgrad.io.meshio_mesh import from_vtk, meshio_type
+from tpgrad.io.writers.atomic import Draft
+
+
+def check(ending: str, dataset: Dataset, widths: Iterable[int]) -> None:
+    """Refuse cells, and arrays present or of these `widths`, that the format has no place for."""
+    gmsh = ending == ".msh"
+    allowed = (1, 3, 9) if gmsh else (1, 2, 3, 6, 9)
+    known = (
+        meshio.gmsh.meshio_to_gmsh_type
+        if gmsh
+        else meshio_to_xdmf_type.keys() & meshio_type_to_xdmf_index
+    )
+    widths = set(widths)
+    for leaf in datasets.leaves(dataset):
+        cells = datasets.cells_of(leaf)
+        for kind, size in np.unique([cells.types, np.diff(cells.offsets)], axis=1).T.tolist():
+            name, _ = meshio_type(kind, size)
+            # meshio has no node order for these, in the one format or the other.
+            if name not in known or (name == "wedge18" if gmsh else size > 27):
+                raise TpgradError(f"{ending} cannot hold its {name} cells; use .vtu")
+        for data in leaf.GetPointData(), leaf.GetCellData():
+            for array in datasets.each_array(data):
+                if not array.IsNumeric():
+                    raise TpgradError(
+                        f"{ending} cannot hold the text {array.GetName()!r}; use .vtu"
+                    )
+                widths.add(array.GetNumberOfComponents())
+    if extra := sorted(widths - set(allowed)):
+        raise TpgradError(f"{ending} cannot hold an array of {extra[0]} components; use .vtu")
+
+
+def write(ending: str, grid: Dataset, draft: Draft) -> None:
+    """Write an unstructured grid."""
+    mesh = from_vtk(grid)
+    if ending == ".msh":
+        # Named, since meshio takes .msh for Fluent; and binary, since its text breaks on NumPy 2.
+        mesh.points = mesh.points.astype(float)
+        meshio.gmsh.write(draft.file, mesh, fmt_version="2.2", binary=True)
+        return
+    written = draft.parts() / "data.xdmf"
+    meshio.xdmf.write(written, mesh)
+    tree = ElementTree.parse(written)
+    for item in tree.iter("DataItem"):
+        item.text = f"{written.parent.name}/{item.text}"
+    tree.write(draft.file, "utf-8")
+    written.unlink()
