@@ -1,0 +1,102 @@
+"""The functions on whole meshes and files. VTK loads when one of them is first called."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, TypeVar
+
+from numpy.typing import ArrayLike
+
+from tpgrad.api import inputs
+from tpgrad.api.options import Options
+
+AnyMesh = TypeVar("AnyMesh")
+
+
+def read(path: str | os.PathLike[str], *, time: int | str = "last") -> Any:
+    """Read a solver's file as a PyVista data set, or a `MultiBlock` if it holds several.
+
+    `time` picks the step of a series: "first", "last" or an index.
+    """
+    import pyvista
+
+    from tpgrad.io.readers import open_series
+
+    series = open_series(Path(path))
+    return pyvista.wrap(series.step(series.index(time)))
+
+
+def recover(
+    mesh: AnyMesh,
+    field: str | Sequence[str] | None = None,
+    *,
+    method: str | None = None,
+    edge_order: int | None = None,
+    order: int | None = None,
+    derive: str | Sequence[str] | None = None,
+    estimate: bool = False,
+    coefficient: str | ArrayLike | None = None,
+    mark: float | None = None,
+    regions: str | ArrayLike | None = None,
+    gauss: int | None = None,
+    merge: bool | None = None,
+    overwrite: bool = False,
+) -> AnyMesh:
+    """A new mesh of the same type, with the point array `<field>_gradient` added.
+
+    Parameters
+    ----------
+    mesh : meshio.Mesh or PyVista data set
+        It is not changed. Like the result of a VTK filter, a PyVista result shares its arrays.
+    field : name or list of names, optional
+        Point or cell fields. By default every floating-point field, or else every numeric one,
+        apart from ids, ghost flags and earlier results.
+    method, edge_order, order, merge
+        As for `gradient`.
+    derive : name or list of names, optional
+        "hessian" for any field; "divergence", "curl", "strain" and "q_criterion" for vectors; and
+        "nodal" for the nodal values of a cell field.
+    estimate : bool
+        Add the error indicators `<field>_error` to the cells, by ppr unless a method is given.
+    coefficient : name of a cell field or array, optional
+        Weights the estimate, for the energy norm.
+    mark : float, optional
+        Add `<field>_marked`: 1 in the fewest cells that hold this fraction of the squared error.
+    regions : name of a cell field or array, optional
+        Recover within each region. Points on an interface are repeated, after the others, which
+        turns a structured grid into an unstructured one. "block" names a mesh's own blocks.
+    gauss : int, optional
+        Cell fields hold values at this many Gauss points an axis, as for `to_nodes`.
+    overwrite : bool
+        Replace an array that has a result's name but was not made by tpgrad.
+    """
+    from tpgrad.api.recoverer import Recoverer
+
+    options = Options(
+        field, method, edge_order, order, derive, estimate, inputs.joined_blocks(coefficient, mesh),
+        mark, inputs.joined_blocks(regions, mesh), gauss, merge, overwrite,
+    )  # fmt: skip
+    recoverer = Recoverer(options)
+    result: Any = recoverer(inputs.dataset(mesh))
+    if inputs.is_instance(mesh, "meshio", "Mesh"):
+        from tpgrad.io.meshio_mesh import with_results
+
+        result = with_results(mesh, result, recoverer.point_source)
+    elif inputs.is_instance(mesh, "pyvista", "DataObject"):
+        import pyvista
+
+        result = pyvista.wrap(result)
+    return result  # type: ignore[no-any-return]
+
+
+def write(path: str | os.PathLike[str], mesh: Any) -> None:
+    """Write a meshio mesh or PyVista data set, in the format that the name's ending says.
+
+    An earlier file stays whole until the new one is complete. A format that cannot hold all of the
+    mesh is refused.
+    """
+    from tpgrad.io.writers import write_dataset
+
+    write_dataset(Path(path), inputs.dataset(mesh))

@@ -1,0 +1,182 @@
+"""Check what callers pass, and turn it into what `recovery` works with."""
+
+from __future__ import annotations
+
+import math
+import sys
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from tpgrad.arrays import Array
+from tpgrad.core.scheme import Scheme
+from tpgrad.errors import TpgradError, warn
+from tpgrad.recovery import fields
+from tpgrad.recovery.survey import Stored, Survey, View
+from tpgrad.tensor.grid import Grid
+
+
+def is_instance(value: object, module: str, name: str) -> bool:
+    """`isinstance` for a class of an optional library, without importing it."""
+    return module in sys.modules and isinstance(value, getattr(sys.modules[module], name))
+
+
+def stored(grid: object) -> Stored:
+    """A `Grid`, meshio mesh or VTK data set as plain arrays."""
+    if isinstance(grid, Grid):
+        return Stored(grid, grid.shape, grid.cell_shape)
+    from tpgrad.io.geometry import stored_geometry
+
+    if is_instance(grid, "meshio", "Mesh"):
+        from tpgrad.io.meshio_mesh import to_vtk
+
+        return stored_geometry(to_vtk(grid, with_data=False), dim=np.shape(grid.points)[1])  # type: ignore[attr-defined]
+    if not is_dataset(grid):
+        raise TpgradError(
+            "the grid must be a tpgrad.Grid, a meshio.Mesh or a PyVista data set, not "
+            f"{type(grid).__name__}; for coordinates x and y, pass Grid(x, y)"
+        )
+    return stored_geometry(grid)
+
+
+def is_dataset(value: object) -> bool:
+    """Whether `value` is a VTK or PyVista data set, or a collection of them."""
+    return is_instance(value, "vtkmodules.vtkCommonDataModel", "vtkDataObject")
+
+
+def survey(grid: object, merge: bool | None, regions: Array | None = None) -> Survey:
+    """The survey of `grid`. A `Grid` states its structure, so its points are joined only if asked."""
+    if isinstance(grid, Grid) and merge is None:
+        merge = False
+    layout = stored(grid)
+    return Survey(layout, merge, None if regions is None else per_cell(regions, layout, "regions"))
+
+
+def working_dtype(dtype: np.dtype[Any], name: str) -> np.dtype[Any]:
+    """Single precision stays single, and all other numbers become double."""
+    if dtype.kind not in "biufc":
+        raise TpgradError(f"{name} must hold numbers, not {dtype}")
+    if dtype.kind == "c":
+        return np.dtype(np.complex64 if dtype.itemsize == 8 else np.complex128)
+    return np.dtype(np.float32 if dtype.kind == "f" and dtype.itemsize <= 4 else np.float64)
+
+
+def numbers(values: object, name: str = "u") -> Array:
+    """`values` in their working type, copied only if need be. A masked entry becomes NaN."""
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise TpgradError(f"{name} must be a regular array, with rows of one length") from None
+    array = array.astype(working_dtype(array.dtype, name), copy=False)
+    if is_instance(values, "numpy.ma", "MaskedArray") and np.ma.is_masked(values):
+        return np.where(np.ma.getmaskarray(values), array.dtype.type(np.nan), array)  # type: ignore[arg-type]
+    return array
+
+
+def check_shape(
+    given: tuple[int, ...], layout: Stored, name: str = "u", cells: bool = False
+) -> None:
+    """Refuse an array whose leading axes are not the nodes (or cells) of `layout`."""
+    wanted, other = (
+        (layout.cell_shape, layout.shape) if cells else (layout.shape, layout.cell_shape)
+    )
+    rank = len(wanted)
+    if given[:rank] == wanted:
+        return
+    if rank > 1 and sorted(given[:rank]) == sorted(wanted):
+        hint = (
+            "it looks transposed: u[i, j] lies at (x[i], y[j]), as meshgrid's indexing='ij' gives"
+        )
+    elif given[-rank:] == wanted:
+        hint = "it looks transposed: the components must come last"
+    elif given[:rank] == other:
+        hint = "it has one value a node" if cells else "for one value a cell, use to_nodes first"
+    elif given[:1] == (math.prod(wanted),):
+        hint = "reshape it to the grid's shape"
+    else:
+        hint = "give one value for each"
+    items = "cells" if cells else "nodes"
+    raise TpgradError(f"{name} has shape {given}, but the {items} have shape {wanted}; {hint}")
+
+
+def per_cell(values: object, layout: Stored, name: str) -> Array:
+    """One value for each stored cell."""
+    array = np.asarray(values)
+    if array.ndim == 0:
+        return np.full(layout.cell_shape, array)
+    check_shape(array.shape, layout, name, cells=True)
+    if array.size != math.prod(layout.cell_shape):
+        raise TpgradError(f"{name} must have one value a cell, not the shape {array.shape}")
+    return array.reshape(layout.cell_shape)
+
+
+def joined_blocks(values: Any, mesh: object = None) -> Any:
+    """Cell data as one array, if it is meshio's list with an array for each block of `mesh`."""
+    blocks = mesh.cells if is_instance(mesh, "meshio", "Mesh") else ()  # type: ignore[attr-defined]
+    if blocks and isinstance(values, list) and all(map(np.ndim, values)):
+        if list(map(len, values)) == list(map(len, blocks)):
+            return np.concatenate(values)
+    return values
+
+
+def point_field(surveyed: Survey, u: Array, name: str = "u") -> tuple[View, Array]:
+    """The view for the stored field `u`, and its values in the view's order."""
+    check_shape(u.shape, surveyed.stored, name)
+    u = surveyed.visible(u)
+    view = surveyed.view(u, name)
+    return view, view.nodes.gather(u)
+
+
+def cell_field(
+    surveyed: Survey, values: Array, method: str, gauss: int | None, name: str
+) -> tuple[View, Array]:
+    """The view for stored cell `values`, and their nodal values in the view's order.
+
+    With `gauss` points an axis, the axis after the cells' runs over each cell's points.
+    """
+    check_shape(values.shape, surveyed.stored, name, cells=True)
+    view = surveyed.view(blocks=gauss in (None, 1))
+    domain, count = view.domain, checked_gauss(gauss)
+    values = view.cells.gather(surveyed.visible(values, on_cells=True))
+    components = values.shape[len(domain.cell_shape) :]
+    if gauss is not None:
+        if components[:1] != (count**domain.cell_dim,):
+            raise TpgradError(
+                f"gauss={count} means {count**domain.cell_dim} values in each cell, and {name} "
+                f"has the shape {components} in each"
+            )
+        components = components[1:]
+    values = values.reshape(*domain.cell_shape, count**domain.cell_dim, -1)
+    return view, fields.to_nodes(domain, values, method, count).reshape(domain.shape + components)
+
+
+def checked_gauss(gauss: int | None) -> int:
+    """The number of Gauss points along each axis of a cell."""
+    if gauss is not None and not (isinstance(gauss, Integral) and gauss >= 1):
+        raise TpgradError(f"gauss must be a number of points an axis, from 1 up, not {gauss!r}")
+    return int(gauss or 1)
+
+
+def note_fallback(view: View, scheme: Scheme) -> None:
+    """Say so if the biorthogonal method must give way to the patch fit on curved cells."""
+    if scheme.method == "biorthogonal" and not view.domain.grid:
+        elements = [element for element, _ in view.domain.mesh.groups]
+        if names := [e.name for e in elements if e.degree > 1 and not e.is_tensor]:
+            warn(
+                f"{' and '.join(names)} cells have no dual basis, so they take the patch fit (ppr)"
+            )
+
+
+def dataset(mesh: object) -> Any:
+    """A meshio mesh or PyVista data set as a VTK data set."""
+    if is_instance(mesh, "meshio", "Mesh"):
+        from tpgrad.io.meshio_mesh import to_vtk
+
+        return to_vtk(mesh)
+    if not is_dataset(mesh):
+        raise TpgradError(
+            f"the mesh must be a meshio.Mesh or a PyVista data set, not {type(mesh).__name__}; "
+            "tpgrad.read opens a file"
+        )
+    return mesh

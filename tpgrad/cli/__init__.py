@@ -1,0 +1,65 @@
+"""The `tpgrad` command. A subcommand loads only when it runs, so that `--help` answers at once."""
+
+from __future__ import annotations
+
+import contextlib
+import importlib
+import io
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Iterator, Sequence
+
+from tpgrad.cli.arguments import parser
+from tpgrad.cli.report import say
+from tpgrad.compiled import set_threads
+from tpgrad.errors import TpgradError, TpgradWarning
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command and return its exit status: 0, 2 for bad input, or 130 if interrupted."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")
+    try:
+        options = parser().parse_args(arguments)
+        if getattr(options, "threads", None) is not None:
+            set_threads(options.threads)
+        with _notes(), _termination_as_interrupt():
+            importlib.import_module(f"{__name__}.{options.command.replace('-', '_')}").run(options)
+    except TpgradError as error:
+        return _fail(str(error), 2)
+    except MemoryError:
+        return _fail("out of memory; choose fewer fields with -f, or use a larger machine", 2)
+    except KeyboardInterrupt:
+        return _fail("interrupted; any earlier output is unchanged", 130)
+    return 0
+
+
+def _fail(message: str, status: int) -> int:
+    print("tpgrad:", " ".join(message.splitlines()), file=sys.stderr)
+    return status
+
+
+@contextlib.contextmanager
+def _notes() -> Iterator[None]:
+    """Print each of the library's warnings once, as a note, and nobody else's."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("ignore")
+        warnings.simplefilter("always", TpgradWarning)
+        yield
+    for message in dict.fromkeys(str(warning.message) for warning in caught):
+        say("Note", message)
+
+
+@contextlib.contextmanager
+def _termination_as_interrupt() -> Iterator[None]:
+    """Let a batch system's SIGTERM clean up as Ctrl-C does."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, previous)

@@ -1,0 +1,111 @@
+"""The command's arguments and help."""
+
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+from typing import Any, NoReturn
+
+from tpgrad.api.options import DERIVED
+from tpgrad.core.scheme import METHODS
+from tpgrad.errors import TpgradError
+
+_EXAMPLES = {
+    "recover": """\
+  tpgrad recover heat.vtu                       every field, to heat_recovered.vtu
+  tpgrad recover flow.vts -f U --derive curl    vorticity too
+  tpgrad recover part.e --regions block --method ppr --estimate
+  tpgrad recover run.pvd --time last -o end.vtu""",
+    "info": "  tpgrad info heat.vtu                          structure, fields, and which method to use",
+    "plot": """\
+  tpgrad plot heat.vtu -f T                     a window
+  tpgrad plot heat.vtu --compare -o heat.png    raw beside recovered, with no screen""",
+    "paraview-plugin": "  tpgrad paraview-plugin ~/paraview             a filter for ParaView",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **settings: Any) -> None:
+        # An abbreviation that works today would break when a later option shares it.
+        super().__init__(
+            formatter_class=argparse.RawDescriptionHelpFormatter, allow_abbrev=False, **settings
+        )
+
+    def error(self, message: str) -> NoReturn:
+        raise TpgradError(f"{message}; see {self.prog} --help")
+
+
+def parser() -> argparse.ArgumentParser:
+    """The parser of all subcommands."""
+    from importlib import import_module
+
+    top = _Parser(
+        prog="tpgrad",
+        description="Recover smooth, accurate gradients from results on quad and hex meshes.",
+        epilog="examples:\n" + "\n".join(_EXAMPLES.values()),
+    )
+    version = import_module("tpgrad").__version__
+    top.add_argument("--version", action="version", version=f"tpgrad {version}")
+    commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, summary: str) -> argparse.ArgumentParser:
+        epilog = f"examples:\n{_EXAMPLES[name]}"
+        added: argparse.ArgumentParser = commands.add_parser(
+            name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.", epilog=epilog
+        )
+        if name != "paraview-plugin":
+            added.add_argument("input", type=Path, metavar="IN", help="a solver's result file")
+        return added
+
+    _add_recover(command("recover", "add gradients to a result file, for ParaView"))
+    command("info", "describe a file, and say which method suits its mesh")
+    _add_plot(command("plot", "draw a field's gradient"))
+    plugin = command("paraview-plugin", "write the Gradient Recovery filter for ParaView")
+    plugin.add_argument("folder", type=Path, metavar="DIR", help="where to put it")
+    return top
+
+
+def _add_recover(recover: argparse.ArgumentParser) -> None:
+    add = recover.add_argument
+    add("-o", "--output", type=Path, metavar="OUT", help="default: <name>_recovered, beside IN")
+    add("-f", "--field", action="append", help="may be repeated; default: every floating-point one")
+    _add_shared(recover)
+    add("--derive", action="append", metavar="NAME", help=f"also add: {', '.join(DERIVED)}")
+    add("--estimate", action="store_true", help="add an error indicator to each cell")
+    add("--coefficient", metavar="CELL_FIELD", help="weight the estimate, for the energy norm")
+    add("--mark", type=float, metavar="FRACTION", help="flag the cells with this part of the error")
+    add("--gauss", type=int, metavar="N", help="cell fields hold N Gauss points along each axis")
+    add(
+        "--merge",
+        action=argparse.BooleanOptionalAction,
+        help="join repeated points always, or never; by default where the field agrees",
+    )
+    add(
+        "--overwrite", action="store_true", help="replace arrays of yours that have a result's name"
+    )
+    add(
+        "--time",
+        metavar="STEP",
+        help="first, last, all or an index; default: all for .pvd, else last",
+    )
+    add("--threads", type=int, metavar="N", help="default: every core")
+
+
+def _add_plot(plot: argparse.ArgumentParser) -> None:
+    add = plot.add_argument
+    add("-o", "--output", type=Path, metavar="PICTURE", help="save a PNG, and open no window")
+    add("-f", "--field", help="default: the first")
+    add("--component", metavar="C", help="x, y or z; for a vector, xy is the y derivative of u_x")
+    add("--compare", action="store_true", help="show the raw cell gradient beside the recovered")
+    add("--error", action="store_true", help="show the error indicator")
+    add("--no-arrows", dest="arrows", action="store_false", help="leave the arrows out")
+    _add_shared(plot)
+    add("--time", default="last", metavar="STEP", help="first, last (the default) or an index")
+
+
+def _add_shared(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("--method", metavar="M", help=f"{METHODS[0]} (the default), {' or '.join(METHODS[1:])}")
+    add("--edge-order", type=int, metavar="N", help="for biorthogonal: 2 (the default) or 1")
+    add("--order", type=int, metavar="N", help="for ppr on a structured block: 4, 6 or 8")
+    add("--regions", metavar="CELL_FIELD", help="recover within each material; 'block' for blocks")

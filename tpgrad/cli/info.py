@@ -1,0 +1,56 @@
+"""`tpgrad info`."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+
+from tpgrad.cli import report
+from tpgrad.cli.report import say
+from tpgrad.io.fields import Fields
+from tpgrad.io.geometry import stored_geometry
+from tpgrad.io.readers import open_series
+from tpgrad.recovery.domain import Domain
+from tpgrad.recovery.survey import Survey
+from tpgrad.tensor.smoothness import smoothness
+
+
+def run(arguments: Namespace) -> None:
+    """Describe the last step of a file."""
+    series = open_series(arguments.input)
+    dataset = series.step(series.index("last"))
+    view = Survey(stored_geometry(dataset)).view()
+    say("File", f"{series.path}: {report.contents(dataset)}")
+    say("Mesh", report.structure(view))
+    if len(series) > 1:
+        say("Time", f"{len(series)} steps, from {series.times[0]:g} to {series.times[-1]:g}")
+    else:
+        say("Time", "1 step")
+    fields = Fields(dataset).all
+    width = max((len(field.name) for field in fields), default=0)
+    for index, field in enumerate(fields):
+        place = "on cells " if field.on_cells else "on points"
+        kind = f"{place}  {field.dtype}, {report.counted(field.components, 'component')}"
+        say("" if index else "Fields", f"{field.name:<{width}}  {kind}")
+    if not fields:
+        say("Fields", "none")
+    spacing, method = _advice(view.domain)
+    say("Spacing", spacing)
+    say("Method", method)
+
+
+def _advice(domain: Domain) -> tuple[str, str]:
+    """How well the paper's mesh condition holds, and the method that this calls for."""
+    any_mesh = "use --method ppr, which keeps its order on any mesh"
+    if not domain.grid:
+        return "the mesh condition is defined only on a structured block", any_mesh
+    measured = smoothness(domain.grid)
+    spacing = (
+        f"the mesh condition is {'met' if measured.is_met else 'not met'}: neighbouring cells "
+        f"differ by up to {measured.jump:.0%} of the largest (C = {measured.constant:.1f})"
+    )
+    if domain.degree > 1:
+        return spacing, "use --method ppr, which alone gains an order on elements above degree 1"
+    return (
+        spacing,
+        "biorthogonal, the default, is second order here" if measured.is_met else any_mesh,
+    )

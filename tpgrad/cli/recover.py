@@ -1,0 +1,98 @@
+"""`tpgrad recover`."""
+
+from __future__ import annotations
+
+import dataclasses
+import sys
+from argparse import Namespace
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from tpgrad.api.options import Options
+from tpgrad.api.recoverer import Recoverer
+from tpgrad.cli import report
+from tpgrad.cli.report import say
+from tpgrad.errors import TpgradError
+from tpgrad.io import results, writers
+from tpgrad.io.datasets import Dataset
+from tpgrad.io.readers import open_series
+from tpgrad.io.readers.series import Series
+from tpgrad.io.writers.atomic import earlier_parts
+from tpgrad.io.writers.vtk_files import fitting_ending
+
+
+def run(arguments: Namespace) -> None:
+    """Read, recover and write."""
+    names = (field.name for field in dataclasses.fields(Options))
+    recoverer = Recoverer(Options(**{name: getattr(arguments, name) for name in names}))
+    series, output = open_series(arguments.input), arguments.output
+    if output:
+        _check_place(output, series)
+    steps = _steps(series, arguments.time, output)
+    # A list that is emptied, so that no name holds on to the first step while later ones are read.
+    first = [series.step(steps[0])]
+    found = report.contents(first[0])
+    if len(steps) > 1 or (output and output.suffix.lower() == ".pvd"):
+        output = output or _beside(series, ".pvd")
+        writers.write_series(output, _recovered_steps(series, steps, first, recoverer))
+    else:
+        widths = [results.width(k, t.components) for t in recoverer.plan(first[0]) for k in t.kinds]
+        prepared = recoverer.prepare(first[0])
+        output = output or _beside(series, fitting_ending(prepared))
+        writers.check_output(output, prepared, widths)
+        writers.write_dataset(output, recoverer(prepared))
+
+    say("Read", f"{series.path}: {found}")
+    _describe(recoverer)
+    if len(steps) == 1 and len(series) > 1:
+        last = "the last step, " * (steps[0] == len(series) - 1)
+        when = f"{last}index {steps[0]} of {len(series)} steps, at time {series.times[steps[0]]:g}"
+        say("Time", f"only {when}; a .pvd output holds them all")
+    say("Wrote", f"{output}" + f", with {len(steps)} time steps" * (len(steps) > 1))
+
+
+def _steps(series: Series, time: str | None, output: Path | None) -> list[int]:
+    holds_series = output is None or output.suffix.lower() == ".pvd"
+    if time == "all" and not holds_series and len(series) > 1:
+        raise TpgradError(f"{output} can hold only one time step; name a .pvd file")
+    if time == "all" or (time is None and holds_series):
+        return list(range(len(series)))
+    return [series.index(time or "last")]
+
+
+def _beside(series: Series, ending: str) -> Path:
+    output = series.path.with_name(f"{series.path.stem}_recovered{ending}")
+    _check_place(output, series)
+    return output
+
+
+def _check_place(output: Path, series: Series) -> None:
+    writers.check_output(output)
+    report.refuse_input(output, [series.path, *series.other_files], earlier_parts(output.resolve()))
+
+
+def _recovered_steps(
+    series: Series, steps: list[int], first: list[Dataset], recoverer: Recoverer
+) -> Iterator[tuple[float, Dataset]]:
+    shown: Iterable[int] = steps
+    if sys.stderr.isatty():
+        from tqdm import tqdm
+
+        shown = tqdm(steps, unit="step", leave=False)
+    for step in shown:
+        time = series.times[step] if series.times else 0.0
+        yield time, recoverer(first.pop() if first else series.step(step))
+
+
+def _describe(recoverer: Recoverer) -> None:
+    """Say what was done, for the last step if there were several."""
+    outcomes, scheme = recoverer.outcomes, recoverer.options.scheme
+    for structure in dict.fromkeys(report.structure(outcome.view) for outcome in outcomes):
+        say("Mesh", structure)
+    paths = dict.fromkeys(outcome.view.domain.path(scheme) for outcome in outcomes)
+    say("Method", f"{scheme}; {' and '.join(paths)}")
+    say("Added", ", ".join(f"{o.task.field.name}_{k}" for o in outcomes for k in o.task.kinds))
+    for task, _, error in outcomes:
+        if error:
+            share = f"{100 * error.relative:.3g}% of the gradient"
+            say("Estimate", f"{task.field.name}: error {error.total:.4g}, {share}")

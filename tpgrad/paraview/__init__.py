@@ -1,0 +1,35 @@
+"""The ParaView plugin, and the copy of tpgrad that it runs on.
+
+ParaView has its own Python, into which a virtual environment's NumPy or VTK must not leak. So the
+plugin gets a folder that holds tpgrad's source and nothing else.
+"""
+
+from __future__ import annotations
+
+import shutil
+import tempfile
+from pathlib import Path
+
+from tpgrad.errors import TpgradError
+
+# ParaView 5.11's loader imports a function that Python 3.11 has removed.
+DEBIAN_FIX = "import inspect; inspect.getargspec = inspect.getfullargspec"
+
+
+def write_plugin(folder: Path) -> Path:
+    """Write the plugin and its library in `folder`, in place of any earlier, and return its file."""
+    here, folder = Path(__file__).parent, folder.resolve()
+    plugin, library = folder / "tpgrad_plugin.py", folder / "tpgrad_library"
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=folder, prefix=".tpgrad-") as scratch:
+            draft, skipped = Path(scratch), shutil.ignore_patterns("__pycache__", ".tpgrad-*")
+            shutil.copytree(here.parent, draft / "new" / "tpgrad", ignore=skipped)
+            shutil.copyfile(here / "plugin.py", draft / plugin.name)
+            if library.exists():
+                library.rename(draft / "old")
+            (draft / "new").rename(library)
+            (draft / plugin.name).replace(plugin)
+    except OSError as error:
+        raise TpgradError(f"cannot write in {folder}: {error.strerror}; choose another") from error
+    return plugin

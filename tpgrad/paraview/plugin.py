@@ -1,0 +1,144 @@
+"""ParaView's filter "Gradient Recovery". Load this file with Tools > Manage Plugins."""
+
+# ParaView calls methods by VTK's names, and its decorators have no types.
+# ruff: noqa: D102, E402, N802
+# mypy: disable-error-code="misc, untyped-decorator"
+
+import sys
+import warnings
+from pathlib import Path
+from typing import Any
+
+from paraview.util.vtkAlgorithm import VTKPythonAlgorithmBase, smdomain, smproperty, smproxy
+from vtkmodules.vtkCommonCore import vtkOutputWindow
+from vtkmodules.vtkCommonDataModel import vtkDataObject, vtkUnstructuredGrid
+
+sys.path.insert(0, str(Path(__file__).with_name("tpgrad_library")))
+
+from tpgrad.api.options import Options
+from tpgrad.api.recoverer import Recoverer
+from tpgrad.core.scheme import METHODS
+from tpgrad.errors import TpgradError, TpgradWarning
+from tpgrad.io.datasets import as_unstructured, is_composite
+
+NO_REGIONS = "None"
+
+
+def _switch(name: str, label: str, documentation: str) -> Any:
+    return smproperty.xml(f"""
+        <IntVectorProperty name="{name}" label="{label}" command="Set{name}"
+                           number_of_elements="1" default_values="0">
+          <BooleanDomain name="bool"/>
+          <Documentation>{documentation}</Documentation>
+        </IntVectorProperty>""")
+
+
+@smproxy.filter(name="GradientRecovery", label="Gradient Recovery")
+@smproperty.xml("""
+    <InputProperty name="Input" command="SetInputConnection">
+      <ProxyGroupDomain name="groups"><Group name="sources"/><Group name="filters"/></ProxyGroupDomain>
+      <DataTypeDomain name="input_type"><DataType value="vtkDataSet"/></DataTypeDomain>
+      <InputArrayDomain name="any_array" attribute_type="any"/>
+      <InputArrayDomain name="cell_array" attribute_type="cell" number_of_components="1" optional="1"/>
+    </InputProperty>""")
+class GradientRecovery(VTKPythonAlgorithmBase):
+    """Recovers a smooth, accurate gradient from a field on a quad or hex mesh."""
+
+    def __init__(self) -> None:
+        super().__init__(nInputPorts=1, inputType="vtkDataObject", outputType="vtkDataObject")
+        self._options: dict[str, Any] = {}
+        self._derive: dict[str, bool] = {}
+
+    def _set(self, settings: dict[str, Any], name: str, value: object) -> None:
+        settings[name] = value
+        self.Modified()
+
+    # ParaView lists the controls in the alphabetical order of these methods' names.
+
+    @smproperty.xml("""
+        <StringVectorProperty name="Field" command="SetArray" number_of_elements="5"
+                              element_types="0 0 0 0 2">
+          <ArrayListDomain name="array_list" attribute_type="Scalars" input_domain_name="any_array">
+            <RequiredProperties><Property name="Input" function="Input"/></RequiredProperties>
+          </ArrayListDomain>
+          <Documentation>The point or cell array to differentiate.</Documentation>
+        </StringVectorProperty>""")
+    def SetArray(self, index: int, port: int, connection: int, association: int, name: str) -> None:
+        self._options["on_cells"] = association == vtkDataObject.FIELD_ASSOCIATION_CELLS
+        self._set(self._options, "field", name)
+
+    @smproperty.xml(f"""
+        <StringVectorProperty name="Method" command="SetMethod" number_of_elements="1"
+                              default_values="{METHODS[0]}">
+          <StringListDomain name="list">
+            {"".join(f'<String value="{method}"/>' for method in METHODS)}
+          </StringListDomain>
+          <Documentation>Choose ppr on rough meshes and for quadratic cells.</Documentation>
+        </StringVectorProperty>""")
+    def SetMethod(self, method: str) -> None:
+        # Left at its default, the method is unset, so that the estimate keeps its own default.
+        self._set(self._options, "method", None if method == METHODS[0] else method)
+
+    @smproperty.xml(f"""
+        <StringVectorProperty name="Regions" command="SetRegions" number_of_elements="1"
+                              default_values="{NO_REGIONS}">
+          <ArrayListDomain name="array_list" input_domain_name="cell_array" none_string="{NO_REGIONS}">
+            <RequiredProperties><Property name="Input" function="Input"/></RequiredProperties>
+          </ArrayListDomain>
+          <Documentation>A cell array of materials. Each is recovered on its own.</Documentation>
+        </StringVectorProperty>""")
+    def SetRegions(self, name: str) -> None:
+        self._set(self._options, "regions", None if name in (NO_REGIONS, "") else name)
+
+    @_switch("Hessian", "Hessian", "Add the second derivatives.")
+    def SetHessian(self, on: int) -> None:
+        self._set(self._derive, "hessian", on)
+
+    @_switch("Divergence", "Divergence", "Add the divergence of a vector.")
+    def SetDivergence(self, on: int) -> None:
+        self._set(self._derive, "divergence", on)
+
+    @_switch("Curl", "Curl", "Add the curl of a vector: for a velocity, the vorticity.")
+    def SetCurl(self, on: int) -> None:
+        self._set(self._derive, "curl", on)
+
+    @_switch("Strain", "Strain", "Add the symmetric part of a vector's gradient.")
+    def SetStrain(self, on: int) -> None:
+        self._set(self._derive, "strain", on)
+
+    @_switch("QCriterion", "Q Criterion", "Add the Q criterion of a velocity.")
+    def SetQCriterion(self, on: int) -> None:
+        self._set(self._derive, "q_criterion", on)
+
+    @_switch("Estimate", "Estimate", "Add an error indicator to each cell.")
+    def SetEstimate(self, on: int) -> None:
+        self._set(self._options, "estimate", bool(on))
+
+    def RequestDataObject(self, request: Any, inputs: Any, outputs: Any) -> int:
+        given = vtkDataObject.GetData(inputs[0], 0)
+        # Regions repeat points, which only an unstructured grid can hold.
+        splits = self._options.get("regions") and not is_composite(given)
+        wanted = vtkUnstructuredGrid() if splits else given.NewInstance()
+        present = vtkDataObject.GetData(outputs, 0)
+        if present is None or present.GetClassName() != wanted.GetClassName():
+            outputs.GetInformationObject(0).Set(vtkDataObject.DATA_OBJECT(), wanted)
+        return 1
+
+    def RequestData(self, request: Any, inputs: Any, outputs: Any) -> int:
+        output, window = vtkDataObject.GetData(outputs, 0), vtkOutputWindow.GetInstance()
+        derive = [name for name, on in self._derive.items() if on]
+        options = self._options.copy()
+        on_cells = options.pop("on_cells", None)
+        try:
+            with warnings.catch_warnings(record=True) as notes:
+                warnings.simplefilter("always", TpgradWarning)
+                recoverer = Recoverer(Options(derive=derive, **options), on_cells)
+                result = recoverer(vtkDataObject.GetData(inputs[0], 0))
+        except TpgradError as error:
+            window.DisplayErrorText(f"Gradient Recovery: {error}\n")
+            output.Initialize()
+            return 1
+        for note in (note for note in notes if note.category is TpgradWarning):
+            window.DisplayWarningText(f"Gradient Recovery: {note.message}\n")
+        output.ShallowCopy(as_unstructured(result) if output.IsA("vtkUnstructuredGrid") else result)
+        return 1

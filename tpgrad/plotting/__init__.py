@@ -1,0 +1,63 @@
+"""Pictures of a recovered gradient. PyVista loads when the first one is drawn."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+from typing import Any
+
+from tpgrad.api import inputs
+from tpgrad.api.datasets import read
+
+
+def plot(
+    mesh: Any,
+    field: str | None = None,
+    *,
+    component: str | None = None,
+    compare: bool = False,
+    error: bool = False,
+    arrows: bool = True,
+    output: str | os.PathLike[str] | None = None,
+    show: bool = True,
+    **options: Any,
+) -> Any:
+    """Draw the gradient of a field, recovering it first if the mesh has none.
+
+    A flat mesh is seen face on, and a volume is sliced.
+
+    Parameters
+    ----------
+    mesh : path, meshio.Mesh or PyVista data set
+    field : str, optional
+        By default the first that has a gradient, or else the first that `recover` would choose.
+    component : str, optional
+        Show one derivative in place of the magnitude: "x", "y" or "z", or for a vector field a
+        pair such as "xy", which is ∂u_x/∂y.
+    compare : bool
+        Show the raw gradient of each cell beside the recovered one, on the same scale.
+    error : bool
+        Show the error indicator: alone, or as a third panel with `compare`.
+    arrows : bool
+        Draw arrows over the magnitude of a scalar's gradient.
+    output : path, optional
+        Save a PNG there, and open no window. This needs no screen.
+    show : bool
+        If false, return the `pyvista.Plotter`, for you to add to and show.
+    **options
+        Passed to `recover`. Any option makes it recover afresh.
+    """
+    from tpgrad.plotting import backend, figure, panels
+
+    if isinstance(mesh, str | os.PathLike):
+        mesh = read(mesh)
+    picture = None if output is None else Path(output)
+    backend.check(picture, show)
+    options = {name: value for name, value in options.items() if value is not None}
+    content = panels.choose(inputs.dataset(mesh), field, component, compare, error, options)
+    plotter = figure.draw(content, arrows, off_screen=picture is not None)
+    if picture:
+        backend.save(plotter, picture)
+    if not show:
+        return plotter
+    return plotter.close() if picture else plotter.show()

@@ -1,0 +1,132 @@
+"""What a picture shows: for each panel a title and the values to colour by."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyvista
+from vtkmodules.vtkFiltersGeneral import vtkCellDerivatives
+
+from tpgrad.api.options import Options
+from tpgrad.api.recoverer import Recoverer
+from tpgrad.arrays import Array, as_table, norm
+from tpgrad.errors import TpgradError, unknown
+from tpgrad.io import datasets, geometry
+from tpgrad.io.datasets import Dataset
+from tpgrad.io.fields import Field, Fields
+
+ARROWS = "arrows"
+
+
+class Panel(NamedTuple):
+    """One view of the mesh. Panels with the same `quantity` share their colour scale."""
+
+    title: str
+    quantity: str
+    on_cells: bool
+
+
+class Content(NamedTuple):
+    """A mesh with an array named by each panel's title, and one named `ARROWS` if there are any."""
+
+    mesh: Any
+    panels: list[Panel]
+
+
+def choose(
+    dataset: Dataset,
+    name: str | None,
+    component: str | None,
+    compare: bool,
+    error: bool,
+    options: dict[str, Any],
+) -> Content:
+    """Recover what is missing, and lay out the panels."""
+    field = _field(Fields(dataset), name)
+    present = {other.name for other in Fields(dataset).all}
+    if options or not {f"{field.name}_gradient", *[f"{field.name}_error"] * error} <= present:
+        options = {"estimate": error, "overwrite": True} | options
+        dataset = Recoverer(Options(field.name, **options))(dataset)
+    fields, mesh = Fields(dataset), _bare_mesh(dataset)
+    gradient = as_table(fields.values(fields.find(f"{field.name}_gradient")))
+    quantity, column = _quantity(field, component)
+    panels = []
+
+    def add(title: str, quantity: str, values: Array, on_cells: bool) -> None:
+        (mesh.cell_data if on_cells else mesh.point_data)[title] = values
+        panels.append(Panel(title, quantity, on_cells))
+
+    def shown(values: Array) -> Array:
+        return norm(values) if column is None else values[:, column]
+
+    if compare:
+        add("Raw cell gradient", quantity, shown(_raw(mesh, fields, field)), True)
+    if compare or not error:
+        add("Recovered gradient", quantity, shown(gradient), False)
+    if error:
+        indicator = fields.values(fields.find(f"{field.name}_error"))
+        add("Error indicator", f"estimated error in ∇{field.name}", indicator, True)
+    if field.components == 1 and column is None and len(panels) == 1 and not error:
+        mesh.point_data[ARROWS] = gradient
+    layout = geometry.stored_geometry(dataset).geometry
+    if hasattr(layout, "cell_ids") and len(layout.cell_ids) < mesh.n_cells:
+        mesh = mesh.extract_cells(layout.cell_ids)  # without boundary markers and blanked cells
+    return Content(mesh, panels)
+
+
+def _field(fields: Fields, name: str | None) -> Field:
+    names = {field.name for field in fields.all}
+    if name is not None:
+        base = name.removesuffix("_gradient")
+        return fields.find(base if base in names else name)
+    candidates = fields.defaults()
+    return min(candidates, key=lambda field: f"{field.name}_gradient" not in names)
+
+
+def _quantity(field: Field, component: str | None) -> tuple[str, int | None]:
+    """The colour bar's label, and the gradient's column, if one is asked for."""
+    if component is None:
+        return f"|∇ {field.name}|", None
+    rows = (
+        [""]
+        if field.components == 1
+        else "xyz"
+        if field.components <= 3
+        else range(field.components)
+    )
+    choices = [f"{row}{direction}" for row in rows for direction in "xyz"]
+    if (component := str(component).lower()) not in choices:
+        raise unknown("component", component, choices)
+    part = f"({field.name})_{component[:-1]}" if component[:-1] else field.name
+    return f"∂ {part} / ∂{component[-1]}", choices.index(component)
+
+
+def _bare_mesh(dataset: Dataset) -> Any:
+    """The geometry of all blocks as one data set, with points and cells in their order."""
+    parts = []
+    for leaf in datasets.leaves(dataset):
+        bare = leaf.NewInstance()
+        bare.CopyStructure(leaf)
+        parts.append(pyvista.wrap(bare))
+        parts[-1].clear_data()
+    return parts[0] if len(parts) == 1 else pyvista.MultiBlock(parts).combine()
+
+
+def _raw(mesh: Any, fields: Fields, field: Field) -> Array:
+    """The gradient of the interpolant at each cell's centre, as VTK's cells define it."""
+    if field.on_cells:
+        raise TpgradError(f"{field.name!r} is constant in each cell, so it has no raw gradient")
+    # VTK's pixels have the right derivatives only in the xy-plane, so they go in as quads.
+    cells = (
+        mesh.cast_to_structured_grid() if hasattr(mesh, "cast_to_structured_grid") else mesh.copy()
+    )
+    columns = []
+    for values in as_table(fields.values(field)).T:
+        cells.point_data.set_scalars(values.astype(float), "values")
+        derivatives = vtkCellDerivatives()
+        derivatives.SetTensorModeToPassTensors()
+        derivatives.SetInputData(cells)
+        derivatives.Update()
+        columns.append(datasets.to_numpy(derivatives.GetOutput().GetCellData().GetVectors()).copy())
+    return np.hstack(columns + [np.zeros_like(columns[0])] * (len(columns) == 2))
