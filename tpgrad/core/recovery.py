@@ -166,6 +166,10 @@ def _blended_fits(
     exists = np.full(rows.shape, True) if space.period else (rows >= 0) & (rows < space.size)
     rows = np.where(exists, rows, vertex * p)
     hat = (1 - space.reference_nodes[np.abs(offsets)]) * exists
-    degree = min(degree, samples.shape[1] - 1)
-    weights = basis.least_squares(samples, degree, space.coordinates(rows), derivative)
+    targets, highest = space.coordinates(rows), samples.shape[1] - 1
+    weights = basis.least_squares(samples, min(degree, highest), targets, derivative)
+    if local_samples is None and not space.period and degree < highest:
+        # The one-sided fits make the largest error by far, and have samples to spare for a degree more.
+        ends = [0, -1]
+        weights[ends] = basis.least_squares(samples[ends], degree + 1, targets[ends], derivative)
     return hat[:, :, None] * weights, rows[:, :, None], columns[:, None, :]
