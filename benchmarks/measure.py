@@ -91,6 +91,8 @@ def vtk_gradient(mesh):
 def machine():
     info = Path("/proc/cpuinfo")
     found = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
-    libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "numba", "vtk", "findiff"))
+    libraries = ", ".join(
+        f"{name} {version(name)}" for name in ("numpy", "numba", "vtk", "findiff")
+    )
     processor = found[1] if found else platform.processor()
     return f"{processor}, {THREADS} cores; Python {platform.python_version()}, {libraries}"

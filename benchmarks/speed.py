@@ -1,6 +1,6 @@
 """tpgrad beside its rivals, in one run. Each job is checked before it is timed.
 
-    python benchmarks/speed.py [GROUP ...] [--chart docs/images/speed.png]
+python benchmarks/speed.py [GROUP ...] [--chart docs/images/speed.png]
 """
 
 import argparse
@@ -117,7 +117,9 @@ def layouts():
     yield from beside_numpy("rectilinear 256³, Fortran order", axes, points, np.asfortranarray(u))
     axes, points, u = box(176)
     vector = np.stack([u, 2 * u, 3 * u], axis=-1)
-    yield from beside_numpy("rectilinear 176³, vector", axes, points, vector, lambda g: g[..., 0, :])
+    yield from beside_numpy(
+        "rectilinear 176³, vector", axes, points, vector, lambda g: g[..., 0, :]
+    )
 
 
 def curvilinear():
@@ -149,7 +151,10 @@ def blocks():
         yield row
         for index in range(8):
             mesh[f"v{index}"] = mesh["u"] + index
-        jobs = {"one": lambda m=mesh: tpgrad.recover(m, "u"), "nine": lambda m=mesh: tpgrad.recover(m)}
+        jobs = {
+            "one": lambda m=mesh: tpgrad.recover(m, "u"),
+            "nine": lambda m=mesh: tpgrad.recover(m),
+        }
         times = medians(jobs)
         yield f"{work}, each further field", (times["nine"] - times["one"]) / 8, "VTK", row[3]
 

@@ -48,7 +48,9 @@ def discretise(axes, degree=1, bend=None):
     if bend:
         mesh = mesh_type(bend(mesh.doflocs), mesh.t)
     basis = skfem.Basis(mesh, element(), intorder=2 * degree + 3)
-    return Discretisation(basis, tpgrad.Grid.curvilinear(basis.doflocs.T[dofs], degree=degree), dofs)
+    return Discretisation(
+        basis, tpgrad.Grid.curvilinear(basis.doflocs.T[dofs], degree=degree), dofs
+    )
 
 
 def unit_box(kind, cells, degree=1, dim=2):
@@ -69,7 +71,9 @@ def solve(basis, source, boundary):
     """The solution of −Δu = source with u = boundary."""
     stiffness = skfem.BilinearForm(lambda u, v, _: dot(grad(u), grad(v))).assemble(basis)
     load = skfem.LinearForm(lambda v, w: source(w.x) * v).assemble(basis)
-    return skfem.solve(*skfem.condense(stiffness, load, boundary(basis.doflocs), D=basis.get_dofs()))
+    return skfem.solve(
+        *skfem.condense(stiffness, load, boundary(basis.doflocs), D=basis.get_dofs())
+    )
 
 
 def true_error(basis, u, gradient):

@@ -58,6 +58,10 @@ def sparse(weights: Array, rows: Array, columns: Array, shape: tuple[int, int]) 
     """A CSR array from entries whose three arrays broadcast together. Repeats are summed."""
     from scipy.sparse import csr_array
 
+    index = (
+        np.int32 if max(shape) < 2**31 else np.int64
+    )  # what SciPy's products keep without a copy
+    rows, columns = rows.astype(index, copy=False), columns.astype(index, copy=False)
     weights, rows, columns = (a.ravel() for a in np.broadcast_arrays(weights, rows, columns))
     return csr_array((weights, (rows, columns)), shape=shape)
 

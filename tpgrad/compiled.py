@@ -23,7 +23,7 @@ Result = TypeVar("Result")
 # Work is counted in units of one value through a stencil.
 MINIMUM_WORK = 500_000
 # Several slabs a thread even out the load and keep a slab's scratch space small.
-SLABS_PER_THREAD = 16
+SLABS_PER_THREAD = 8
 
 _threads: int | None = None
 
@@ -65,12 +65,17 @@ def _has_numba() -> bool:
     return True
 
 
-def kernel(function: Function) -> Function:
-    """Compile `function` on first use, without the GIL, and keep it on disk where possible."""
+def kernel(function: Function, reorder: bool = False) -> Function:
+    """Compile `function` on first use, without the GIL, and keep it on disk where possible.
+
+    A kernel allocates nothing. That lets Numba drop its reference counts, over which threads would
+    contend at every slice of a row. With `reorder`, sums may be taken in any order.
+    """
     import numba
 
     # No "nnan" among the flags: holes in the data are found by their NaNs.
-    options = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+    flags = {"contract", "reassoc"} if reorder else {"contract"}
+    options = {"nogil": True, "_nrt": False, "error_model": "numpy", "fastmath": flags}
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # no writable cache folder

@@ -95,7 +95,11 @@ def _add_plot(plot: argparse.ArgumentParser) -> None:
     add = plot.add_argument
     add("-o", "--output", type=Path, metavar="PICTURE", help="save a PNG, and open no window")
     add("-f", "--field", help="default: the first")
-    add("--component", metavar="C", help="x, y or z; for a vector, xy is the y derivative of u_x")
+    add(
+        "--component",
+        metavar="C",
+        help="x, y or z; for a vector, xy (du_x/dy), curl_z, divergence, ...",
+    )
     add("--compare", action="store_true", help="show the raw cell gradient beside the recovered")
     add("--error", action="store_true", help="show the error indicator")
     add("--no-arrows", dest="arrows", action="store_false", help="leave the arrows out")

@@ -46,6 +46,8 @@ def dual(nodes: Array, x: Array) -> Array:
 def nearest_family(nodes: Array) -> Array:
     """Equispaced or Gauss–Lobatto nodes on [0, 1], whichever is nearer the mean of `nodes`."""
     count = nodes.shape[-1]
+    if count < 4:  # the two families agree
+        return np.linspace(0, 1, count)
     mean = nodes.reshape(-1, count).mean(axis=0)
     families = np.linspace(0, 1, count), lobatto_nodes(count - 1)
     return min(families, key=lambda family: round(float(np.abs(family - mean).max()), 9))

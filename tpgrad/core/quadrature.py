@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+import functools
+
 import numpy as np
 from numpy.polynomial import legendre
 
 from tpgrad.arrays import Array
 
+_leggauss = functools.cache(legendre.leggauss)
+
 
 def gauss(count: int) -> tuple[Array, Array]:
     """Points and weights, each `(count,)`, of the rule on [0, 1] exact to degree 2·count − 1."""
-    points, weights = legendre.leggauss(count)
+    points, weights = _leggauss(count)
     return (points + 1) / 2, weights / 2
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from dataclasses import replace
 
 import numpy as np
@@ -52,7 +53,14 @@ def end_weights(x: Array, derivative: int = 1) -> Array:
     points x̃_0 and x̃_1, so the line through its values there is exact at x_0. Only one rule on
     three nodes is exact for quadratics: the derivative of their interpolant.
     """
-    return basis.lagrange(x, x[..., :1], derivative)[..., 0, 1:]
+    if derivative > 1:
+        return basis.lagrange(x, x[..., :1], derivative)[..., 0, 1:]
+    # At x_0 all terms of φ_j′ but one vanish. That is worth using, as every grid line comes here.
+    offsets = np.moveaxis(x[..., 1:] - x[..., :1], -1, 0)
+    weights = 1 / offsets
+    for j, other in itertools.permutations(range(len(offsets)), 2):
+        weights[j] *= offsets[other] / (offsets[other] - offsets[j])
+    return np.moveaxis(weights, 0, -1)
 
 
 def with_ends(stencil: Stencil, weights: Array) -> Stencil:

@@ -68,6 +68,29 @@ class Stencil:
                         runs.append(Run(shift, start, stop, weights[start:stop]))
         return runs
 
+    @cached_property
+    def is_three_point(self) -> bool:
+        """Whether each node has at most two neighbours, and each inner node the two beside it."""
+        size, counts = self.band.shape[1], np.zeros(self.band.shape[1], int)
+        for run in self.runs:
+            counts[run.nodes] += 1
+        inner = {run.shift for run in self.runs if max(run.start, 1) < min(run.stop, size - 1)}
+        return bool(counts.max() <= 2 and inner <= {-1, 1})
+
+    @cached_property
+    def two_neighbours(self) -> tuple[Array, Array]:
+        """The neighbours `(2, n)` and weights `(2, n)` of a three-point stencil.
+
+        An inner node has the one before it first. A node with fewer is its own neighbour.
+        """
+        nodes = np.arange(self.band.shape[1])
+        neighbours, weights, slot = np.stack([nodes, nodes]), np.zeros((2, len(nodes))), 0 * nodes
+        for run in sorted(self.runs, key=lambda run: run.shift):
+            place = slot[run.nodes], nodes[run.nodes]
+            neighbours[place], weights[place] = nodes[run.neighbours], run.weights
+            slot[run.nodes] += 1
+        return neighbours, weights
+
     def apply(self, u: Array) -> Array:
         """Differentiate real `u` along its first axis."""
         result = np.zeros_like(u)

@@ -16,7 +16,7 @@ from tpgrad.mesh.elements import Element
 from tpgrad.mesh.mesh import Cells, Mesh
 from tpgrad.recovery.survey import Stored
 from tpgrad.tensor.grid import Grid, named_space
-from tpgrad.tensor.lattice import checked_coordinates
+from tpgrad.tensor.lattice import as_coordinates, check_finite
 
 # The bits of VTK's ghost flags.
 DUPLICATE_CELL, HIDDEN_POINT, HIDDEN_CELL = 1, 2, 8 | 32
@@ -80,7 +80,8 @@ def mesh_of(leaves: list[Dataset], hidden: Array, dim: int = 3) -> Mesh:
         first_point, first_cell = first_point + leaf.GetNumberOfPoints(), first_cell + len(shown)
     if not found:
         raise TpgradError("every cell of the mesh is blanked, so there is nothing to recover on")
-    points = checked_coordinates(_joined([datasets.points_of(leaf) for leaf in leaves]))
+    points = as_coordinates(_joined([datasets.points_of(leaf) for leaf in leaves]))
+    check_finite(points)
     groups = [Cells(e, _joined([nodes for _, nodes in parts])) for e, parts in found.items()]
     ids = _joined([ids for parts in found.values() for ids, _ in parts])
     return Mesh(np.ascontiguousarray(points[:, :dim]), groups, ids)

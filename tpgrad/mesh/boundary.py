@@ -21,10 +21,10 @@ def boundary_nodes(groups: Iterable[tuple[Element, Array]], size: int) -> Array:
     keys = scramble(np.arange(1, size + 1, dtype=np.uint64))
     parity = np.zeros(size, np.uint64)
     for element, nodes in groups:
-        if compiled.worthwhile(len(nodes) * 4):
+        if element.is_cube and compiled.worthwhile(len(nodes) * 4):
             from tpgrad.mesh import kernels
 
-            faces = np.argwhere(element.faces).astype(np.uint64)
+            faces = np.nonzero(element.faces)[1].reshape(len(element.faces), -1).astype(np.uint64)
             kernels.toggle_faces(compiled.frozen(nodes), faces, keys, parity)
             continue
         for part in batches(len(nodes), element.faces.size):

@@ -124,18 +124,18 @@ class CellAverage:
 
         mesh = self.mesh
         # For each corner of the one linear tensor element, its neighbour along each axis.
-        neighbours = np.zeros((2**mesh.dim, mesh.dim), np.int64)
+        neighbours = np.zeros((2**mesh.dim, mesh.dim), np.uint64)
         for element, _ in self._groups:
             for axis in range(mesh.dim):
                 neighbours[element.corners, axis] = np.flip(element.corners, axis)
         weightless = np.zeros(mesh.size, bool)
         kernel = functools.partial(
-            kernels.average_cells,
+            kernels.average_cells(mesh.dim),
             *(kernels.pattern(pattern) for pattern in (mesh.cells_at, mesh.incidence)),
-            *map(compiled.frozen, (neighbours, mesh.points, values)),
+            *map(compiled.frozen, (neighbours, mesh.points.ravel(), values)),
             NO_WEIGHT,
             out,
             weightless,
         )
-        compiled.in_slabs(kernel, mesh.size)
+        compiled.in_slabs(lambda *span: kernel(np.empty(out.shape[1:]), *span), mesh.size)
         return weightless

@@ -129,9 +129,7 @@ def representatives(size: int, pairs: Array) -> Array:
     """For each of `size` points, the first point that it is joined to by way of `pairs`."""
     from scipy.sparse.csgraph import connected_components
 
-    graph = _graph(size, pairs)
-    graph.indices, graph.indptr = (a.astype(np.int32) for a in (graph.indices, graph.indptr))
-    count, labels = connected_components(graph, directed=False)
+    count, labels = connected_components(_graph(size, pairs), directed=False)
     first = np.empty(count, int)
     first[labels[::-1]] = np.arange(size)[::-1]
     return first[labels]

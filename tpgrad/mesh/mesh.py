@@ -105,10 +105,11 @@ class Mesh:
         """The `(cells, nodes)` pattern. A row lists a cell's nodes in their own order."""
         from scipy.sparse import csr_array
 
+        total = sum(nodes.size for _, nodes in self.groups)
+        index = np.int32 if max(total, self.size) < 2**31 else np.int64
         sizes = [np.full(len(nodes), element.size) for element, nodes in self.groups]
-        indices = np.concatenate([nodes.ravel() for _, nodes in self.groups], dtype=np.int64)
-        starts = np.cumsum(np.concatenate([[0], *sizes]))
-        ones = np.ones(len(indices), np.int32)
+        indices = np.concatenate([nodes.ravel() for _, nodes in self.groups], dtype=index)
+        starts, ones = np.cumsum(np.concatenate([[0], *sizes]), dtype=index), np.ones(total, bool)
         return csr_array((ones, indices, starts), shape=(self.cell_count, self.size))
 
     @cached_property

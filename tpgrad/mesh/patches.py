@@ -42,14 +42,14 @@ def patch_cells(mesh: Mesh, vertices: Array) -> Sparse:
             is_vertex[nodes[:, element.vertices]] = True
         inner &= is_vertex
     outer = np.flatnonzero(mesh.on_boundary[vertices])
-    shared = mesh.cells_at[vertices[outer]] @ mesh.incidence
+    shared = mesh.cells_at[vertices[outer]].astype(np.int16) @ mesh.incidence
     counts = shared.data * inner[shared.indices]
     rows = np.repeat(np.arange(len(outer)), np.diff(shared.indptr))
     most = np.maximum.reduceat(counts, shared.indptr[:-1]) if len(outer) else counts
     lends = (counts > 0) & (counts == most[rows])
     rows = np.concatenate([np.arange(len(vertices)), outer[rows[lends]]])
     columns = np.concatenate([vertices, shared.indices[lends]])
-    return sparse(np.ones(1, np.int32), rows, columns, (len(vertices), mesh.size)) @ mesh.cells_at
+    return sparse(np.ones(1, bool), rows, columns, (len(vertices), mesh.size)) @ mesh.cells_at
 
 
 def padded_rows(pattern: Sparse) -> tuple[Array, Array]:

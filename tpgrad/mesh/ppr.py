@@ -123,23 +123,19 @@ class PatchRecovery:
         simple = self.degree <= 2 and 1 < mesh.cell_dim == mesh.dim
         if not (simple and self._vertices_only and compiled.worthwhile(PATCH_WORK * count)):
             return np.arange(count)
-        from tpgrad.mesh import kernels
+        from tpgrad.mesh import fit_kernel, kernels
 
-        powers = fit.exponents(mesh.dim, self.degree)
-        # Each monomial as a product of two of (1, x, y, z). A tuple's length is known to the
-        # compiler, which then unrolls the loops over terms.
-        factors = [[0, 0, *np.repeat(range(1, mesh.dim + 1), power)][-2:] for power in powers]
-        done = np.zeros(count, bool)
+        done, points = np.zeros(count, bool), self.samples.points
         kernel = functools.partial(
-            kernels.fit_patches,
-            tuple((int(a), int(b)) for a, b in factors),
+            fit_kernel.fit_patches(mesh.dim, self.degree),
             *(kernels.pattern(pattern) for pattern in (self.patches, self.samples.in_cells)),
-            *map(compiled.frozen, (self.samples.points, mesh.points, self.vertices, values)),
-            fit.WEIGHT_RANGE,
+            *map(compiled.frozen, (points.ravel(), mesh.points.ravel(), self.vertices, values)),
             out,
             done,
         )
-        compiled.in_slabs(kernel, count)
+        compiled.in_slabs(
+            lambda *span: kernel(fit_kernel.scratch(len(points), self._terms), *span), count
+        )
         return np.flatnonzero(~done)
 
     @cached_property

@@ -41,8 +41,11 @@ def _suspect_cells(points: Array, nodes: Array, local: Array) -> Array:
     if compiled.worthwhile(len(nodes) * 4):
         from tpgrad.mesh import kernels
 
-        arrays = map(compiled.frozen, (points, nodes, faces.reshape(-1, 4)))
-        screen = functools.partial(kernels.screen_cells, *arrays, quality.COLLAPSE_RATIO, suspect)
+        arrays = map(
+            compiled.frozen, (points.ravel(), nodes, faces.reshape(-1, 4).astype(np.uint64))
+        )
+        settings = points.shape[1], quality.COLLAPSE_RATIO
+        screen = functools.partial(kernels.screen_cells, *arrays, *settings, suspect)
         compiled.in_slabs(screen, len(nodes))
         return suspect
     for part in batches(len(nodes), faces.size * 3):

@@ -90,8 +90,6 @@ class Transfer:
         )
         index = np.arange(len(points)).reshape(mesh.cell_count, -1)
         cells = np.arange(mesh.cell_count)[:, None]
-        samples = Samples(
-            points, sparse(np.ones(1, np.int32), cells, index, (len(cells), index.size))
-        )
+        samples = Samples(points, sparse(np.ones(1, bool), cells, index, (len(cells), index.size)))
         everywhere, degree = np.full(mesh.size, True), min(mesh.degree, self.count)
         return PatchRecovery.at_nodes(mesh, everywhere, samples, degree, False)

@@ -33,7 +33,8 @@ def plot(
         By default the first that has a gradient, or else the first that `recover` would choose.
     component : str, optional
         Show one derivative in place of the magnitude: "x", "y" or "z", or for a vector field a
-        pair such as "xy", which is ∂u_x/∂y.
+        pair such as "xy", which is ∂u_x/∂y. A vector also has "divergence", "q_criterion" and
+        "curl_x" to "curl_z".
     compare : bool
         Show the raw gradient of each cell beside the recovered one, on the same scale.
     error : bool
@@ -55,9 +56,10 @@ def plot(
     backend.check(picture, show)
     options = {name: value for name, value in options.items() if value is not None}
     content = panels.choose(inputs.dataset(mesh), field, component, compare, error, options)
-    plotter = figure.draw(content, arrows, off_screen=picture is not None)
-    if picture:
-        backend.save(plotter, picture)
+    with backend.quiet():
+        plotter = figure.draw(content, arrows, off_screen=picture is not None)
+        if picture:
+            backend.save(plotter, picture)
     if not show:
         return plotter
     return plotter.close() if picture else plotter.show()

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import os
 import subprocess
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -38,6 +40,13 @@ def check(picture: Path | None, show: bool) -> None:
             "VTK finds no OpenGL to draw with; install OSMesa or EGL (on Debian or Ubuntu: "
             "apt install libosmesa6)"
         )
+
+
+@contextlib.contextmanager
+def quiet() -> Iterator[None]:
+    """Hide VTK's warning that there is no X server, which it gives before it turns to OSMesa or EGL."""
+    with pyvista.vtk_verbosity("error"):
+        yield
 
 
 def save(plotter: Any, picture: Path) -> None:

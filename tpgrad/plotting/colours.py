@@ -28,7 +28,7 @@ def scale_for(surface: Any, name: str, on_cells: bool) -> Scale:
         return Scale("viridis", 0, 1, None)
     least, greatest = np.nanmin(values), np.nanmax(values)
     bulk_low, bulk_high = _bulk(surface, name, on_cells)
-    margin = 0.5 * (bulk_high - bulk_low)
+    margin = bulk_high - bulk_low  # a peak is cut off only if it would take half of the scale
     if not margin > 1e-3 * (greatest - least):  # the outliers are all that there is to see
         bulk_low, bulk_high, margin = least, greatest, 0
     low = least if least >= bulk_low - margin else bulk_low

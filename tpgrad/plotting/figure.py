@@ -56,7 +56,7 @@ def draw(content: Content, arrows: bool, off_screen: bool) -> Any:
         )
         if view.outline.n_cells:
             plotter.add_mesh(view.outline, color="#333333", line_width=1.5)
-        if arrows and ARROWS in view.surface.point_data:
+        if arrows and not panel.on_cells and ARROWS in view.surface.point_data:
             _add_arrows(plotter, view, scale)
         clipped = (
             ""
@@ -80,12 +80,9 @@ def draw(content: Content, arrows: bool, off_screen: bool) -> Any:
 
 
 def _add_arrows(plotter: Any, view: scene.Scene, scale: colours.Scale) -> None:
-    if (glyphs := scene.arrows(view, scale.high)) is not None:
+    if (glyphs := scene.arrows(view)) is not None:
         # White is lost on the top of the colour map, and black on the rest.
-        lengths = glyphs["GlyphScale"]
-        glyphs["dark"] = (lengths > (scale.low / scale.high * 0.3 + 0.7) * lengths.max()).astype(
-            float
-        )
+        glyphs["dark"] = (glyphs["magnitude"] > 0.3 * scale.low + 0.7 * scale.high).astype(float)
         plotter.add_mesh(
             glyphs,
             scalars="dark",
@@ -97,6 +94,8 @@ def _add_arrows(plotter: Any, view: scene.Scene, scale: colours.Scale) -> None:
 
 
 def _add_text(plotter: Any, text: str, height: float, size: int) -> None:
+    # VTK reads | as a column break, and text between two $ as TeX.
+    text = text.replace("|", "∣").replace("$", "＄")
     actor = plotter.add_text(
         text, position=(0.5, height), viewport=True, font_file=FONT, color="black"
     )

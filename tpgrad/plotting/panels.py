@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyvista
 from vtkmodules.vtkFiltersGeneral import vtkCellDerivatives
 
+from tpgrad.api.functions import derive
 from tpgrad.api.options import Options
 from tpgrad.api.recoverer import Recoverer
 from tpgrad.arrays import Array, as_table, norm
@@ -15,6 +17,7 @@ from tpgrad.errors import TpgradError, unknown
 from tpgrad.io import datasets, geometry
 from tpgrad.io.datasets import Dataset
 from tpgrad.io.fields import Field, Fields
+from tpgrad.mesh.mesh import Mesh
 
 ARROWS = "arrows"
 
@@ -50,15 +53,12 @@ def choose(
         dataset = Recoverer(Options(field.name, **options))(dataset)
     fields, mesh = Fields(dataset), _bare_mesh(dataset)
     gradient = as_table(fields.values(fields.find(f"{field.name}_gradient")))
-    quantity, column = _quantity(field, component)
+    quantity, shown = _quantity(field, component)
     panels = []
 
     def add(title: str, quantity: str, values: Array, on_cells: bool) -> None:
         (mesh.cell_data if on_cells else mesh.point_data)[title] = values
         panels.append(Panel(title, quantity, on_cells))
-
-    def shown(values: Array) -> Array:
-        return norm(values) if column is None else values[:, column]
 
     if compare:
         add("Raw cell gradient", quantity, shown(_raw(mesh, fields, field)), True)
@@ -67,10 +67,10 @@ def choose(
     if error:
         indicator = fields.values(fields.find(f"{field.name}_error"))
         add("Error indicator", f"estimated error in ∇{field.name}", indicator, True)
-    if field.components == 1 and column is None and len(panels) == 1 and not error:
+    if field.components == 1 and component is None:
         mesh.point_data[ARROWS] = gradient
     layout = geometry.stored_geometry(dataset).geometry
-    if hasattr(layout, "cell_ids") and len(layout.cell_ids) < mesh.n_cells:
+    if isinstance(layout, Mesh) and len(layout.cell_ids) < mesh.n_cells:
         mesh = mesh.extract_cells(layout.cell_ids)  # without boundary markers and blanked cells
     return Content(mesh, panels)
 
@@ -84,22 +84,24 @@ def _field(fields: Fields, name: str | None) -> Field:
     return min(candidates, key=lambda field: f"{field.name}_gradient" not in names)
 
 
-def _quantity(field: Field, component: str | None) -> tuple[str, int | None]:
-    """The colour bar's label, and the gradient's column, if one is asked for."""
+def _quantity(field: Field, component: str | None) -> tuple[str, Callable[[Array], Array]]:
+    """The colour bar's label, and the way from rows of the gradient to the values to show."""
     if component is None:
-        return f"|∇ {field.name}|", None
-    rows = (
-        [""]
-        if field.components == 1
-        else "xyz"
-        if field.components <= 3
-        else range(field.components)
-    )
-    choices = [f"{row}{direction}" for row in rows for direction in "xyz"]
-    if (component := str(component).lower()) not in choices:
-        raise unknown("component", component, choices)
-    part = f"({field.name})_{component[:-1]}" if component[:-1] else field.name
-    return f"∂ {part} / ∂{component[-1]}", choices.index(component)
+        return f"magnitude of ∇{field.name}", norm
+    count = field.components
+    rows = [""] if count == 1 else "xyz" if count <= 3 else range(count)
+    columns = [f"{row}{direction}" for row in rows for direction in "xyz"]
+    others = ["divergence", "q_criterion", "curl_x", "curl_y", "curl_z"] * (count in (2, 3))
+    if (component := str(component).lower()) in columns:
+        part = f"{field.name}_{component[:-1]}" if component[:-1] else field.name
+        return f"∂{part} / ∂{component[-1]}", lambda rows: rows[:, columns.index(component)]
+    if component not in others:
+        raise unknown("component", component, columns + others)
+    if component.startswith("curl"):
+        axis = "xyz".index(component[-1])
+        label = f"curl of {field.name}, {component[-1]} component"
+        return label, lambda rows: derive(rows.reshape(-1, 3, 3), "curl")[:, axis]
+    return f"{component} of {field.name}", lambda rows: derive(rows.reshape(-1, 3, 3), component)
 
 
 def _bare_mesh(dataset: Dataset) -> Any:

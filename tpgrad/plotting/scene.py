@@ -35,10 +35,10 @@ def arrange(mesh: Any) -> Scene:
     if dimension < 3:
         surface = skin
     elif is_flat:
-        surface = mesh.slice(axes[2], centre)
+        surface = mesh.slice(axes[2], origin=centre)
     else:
         surface = pyvista.merge(
-            [mesh.slice(normal, centre) for normal in np.eye(3)], merge_points=False
+            [mesh.slice(normal, origin=centre) for normal in np.eye(3)], merge_points=False
         )
     outline = (surface if is_flat else skin).clean(tolerance=1e-7, absolute=False)
     outline = outline.extract_feature_edges(40, non_manifold_edges=False, manifold_edges=False)
@@ -49,8 +49,8 @@ def arrange(mesh: Any) -> Scene:
     return Scene(surface, outline, camera, bool(is_flat), dimension == 3)
 
 
-def arrows(scene: Scene, longest: float) -> Any | None:
-    """Evenly spread arrows. A vector of length `longest` or more nearly reaches the next arrow."""
+def arrows(scene: Scene) -> Any | None:
+    """Evenly spread arrows. The longest fifth have one length, which nearly reaches the next."""
     axes = scene.camera if scene.is_flat else np.eye(3)
     local = np.asarray(scene.surface.points, float) @ axes.T
     extent, middle = np.ptp(local, axis=0), (local.min(axis=0) + local.max(axis=0)) / 2
@@ -63,17 +63,19 @@ def arrows(scene: Scene, longest: float) -> Any | None:
     cells, nearest = scene.surface.find_closest_cell(places, return_closest_point=True)
     tolerance = 0.02 if scene.is_flat else 0.1 if scene.is_sliced else 0.4
     nearest = np.atleast_2d(nearest)[(norm(nearest - places) < tolerance * spacing) & (cells >= 0)]
-    if not len(nearest) or not longest > 0:
+    if not len(nearest):
         return None
     samples = pyvista.PolyData(nearest).sample(scene.surface, tolerance=0.01 * spacing)
     vectors = np.nan_to_num(samples[ARROWS]).astype(float)
-    vectors *= 0.85 * spacing / np.maximum(norm(vectors), longest)[:, None]
-    seen = norm(vectors) > 0.06 * spacing
+    magnitudes = norm(vectors)
+    longest = max(np.quantile(magnitudes, 0.8), 0.15 * magnitudes.max()) or 1
+    vectors *= 0.85 * spacing / np.maximum(magnitudes, longest)[:, None]
+    seen = magnitudes > 0.12 * longest
     if not seen.any():
         return None
     lift = 0.1 * spacing * scene.camera[2]
     tails = pyvista.PolyData((nearest - vectors / 2 + lift)[seen])
-    tails[ARROWS] = vectors[seen]
+    tails[ARROWS], tails["magnitude"] = vectors[seen], magnitudes[seen]
     shape = pyvista.Arrow(tip_length=0.36, tip_radius=0.14, shaft_radius=0.04)
     return tails.glyph(orient=ARROWS, scale=ARROWS, geom=shape)
 

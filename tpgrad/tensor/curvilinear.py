@@ -37,19 +37,16 @@ class CurvilinearRecovery:
             recovery.first_derivative(space, Scheme("biorthogonal", edge_order=1))
             for space in grid.spaces
         ]
-        corrected = scheme.corrects_boundary(grid.degree)
-        self.ends = [
-            self._end_weights(axis) if corrected and size > 2 else None
-            for axis, size in enumerate(grid.shape)
-        ]
-        extrapolates = corrected or self.wide or grid.degree > 1
+        self.is_compact = grid.degree == 1 and not self.wide
+        self.ends = {axis: self._end_weights(axis) for axis in grid.long_axes if self.is_compact}
+        extrapolates = scheme.edge_order != 1 or not self.is_compact
         self.flatness = FLATNESS, END_FLATNESS if extrapolates else FLATNESS
         self.singular = np.concatenate([grid.pinched, *map(self._stalled_ends, grid.long_axes)])
 
     def apply(self, u: Array, out: Array) -> bool:
         """Fill `out`, `u.shape + (dim,)`, and tell whether all of it is finite."""
         grid = self.grid
-        if compiled.worthwhile(u.size * grid.dim) and len(grid.long_axes) > 1 and not self.wide:
+        if compiled.worthwhile(u.size * grid.dim) and grid.cell_dim > 1 and self.is_compact:
             finite = slabs.curvilinear_gradient(
                 grid, self.interior, self.ends, self.flatness, u, out
             )
@@ -85,12 +82,12 @@ class CurvilinearRecovery:
 
     def _stencil(self, axis: int) -> Stencil:
         if self.scheme.order and self.wide:
-            lengths = _chord_lengths(np.moveaxis(self.grid.points, axis, 0))
-            return recovery.line_interpolation(lengths, self.scheme.order + 1)
-        ends = self.ends[axis]
-        return (
-            self.interior[axis] if ends is None else recovery.with_ends(self.interior[axis], ends)
-        )
+            chords = _chords(np.moveaxis(self.grid.points, axis, 0))
+            lengths = np.insert(chords.cumsum(axis=0), 0, 0, axis=0)
+            return recovery.line_interpolation(_distinct(lengths), self.scheme.order + 1)
+        if self.is_compact:
+            return recovery.with_ends(self.interior[axis], self.ends[axis])
+        return self.interior[axis]
 
     def _stalled_ends(self, axis: int) -> Array:
         """The ends of grid lines where a cell's mapping comes to a halt, as x = ξ² does at 0."""
@@ -107,21 +104,29 @@ class CurvilinearRecovery:
         return np.concatenate(stalled)
 
     def _end_weights(self, axis: int) -> Array:
-        """The end correction of every grid line along `axis`, `(2, *lines, 2)`."""
+        """The weights `(2, *lines, 2)` of the next two nodes, at both ends of each line along `axis`."""
         lines = np.moveaxis(self.grid.points, axis, 0)
-        lengths = _chord_lengths(lines[np.array([[0, -1], [1, -2], [2, -3]])])
+        if len(lines) < 3 or self.scheme.edge_order == 1:
+            own = self.interior[axis].two_neighbours[1][:, [0, -1]].T
+            return np.broadcast_to(
+                np.expand_dims(own, tuple(range(1, lines.ndim - 1))), (2, *lines.shape[1:-1], 2)
+            )
+        first, second = _chords(np.stack([lines[:3], lines[:-4:-1]], axis=1))
+        lengths = np.stack([np.zeros_like(first), first, first + second])
         lengths[:, 1] *= -1
-        return recovery.end_weights(np.moveaxis(lengths, 0, -1))
+        return recovery.end_weights(np.moveaxis(_distinct(lengths), 0, -1))
 
 
-def _chord_lengths(lines: Array) -> Array:
-    """The distance along each of the lines `(n, ..., dim)`; NaN at the end of a collapsed edge.
+def _chords(lines: Array) -> Array:
+    """The distances between the nodes of the lines `(n, ..., dim)`.
 
-    A one-sided rule needs this parameter: in index space its tangent vanishes where the first two
-    cells have the ratio 1:3.
+    A one-sided rule needs their sums as its parameter: in index space its tangent vanishes where
+    the first two cells have the ratio 1:3.
     """
-    chords = norm(np.diff(lines.astype(float, copy=False), axis=0))
-    lengths = np.zeros(lines.shape[:-1])
-    np.cumsum(chords, axis=0, out=lengths[1:])
+    return norm(np.subtract(lines[1:], lines[:-1], dtype=float))
+
+
+def _distinct(lengths: Array) -> Array:
+    """`lengths` `(n, ...)` with NaN at the far end of each collapsed edge, which no rule can span."""
     lengths[1:][lengths[1:] == lengths[:-1]] = np.nan
     return lengths

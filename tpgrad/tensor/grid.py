@@ -93,9 +93,10 @@ class Grid:
             axes, origin, directions = straight
             grid._place([Space(axis, degree) for axis in axes], origin, directions)
         else:
+            pinched = lattice.inspect_cells(points, degree, cell_names)
             spaces = [lattice.reference_space(points, a, space) for a, space in enumerate(counting)]
             grid._place(spaces, np.zeros(points.shape[-1]), None)
-            grid.pinched = lattice.inspect_cells(points, degree, cell_names)
+            grid.pinched = pinched
         grid.points = points
         return grid
 
@@ -181,4 +182,4 @@ def _checked_points(points: Array) -> Array:
             "points must have the shape grid.shape + (dim,), with 1 to 3 axes and their "
             f"coordinates last, not {points.shape}"
         )
-    return lattice.checked_coordinates(points)
+    return lattice.as_coordinates(points)

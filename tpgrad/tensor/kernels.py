@@ -1,261 +1,257 @@
 """Compiled loops for structured grids. They apply weights, and know nothing of methods.
 
-`slabs.py` describes the arguments. An inner loop runs over one contiguous row from index 0, with
-no branch, which is the form that the compiler vectorises.
+`slabs.py` describes the arguments. A gradient kernel fills the slab `out`, which starts at
+`u[first]`, and tells whether all of it is finite. Inner loops run over contiguous rows from index 0
+with the end nodes peeled off, which is the form that the compiler vectorises. For the same reason
+a kernel is compiled apart for each `dim`.
 """
 
 from __future__ import annotations
+
+import functools
+from collections.abc import Callable
 
 import numpy as np
 
 from tpgrad.arrays import Array
 from tpgrad.compiled import kernel
+from tpgrad.tensor.vectors import combination, cross, dot, is_suspect, scaled, store, vector
 
-Vector = tuple[float, float, float]
+Triple = tuple[Array, Array, Array]
+
+
+@functools.cache
+def three_point(dim: int) -> Callable[..., bool]:
+    """The gradient on a straight grid, in one pass, for stencils with two neighbours a node."""
+
+    @kernel
+    def gradient(
+        u: Array, width: int, near: Triple, weights: Triple, frame: Array, first: int, out: Array
+    ) -> bool:
+        axes = (frame[0, 0], frame[0, 1], frame[0, 2]), (frame[1, 0], frame[1, 1], frame[1, 2])
+        last = frame[2, 0], frame[2, 1], frame[2, 2]
+        length, finite = u.shape[2], True
+        for i in range(first, first + len(out)):
+            for j in range(u.shape[1]):
+                a0, a1, wa0, wa1 = near[0][0, i], near[0][1, i], weights[0][0, i], weights[0][1, i]
+                b0, b1, wb0, wb1 = near[1][0, j], near[1][1, j], weights[1][0, j], weights[1][1, j]
+                centre = u[i, j]
+                for part in range(3):
+                    # The inner nodes in one sweep, and each end node with its own neighbours.
+                    start = (0, width, length - width)[part]
+                    here, row = centre[start:], out[i - first, j, start * dim :]
+                    ua0, ua1 = u[a0, j, start:], u[a1, j, start:]
+                    ub0, ub1 = u[i, b0, start:], u[i, b1, start:]
+                    uc0, uc1 = centre[near[2][0, start] :], centre[near[2][1, start] :]
+                    wc0, wc1 = weights[2][0, start:], weights[2][1, start:]
+                    for n in range(length - 2 * width if part == 1 else width):
+                        slopes = (
+                            wa0 * (ua0[n] - here[n]) + wa1 * (ua1[n] - here[n]),
+                            wb0 * (ub0[n] - here[n]) + wb1 * (ub1[n] - here[n]),
+                            wc0[n] * (uc0[n] - here[n]) + wc1[n] * (uc1[n] - here[n]),
+                        )
+                        result = combination(slopes, axes[0], axes[1], last)
+                        store(result, row, n, dim)
+                        finite &= result[0] - result[0] == 0
+        return finite
+
+    return gradient
+
+
+@functools.cache
+def banded(dim: int) -> Callable[..., bool]:
+    """The gradient on a straight grid for any stencils, one run at a time."""
+
+    @kernel
+    def gradient(
+        u: Array, runs: Array, weights: Array, frame: Array, sums: Array, first: int, out: Array
+    ) -> bool:
+        axes = (frame[0, 0], frame[0, 1], frame[0, 2]), (frame[1, 0], frame[1, 1], frame[1, 2])
+        last = frame[2, 0], frame[2, 1], frame[2, 2]
+        finite = True
+        for i in range(first, first + len(out)):
+            for j in range(u.shape[1]):
+                _sum_runs(u, i, j, runs, weights, sums)
+                row, a, b, c = out[i - first, j], sums[0], sums[1], sums[2]
+                for n in range(u.shape[2]):
+                    result = combination((a[n], b[n], c[n]), axes[0], axes[1], last)
+                    store(result, row, n, dim)
+                    finite &= result[0] - result[0] == 0
+        return finite
+
+    return gradient
 
 
 @kernel
-def _differentiate_row(u: Array, i: int, j: int, runs: Array, weights: Array, sums: Array) -> None:
-    """Set `sums[c]` to the sum of the runs for component c over the row `u[i, j]`."""
+def _sum_runs(u: Array, i: int, j: int, runs: Array, weights: Array, sums: Array) -> None:
+    """Set `sums[a]` to the derivative of the row `u[i, j]` along each axis a."""
     sums[:] = 0
     centre = u[i, j]
     for r in range(len(runs)):
         axis, shift, start, stop = runs[r, 0], runs[r, 1], runs[r, 2], runs[r, 3]
-        total = sums[runs[r, 4]]
         if axis == 2:
-            part, here, there = total[start:stop], centre[start:stop], centre[start + shift :]
+            total, here, there = sums[2, start:], centre[start:], centre[start + shift :]
             line = weights[r]
             for n in range(stop - start):
-                part[n] += line[n] * (there[n] - here[n])
+                total[n] += line[n] * (there[n] - here[n])
         elif start <= (i if axis == 0 else j) < stop:
-            weight = weights[r, (i if axis == 0 else j) - start]
+            total, weight = sums[axis], weights[r, (i if axis == 0 else j) - start]
             there = u[i + shift, j] if axis == 0 else u[i, j + shift]
             for n in range(len(centre)):
                 total[n] += weight * (there[n] - centre[n])
 
 
 @kernel
-def _is_finite(row: Array) -> bool:
-    finite = True
-    for n in range(len(row)):
-        finite &= row[n] - row[n] == 0
-    return finite
-
-
-@kernel
-def rectilinear(u: Array, runs: Array, weights: Array, first: int, out: Array) -> bool:
-    """Fill the slab `out`, which starts at `u[first]`. Tells whether its values of u are finite."""
-    length, dim = u.shape[2], out.shape[4]
-    rows = out.reshape(out.shape[0], out.shape[1], length * dim)
-    sums = np.empty((3, length), out.dtype)
-    x, y, z = sums[0], sums[1], sums[2]
-    finite = True
-    for i in range(rows.shape[0]):
-        for j in range(rows.shape[1]):
-            _differentiate_row(u, first + i, j, runs, weights, sums[:dim])
-            finite &= _is_finite(u[first + i, j])
-            row = rows[i, j]
-            if dim == 3:
-                for n in range(length):
-                    row[3 * n], row[3 * n + 1], row[3 * n + 2] = x[n], y[n], z[n]
-            else:
-                for n in range(length):
-                    row[2 * n], row[2 * n + 1] = x[n], y[n]
-    return finite
-
-
-@kernel
-def solve_banded(factor: Array, lines: Array, component: int, start: int, stop: int) -> None:
+def solve_banded(
+    factor: Array,
+    lines: Array,
+    component: int,
+    scratch: Array,
+    origins: Array,
+    start: int,
+    stop: int,
+) -> None:
     """Solve L Lᵀ x = b in place on the lines `lines[a, :, b, component]` numbered start to stop.
 
-    `factor[k, i]` is L[i + k, i]. Lines go through a scratch array in bundles, so that the
-    recurrence along a line is vectorised across lines.
+    `factor[k, i]` is L[i + k, i]. Lines go through `scratch` in bundles, so that the recurrence
+    along a line is vectorised across lines.
     """
     size, across, dim = lines.shape[1:]
-    flat, stride, bundle = lines.reshape(-1), across * dim, 64
-    scratch, origins = np.zeros((size, bundle), lines.dtype), np.empty(bundle, np.uint64)
-    for first in range(start, stop, bundle):
-        count = min(bundle, stop - first)
+    flat, stride = lines.reshape(lines.size), across * dim
+    for first in range(start, stop, len(origins)):
+        count = min(len(origins), stop - first)
         for n in range(count):
             a, b = divmod(first + n, across)
             origins[n] = a * size * stride + b * dim + component
         for i in range(size):
             row, source, inverse = scratch[i], flat[i * stride :], 1 / factor[0, i]
             for n in range(count):
-                row[n] = source[origins[n]]
+                row[n] = source[origins[n]] * inverse
             for k in range(1, min(len(factor), i + 1)):
-                earlier, entry = scratch[i - k], factor[k, i - k]
-                for n in range(count):
-                    row[n] -= entry * earlier[n]
-            for n in range(count):
-                row[n] *= inverse
+                _subtract(row, factor[k, i - k] * inverse, scratch[i - k], count)
         for i in range(size - 1, -1, -1):
             row, target, inverse = scratch[i], flat[i * stride :], 1 / factor[0, i]
             for k in range(1, min(len(factor), size - i)):
-                later, entry = scratch[i + k], factor[k, i]
-                for n in range(count):
-                    row[n] -= entry * later[n]
+                _subtract(row, factor[k, i], scratch[i + k], count)
             for n in range(count):
                 row[n] *= inverse
                 target[origins[n]] = row[n]
 
 
 @kernel
-def cross(a: Vector, b: Vector) -> Vector:
-    """The cross product."""
-    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
+def _subtract(row: Array, factor: float, other: Array, count: int) -> None:
+    for n in range(count):
+        row[n] -= factor * other[n]
 
 
-@kernel
-def dot(a: Vector, b: Vector) -> float:
-    """The inner product."""
-    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+@functools.cache
+def curvilinear(dim: int, surface: bool, scalar: bool) -> Callable[..., bool]:
+    """The twin of `CurvilinearRecovery.apply` for linear elements."""
 
-
-@kernel
-def minus(a: Vector, b: Vector) -> Vector:
-    """The difference."""
-    return a[0] - b[0], a[1] - b[1], a[2] - b[2]
-
-
-@kernel
-def vector(points: Array, n: int) -> Vector:
-    """Row `n` of an array with 1 to 3 columns, padded with 0."""
-    dim = points.shape[1]
-    return (
-        np.float64(points[n, 0]),
-        np.float64(points[n, 1]) if dim > 1 else 0.0,
-        np.float64(points[n, 2]) if dim > 2 else 0.0,
-    )
-
-
-@kernel
-def edges_disagree(first: Vector, second: Vector, ratio: float) -> bool:
-    """The twin of `quality.edges_disagree`."""
-    return dot(first, second) <= ratio * max(dot(first, first), dot(second, second))
-
-
-@kernel
-def _correct_ends(
-    u: Array, i: int, j: int, ends: tuple[Array, ...], nodes: int, sums: Array
-) -> None:
-    """Replace the derivatives at the ends of grid lines by each line's own rule."""
-    width = u.shape[2] // nodes
-    centre = u[i, j]
-    for axis in range(3):
-        rules, total = ends[axis], sums[axis]
-        for side in range(len(rules) and 2):
-            step = 1 - 2 * side
-            if axis == 2:
-                node = side * (nodes - 1)
-                for n in range(node * width, (node + 1) * width):
-                    near, far = centre[n + step * width], centre[n + 2 * step * width]
-                    total[n] = rules[i, j, side, 0] * (near - centre[n])
-                    total[n] += rules[i, j, side, 1] * (far - centre[n])
-            elif (i if axis == 0 else j) == side * (u.shape[axis] - 1):
-                rule = rules[side, j] if axis == 0 else rules[i, side]
-                di, dj = (step, 0) if axis == 0 else (0, step)
-                nears, fars = u[i + di, j + dj], u[i + 2 * di, j + 2 * dj]
-                for n in range(len(centre)):
-                    total[n] = rule[n // width, 0] * (nears[n] - centre[n])
-                    total[n] += rule[n // width, 1] * (fars[n] - centre[n])
-
-
-@kernel
-def _reciprocals(tangents: Array, dim: int, surface: bool, limits: Array, result: Array) -> None:
-    """The twin of `jacobian.reciprocal` for a row: `result[3a + d, n]` is r_a[d] at node n."""
-    first, middle, last = tangents[0], tangents[1], tangents[2]
-    for n in range(len(limits)):
-        if dim == 3:
-            a = first[3 * n], first[3 * n + 1], first[3 * n + 2]
-            b = middle[3 * n], middle[3 * n + 1], middle[3 * n + 2]
-            c = last[3 * n], last[3 * n + 1], last[3 * n + 2]
-        else:
-            a = first[2 * n], first[2 * n + 1], 0.0
-            b = 0.0, 0.0, 0.0
-            c = last[2 * n], last[2 * n + 1], 0.0
-        if surface:
-            b = cross(c, a)
-        bc, ca, ab = cross(b, c), cross(c, a), cross(a, b)
-        determinant = dot(a, bc)
-        sound = determinant**2 > limits[n] ** 2 * dot(a, a) * dot(b, b) * dot(c, c)
-        scale = 1 / determinant if sound else np.nan
-        for d in range(3):
-            result[d, n], result[3 + d, n] = bc[d] * scale, ca[d] * scale
-            result[6 + d, n] = ab[d] * scale
-
-
-@kernel
-def curvilinear(
-    points: Array,
-    point_table: tuple[Array, Array],
-    u: Array,
-    table: tuple[Array, Array],
-    ends: tuple[Array, ...],
-    flatness: tuple[float, float],
-    first: int,
-    out: Array,
-) -> bool:
-    """Fill the slab `out`, which starts at `u[first]`. Tells whether all of it is finite."""
-    nodes, width, dim = out.shape[2:]
-    rows = out.reshape(out.shape[0], out.shape[1], nodes * width * dim)
-    surface = u.shape[1] == 1
-    tangents, slopes = np.empty((3, nodes * dim)), np.empty((3, nodes * width))
-    r, limits = np.empty((9, nodes)), np.empty(nodes)
-    finite = True
-    for i in range(first, first + rows.shape[0]):
-        for j in range(rows.shape[1]):
-            _differentiate_row(points, i, j, point_table[0], point_table[1], tangents)
-            _correct_ends(points, i, j, ends, nodes, tangents)
-            _differentiate_row(u, i, j, table[0], table[1], slopes)
-            _correct_ends(u, i, j, ends, nodes, slopes)
-            inside = 0 < i < u.shape[0] - 1 and (surface or 0 < j < u.shape[1] - 1)
-            limits[:] = flatness[0] if inside else flatness[1]
-            limits[0] = limits[-1] = flatness[1]
-            _reciprocals(tangents, dim, surface, limits, r)
-            row = rows[i - first, j]
-            for c in range(width):
+    @kernel
+    def gradient(
+        points: Array,
+        u: Array,
+        rules: tuple[Triple, Triple, Triple],
+        flatness: tuple[float, float],
+        scratch: tuple[Array, Array],
+        first: int,
+        out: Array,
+    ) -> bool:
+        tangents, slopes = scratch
+        nodes = points.shape[2] // dim
+        width, finite = 1 if scalar else u.shape[2] // nodes, True
+        for i in range(first, first + len(out)):
+            for j in range(u.shape[1]):
+                _differentiate(points, i, j, dim, rules, tangents)
+                _differentiate(u, i, j, width, rules, slopes)
+                inside = 0 < i < len(u) - 1 and (surface or 0 < j < u.shape[1] - 1)
+                row, ta, tb, tc = out[i - first, j], tangents[0], tangents[1], tangents[2]
+                sa, sb, sc = slopes[0], slopes[1], slopes[2]
+                inner, outer = flatness[0 if inside else 1] ** 2, flatness[1] ** 2
                 for n in range(nodes):
-                    at = np.uint64(n * width + c)
-                    a, b, e = slopes[0, at], slopes[1, at], slopes[2, at]
-                    for d in range(3):
-                        if d < dim:
-                            row[np.uint64(at * np.uint64(dim) + np.uint64(d))] = (
-                                a * r[d, n] + b * r[3 + d, n] + e * r[6 + d, n]
-                            )
-            finite &= _is_finite(row)
-    return finite
+                    a, c = vector(ta, n, dim), vector(tc, n, dim)
+                    b = cross(c, a) if surface else vector(tb, n, dim)
+                    bc, ca, ab = cross(b, c), cross(c, a), cross(a, b)
+                    volume = dot(a, bc)
+                    limit = inner if (n > 0) & (n < nodes - 1) else outer
+                    sound = volume * volume > limit * dot(a, a) * dot(b, b) * dot(c, c)
+                    scale = 1 / (volume if sound else np.nan)
+                    for m in range(1 if scalar else width):
+                        at = np.uint64(n if scalar else n * width + m)
+                        along_axes = sa[at], 0.0 if surface else sb[at], sc[at]
+                        result = scaled(combination(along_axes, bc, ca, ab), scale)
+                        store(result, row, n if scalar else n * width + m, dim)
+                        finite &= result[0] - result[0] == 0
+        return finite
+
+    return gradient
 
 
 @kernel
-def _count_in_strip(a: Array, b: Array, c: Array, d: Array, ratio: float) -> int:
-    """How many quads in a row, with corners a, b and across from them c, d, are suspect."""
-    count = 0
-    for n in range(len(d)):
-        p, q, r, s = vector(a, n), vector(b, n), vector(c, n), vector(d, n)
-        count += edges_disagree(minus(q, p), minus(s, r), ratio) | edges_disagree(
-            minus(r, p), minus(s, q), ratio
+def _differentiate(
+    u: Array, i: int, j: int, width: int, rules: tuple[Triple, Triple, Triple], sums: Array
+) -> None:
+    """Set `sums[a]` to the derivative along each axis a of the row `u[i, j]`, `width` a node."""
+    (near, weights, ends), centre = rules, u[i, j]
+    length = len(centre)
+    for axis in range(2):
+        index, last = (i, j)[axis], u.shape[axis] - 1
+        one, two = near[axis][0, index], near[axis][1, index]
+        first, second = (u[one, j], u[two, j]) if axis == 0 else (u[i, one], u[i, two])
+        if 0 < index < last:
+            _weigh(sums[axis], centre, first, second, weights[axis][:, index], length)
+        elif last:
+            own = ends[0][index // last, j] if axis == 0 else ends[1][i, index // last]
+            total = sums[axis]
+            for n in range(length // width):
+                for m in range(n * width, (n + 1) * width):
+                    total[m] = own[n, 0] * (first[m] - centre[m]) + own[n, 1] * (
+                        second[m] - centre[m]
+                    )
+    inner = sums[2, width:], centre[width:], centre, centre[2 * width :]
+    _weigh(*inner, weights[2][:, 1], length - 2 * width)
+    for side in range(2):
+        node = side * (length // width - 1)
+        first, second = centre[near[2][0, node] * width :], centre[near[2][1, node] * width :]
+        _weigh(
+            sums[2, node * width :],
+            centre[node * width :],
+            first,
+            second,
+            ends[2][i, j, side],
+            width,
         )
-    return count
 
 
 @kernel
-def count_disagreeing_edges(points: Array, layers: int, ratio: float) -> int:
-    """How many faces that start in the first `layers` of `points` `(m0, m1, m2, dim)` are suspect."""
-    count = 0
-    for i in range(layers):
-        for j in range(points.shape[1]):
-            row, more_i, more_j = points[i, j], i + 1 < len(points), j + 1 < points.shape[1]
-            if more_i:
-                count += _count_in_strip(
-                    row, row[1:], points[i + 1, j], points[i + 1, j, 1:], ratio
-                )
-            if more_j:
-                count += _count_in_strip(
-                    row, row[1:], points[i, j + 1], points[i, j + 1, 1:], ratio
-                )
-            if more_i and more_j:
-                count += _count_in_strip(
-                    row, points[i, j + 1], points[i + 1, j], points[i + 1, j + 1], ratio
-                )
-    return count
+def _weigh(
+    total: Array, centre: Array, first: Array, second: Array, pair: Array, count: int
+) -> None:
+    one, two = pair[0], pair[1]
+    for n in range(count):
+        here = np.float64(centre[n])
+        total[n] = one * (first[n] - here) + two * (second[n] - here)
+
+
+@functools.cache
+def screen(dim: int) -> Callable[..., bool]:
+    """Whether any face of the cells that start in some layers of `points` is suspect."""
+
+    @kernel
+    def any_suspect(points: Array, ratio: float, start: int, stop: int) -> bool:
+        nodes, found = points.shape[2] // dim, False
+        for i in range(start, stop):
+            for j in range(points.shape[1]):
+                more_i, more_j = i + 1 < len(points), j + 1 < points.shape[1]
+                here, up, beside = points[i, j], points[i + more_i, j], points[i, j + more_j]
+                for face in range(3):
+                    if (more_i, more_j, more_i and more_j)[face]:
+                        b, c = here[dim:] if face < 2 else beside, beside if face == 1 else up
+                        d = c[dim:] if face < 2 else points[i + 1, j + 1]
+                        for n in range(nodes - (face < 2)):
+                            corners = vector(here, n, dim), vector(b, n, dim), vector(c, n, dim)
+                            found |= is_suspect(*corners, vector(d, n, dim), ratio)
+        return found
+
+    return any_suspect

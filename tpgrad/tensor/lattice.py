@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 
 import numpy as np
@@ -15,19 +16,22 @@ from tpgrad.tensor import quality
 from tpgrad.tensor.jacobian import reciprocal
 
 
-def checked_coordinates(points: Array) -> Array:
-    """`points` as native float32 or float64, if they are all real and finite."""
+def as_coordinates(points: Array) -> Array:
+    """`points` as native float32 or float64."""
     if points.dtype.kind not in "iuf":
         raise TpgradError(f"coordinates must be real numbers, not {points.dtype}")
     single = points.dtype.kind == "f" and points.dtype.itemsize == 4
-    points = points.astype(np.float32 if single else np.float64, copy=False)
-    for part in batches(len(points), points[:1].size):
-        if not np.isfinite(points[part]).all():
-            index = ", ".join(map(str, np.argwhere(~np.isfinite(points))[0, :-1]))
-            raise TpgradError(f"point {index} has a coordinate that is not finite; mend the mesh")
-    return points
+    return points.astype(np.float32 if single else np.float64, copy=False)
 
 
+def check_finite(points: Array) -> None:
+    """Refuse a point with a coordinate that is NaN or infinite."""
+    if not np.isfinite(points).all():
+        index = ", ".join(map(str, np.argwhere(~np.isfinite(points))[0, :-1]))
+        raise TpgradError(f"point {index} has a coordinate that is not finite; mend the mesh")
+
+
+@np.errstate(invalid="ignore")  # points that are not finite are refused afterwards
 def straight_axes(points: Array) -> tuple[list[Array], Array, Array] | None:
     """The x_a, origin and directions, if the points are origin + Σ_a x_a directions[a].
 
@@ -43,19 +47,24 @@ def straight_axes(points: Array) -> tuple[list[Array], Array, Array] | None:
         axes.append(line @ directions[axis])
     steps = np.concatenate([np.diff(axis) for axis in axes])
     if not steps.size:
+        check_finite(points)
         return axes, origin, directions
-    if steps.min() <= 0 or np.isnan(reciprocal(directions[directions.any(axis=1)], 1e-3)).any():
+    if not steps.min() > 0 or np.isnan(reciprocal(directions[directions.any(axis=1)], 1e-3)).any():
         return None
 
     offsets = [axis[:, None] * direction for axis, direction in zip(axes, directions, strict=True)]
     reach = np.abs(origin) + sum(np.abs(offset[-1]) for offset in offsets)
     tolerance = 1e-11 * steps.min() + 8 * np.finfo(float).eps * reach
+    middle = points[tuple(len(offset) // 2 for offset in offsets)] - origin
+    middle -= sum(offset[len(offset) // 2] for offset in offsets)
+    if not (np.abs(middle) <= tolerance).all():  # most curved grids need go no further
+        return None
     layer = origin
     for offset in offsets[1:]:
         layer = layer[..., None, :] + offset
     for part in batches(len(points), layer.size):
         shifts = np.expand_dims(offsets[0][part], tuple(range(1, count)))
-        if (np.abs(points[part] - layer - shifts) > tolerance).any():
+        if not (np.abs(points[part] - layer - shifts) <= tolerance).all():
             return None
     return axes, origin, directions
 
@@ -85,7 +94,10 @@ def cell_nodes(cells: Array, shape: tuple[int, ...], degree: int) -> Array:
 
 
 def inspect_cells(points: Array, degree: int, cell_names: Array | None) -> Array:
-    """Flat indices of the nodes on collapsed edges. Raises if a cell is tangled."""
+    """Flat indices of the nodes on collapsed edges. Raises if a cell is tangled or not finite."""
+    if _is_clean(points):
+        return np.zeros(0, int)
+    check_finite(points)
     shape = points.shape[:-1]
     suspect = _suspect_cells(points)
     if not suspect.size:
@@ -101,7 +113,7 @@ def _suspect_cells(points: Array) -> Array:
     """Flat indices of the linear cells that have opposite edges that disagree."""
     points = points.reshape(*(size for size in points.shape[:-1] if size > 1), points.shape[-1])
     k = points.ndim - 1
-    if k < 2 or _is_clean(points):
+    if k < 2:
         return np.zeros(0, int)
     suspect = np.zeros([size - 1 for size in points.shape[:-1]], bool)
     for along, across in itertools.permutations(range(k), 2):
@@ -115,15 +127,11 @@ def _suspect_cells(points: Array) -> Array:
 
 def _is_clean(points: Array) -> bool:
     """Whether the compiled screen clears a large grid, as it does nearly every one."""
-    if not compiled.worthwhile(points.size):
+    points = points.reshape(*(size for size in points.shape[:-1] if size > 1), points.shape[-1])
+    if points.ndim < 3 or not compiled.worthwhile(points.size):
         return False
     from tpgrad.tensor import kernels
 
-    block = points.reshape(len(points), -1, *points.shape[-2:])
-    counts = compiled.in_slabs(
-        lambda start, stop: kernels.count_disagreeing_edges(
-            compiled.frozen(block[start : stop + 1]), stop - start, quality.COLLAPSE_RATIO
-        ),
-        len(block),
-    )
-    return not any(counts)
+    rows = compiled.frozen(points).reshape(len(points), -1, points.shape[-2] * points.shape[-1])
+    screen = functools.partial(kernels.screen(points.shape[-1]), rows, quality.COLLAPSE_RATIO)
+    return not any(compiled.in_slabs(screen, len(rows)))

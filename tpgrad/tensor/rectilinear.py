@@ -29,7 +29,8 @@ class RectilinearRecovery:
 
     def apply(self, u: Array, out: Array) -> bool:
         """Fill `out`, `u.shape + (dim,)`, and tell whether all of it is finite."""
-        if compiled.worthwhile(u.size) and slabs.can_compile(self.grid, self.stencils):
+        cyclic = any(stencil.periodic and stencil.mass is not None for stencil in self.stencils)
+        if compiled.worthwhile(u.size) and self.grid.cell_dim > 1 and not cyclic:
             return slabs.rectilinear_gradient(self.grid, self.stencils, u, out)
         out[...] = 0
         for axis in self.grid.long_axes:

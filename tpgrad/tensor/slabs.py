@@ -1,13 +1,14 @@
 """Hand a grid's arrays to the compiled kernels, slab by slab, in the order that they lie in memory.
 
-A kernel sees a field as `(m0, m1, row)`: three grid axes, padded with 1 where a grid has fewer,
-with the components folded into the contiguous row.
+A kernel sees a field as `(m0, m1, row)`: three grid axes, the middle one of length 1 if the grid
+has two, with the components folded into the contiguous row.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import TypeVar
 
 import numpy as np
 
@@ -15,6 +16,13 @@ from tpgrad import compiled
 from tpgrad.arrays import Array, Sparse
 from tpgrad.core.stencil import Stencil
 from tpgrad.tensor.grid import Grid
+
+Item = TypeVar("Item")
+# Takes the index of a slab's first layer and the slab to fill; tells whether all of it is finite.
+SlabKernel = Callable[[int, Array], bool]
+
+_NO_DERIVATIVE = Stencil(np.zeros((1, 1)))
+_BUNDLE = 64  # lines that are solved together
 
 
 def empty_gradient(u: Array, dim: int) -> Array:
@@ -24,86 +32,101 @@ def empty_gradient(u: Array, dim: int) -> Array:
     return memory.transpose(*np.argsort(order), u.ndim)
 
 
-def can_compile(grid: Grid, stencils: Sequence[Stencil]) -> bool:
-    """Whether the kernels serve this straight grid. They do not solve cyclic systems."""
-    cyclic = any(stencil.periodic and stencil.mass is not None for stencil in stencils)
-    return len(grid.long_axes) > 1 and not cyclic
-
-
 def rectilinear_gradient(grid: Grid, stencils: Sequence[Stencil], u: Array, out: Array) -> bool:
-    """The compiled twin of `RectilinearRecovery.apply`."""
-    from tpgrad.tensor import kernels
-
-    solves = any(stencil.mass is not None for stencil in stencils)
-    mixes = (np.count_nonzero(grid.frame, axis=0) > 1).any() or (grid.frame != 0).sum(1).max() > 1
-    # A solve needs each axis's derivative alone in its component; a turned grid mixes them after.
-    frame = np.eye(*grid.frame.shape) if solves and mixes else grid.frame
-    if solves and mixes:
-        frame = np.zeros_like(frame)
-        frame[grid.long_axes, range(len(grid.long_axes))] = 1
-    axes = _kernel_axes(grid, u)
-
-    def fill(field: Array, target: Array) -> bool:
-        width = field.shape[-1]
-        table = _run_table(stencils, axes, frame, width, u.dtype)
-        rows = compiled.frozen(field).reshape(*field.shape[:2], -1)
-        result = (
-            target if target.flags.c_contiguous or not solves else np.empty_like(target, order="C")
+    """The compiled twin of `RectilinearRecovery.apply`, but for cyclic solves."""
+    layout = _Layout(grid, u)
+    stencils = layout.per_axis(stencils, _NO_DERIVATIVE)
+    frame = np.array(layout.per_axis(list(grid.frame), np.zeros(grid.dim)), u.dtype)
+    solved = [(axis, s.mass) for axis, s in enumerate(stencils) if s.mass is not None]
+    # A solve needs each axis's derivative alone in a component. A turned grid mixes them afterwards.
+    mixed = bool(solved) and np.count_nonzero(frame) > grid.cell_dim
+    placement = frame
+    if mixed:
+        placement = np.zeros_like(frame)
+        placement[[axis for axis, _ in solved], range(grid.cell_dim)] = 1
+    finite = True
+    for field, target in layout.blocks(u, out):
+        work = (
+            target if target.flags.c_contiguous or not solved else np.empty(target.shape, u.dtype)
         )
-        finite = _in_slabs(
-            lambda start, slab: kernels.rectilinear(rows, *table, start, slab), result
-        )
-        if solves:
-            for position, axis in enumerate(axes):
-                if axis is not None:
-                    _solve(stencils[axis].mass, result, position, int(np.argmax(frame[axis] != 0)))
-            if mixes:
-                result = result[..., : len(grid.long_axes)] @ grid.frame[grid.long_axes]
-            if result is not target:
-                target[...] = result
-        return finite
-
-    return all([fill(*pair) for pair in _blocks(grid, axes, u, out)])
+        finite &= _fill(work, _straight_kernel(stencils, placement, field))
+        for axis, mass in solved:
+            _solve(mass, work, axis, int(np.argmax(placement[axis] != 0)))
+        if mixed or work is not target:
+            target[...] = work @ (placement.T @ frame) if mixed else work
+    return finite
 
 
 def curvilinear_gradient(
     grid: Grid,
     stencils: Sequence[Stencil],
-    ends: Sequence[Array | None],
+    ends: Mapping[int, Array],
     flatness: tuple[float, float],
     u: Array,
     out: Array,
 ) -> bool:
-    """The compiled twin of `CurvilinearRecovery.apply`."""
+    """The compiled twin of `CurvilinearRecovery.apply` for linear elements.
+
+    `ends[axis]` is `(2, *lines, 2)`: each line's weights for the two neighbours of each end.
+    """
     from tpgrad.tensor import kernels
 
-    axes = _kernel_axes(grid, u)
-    points = _arranged(grid, axes, grid.points)
-    point_rows = compiled.frozen(points).reshape(*points.shape[:2], -1)
-    to_own_row = np.zeros((len(grid.shape), 3))
-    end_rules = []
-    for position, axis in enumerate(axes):
-        weights = None if axis is None else ends[axis]
-        if axis is not None:
-            to_own_row[axis, position] = 1
-        if axis is None or weights is None:
-            end_rules.append(np.zeros((0, 0, 0, 0)))
-        else:
-            as_grid = _arranged(grid, axes, np.moveaxis(weights, 0, axis))
-            end_rules.append(np.ascontiguousarray(as_grid))
-    point_table = _run_table(stencils, axes, to_own_row, grid.dim, np.dtype(float))
+    layout = _Layout(grid, u)
+    points = _rows(layout.arranged(grid.points))
+    pairs = [stencil.two_neighbours for stencil in layout.per_axis(stencils, _NO_DERIVATIVE)]
+    near, weights = tuple(map(_with_inward_ends, (n for n, _ in pairs))), tuple(w for _, w in pairs)
+    as_grids = [layout.arranged(np.moveaxis(ends[axis], 0, axis)) for axis in layout.axes]
+    own = [
+        np.ascontiguousarray(as_grids[index]) for index in (0, 1 if grid.cell_dim == 3 else 0, -1)
+    ]
+    rules = near, weights, tuple(own)
 
-    def fill(field: Array, target: Array) -> bool:
-        table = _run_table(stencils, axes, to_own_row, field.shape[-1], np.dtype(float))
-        rows = compiled.frozen(field).reshape(*field.shape[:2], -1)
-        return _in_slabs(
-            lambda start, slab: kernels.curvilinear(
-                point_rows, point_table, rows, table, tuple(end_rules), flatness, start, slab
-            ),
-            target,
+    def prepared(field: Array) -> SlabKernel:
+        kernel, rows = (
+            kernels.curvilinear(grid.dim, grid.cell_dim == 2, field.shape[3] == 1),
+            _rows(field),
         )
 
-    return all([fill(*pair) for pair in _blocks(grid, axes, u, out)])
+        def fill(first: int, slab: Array) -> bool:
+            scratch = np.empty((3, points.shape[2])), np.empty((3, rows.shape[2]))
+            return kernel(points, rows, rules, flatness, scratch, first, slab)
+
+        return fill
+
+    return all([_fill(target, prepared(field)) for field, target in layout.blocks(u, out)])  # noqa: C419
+
+
+class _Layout:
+    """The grid's long axes in the order in which they lie in the memory of a field."""
+
+    def __init__(self, grid: Grid, u: Array) -> None:
+        self.grid = grid
+        self.axes = [axis for axis in _memory_order(u) if axis in grid.long_axes]
+
+    def per_axis(self, items: Sequence[Item], missing: Item) -> list[Item]:
+        """From an item for each axis of the grid to one for each of the kernel's three."""
+        first, *middle, last = (items[axis] for axis in self.axes)
+        return [first, middle[0] if middle else missing, last]
+
+    def arranged(self, array: Array) -> Array:
+        """A view `(m0, m1, m2) + rest` of an array shaped `grid.shape + rest`."""
+        view = np.moveaxis(array, self.axes, range(len(self.axes)))
+        view = view.squeeze(tuple(range(len(self.axes), len(self.grid.shape))))
+        return view if len(self.axes) == 3 else view[:, None]
+
+    def blocks(self, u: Array, out: Array) -> Iterator[tuple[Array, Array]]:
+        """Views `(m0, m1, m2, c)` and `(m0, m1, m2, c, dim)` that together cover `u` and `out`.
+
+        Components that lie innermost in memory go through together, and others one at a time.
+        """
+        field, target = self.arranged(u), self.arranged(out)
+        if field.flags.c_contiguous and (target.flags.c_contiguous or field.ndim <= 4):
+            shape = (*field.shape[:3], math.prod(field.shape[3:]))
+            yield field.reshape(shape), target.reshape(*shape, self.grid.dim)
+        else:
+            for index in np.ndindex(field.shape[3:]):
+                one = (slice(None),) * 3 + index + (None,)
+                yield field[one], target[one]
 
 
 def _memory_order(u: Array) -> list[int]:
@@ -113,78 +136,50 @@ def _memory_order(u: Array) -> list[int]:
     return sorted(range(u.ndim), key=lambda axis: -abs(u.strides[axis]))
 
 
-def _kernel_axes(grid: Grid, u: Array) -> list[int | None]:
-    """The grid axis behind each of the kernel's three. A 2D grid leaves the middle one empty."""
-    first, *middle, last = (axis for axis in _memory_order(u) if axis in grid.long_axes)
-    return [first, middle[0] if middle else None, last]
+def _with_inward_ends(neighbours: Array) -> Array:
+    """`neighbours` `(2, n)`, with those of each end replaced by the next two nodes, the nearer first."""
+    result, last = neighbours.copy(), neighbours.shape[1] - 1
+    result[:, [0, -1]] = np.clip([[1, last - 1], [2, last - 2]], 0, last)
+    return result
 
 
-def _arranged(grid: Grid, axes: Sequence[int | None], array: Array) -> Array:
-    """A view `(m0, m1, m2) + rest` of an array shaped `grid.shape + rest`."""
-    long_axes = [axis for axis in axes if axis is not None]
-    view = np.moveaxis(array, long_axes, range(len(long_axes)))
-    view = view.squeeze(tuple(range(len(long_axes), len(grid.shape))))
-    return view if len(long_axes) == 3 else view[:, None]
+def _rows(field: Array) -> Array:
+    return compiled.frozen(field).reshape(*field.shape[:2], -1)
 
 
-def _blocks(
-    grid: Grid, axes: Sequence[int | None], u: Array, out: Array
-) -> Iterator[tuple[Array, Array]]:
-    """Views `(m0, m1, m2, c)` and `(m0, m1, m2, c, dim)` that together cover `u` and `out`.
+def _straight_kernel(stencils: Sequence[Stencil], frame: Array, field: Array) -> SlabKernel:
+    """The kernel for these stencils. Along the last axis, its indices count numbers in a row."""
+    from tpgrad.tensor import kernels
 
-    Components that lie innermost in memory go through together, and others one at a time.
-    """
-    field, target = _arranged(grid, axes, u), _arranged(grid, axes, out)
-    together = target.flags.c_contiguous or field.ndim <= 4
-    if together and (
-        field.flags.c_contiguous or not field[(..., *[0] * (field.ndim - 3))].flags.c_contiguous
-    ):
-        width = math.prod(field.shape[3:])
-        yield (
-            field.reshape(*field.shape[:3], width),
-            target.reshape(*field.shape[:3], width, grid.dim),
+    rows, width, dim = _rows(field), field.shape[3], frame.shape[1]
+    frame = np.pad(frame, [(0, 0), (0, 3 - dim)])
+    if all(stencil.is_three_point for stencil in stencils):
+        near, weights = map(list, zip(*(s.two_neighbours for s in stencils), strict=True))
+        near[2] = (near[2][..., None] * width + np.arange(width)).reshape(2, -1)
+        weights[2] = np.repeat(weights[2], width, axis=1)
+        tables = tuple(near), tuple(table.astype(rows.dtype) for table in weights)
+        return lambda first, slab: kernels.three_point(dim)(
+            rows, width, *tables, frame, first, slab
         )
-    else:
-        for index in np.ndindex(field.shape[3:]):
-            one = (slice(None),) * 3 + index + (None,)
-            yield field[one], target[one]
-
-
-def _run_table(
-    stencils: Sequence[Stencil],
-    axes: Sequence[int | None],
-    frame: Array,
-    width: int,
-    dtype: np.dtype[np.generic],
-) -> tuple[Array, Array]:
-    """The stencils' runs as a kernel reads them.
-
-    A line of the first array is (kernel axis, shift, start, stop, component), and the same line of
-    the second holds the weights times `frame[axis, component]`. Along the last axis, indices count
-    numbers in a row, of which each node has `width`.
-    """
-    runs, weights = [], []
-    for position, axis in enumerate(axes):
-        if axis is None:
-            continue
-        repeat = width if position == 2 else 1
-        for run in stencils[axis].runs:
-            for component in np.flatnonzero(frame[axis]):
-                runs.append([position, *(repeat * index for index in run[:3]), component])
-                weights.append(np.repeat(run.weights * frame[axis, component], repeat))
-    table = np.zeros((len(runs), max(map(len, weights))), dtype)
-    for line, values in zip(table, weights, strict=True):
+    runs = [(axis, run) for axis, stencil in enumerate(stencils) for run in stencil.runs]
+    spans = np.array([(axis, *run[:3]) for axis, run in runs])
+    spans[spans[:, 0] == 2, 1:] *= width
+    table = np.zeros((len(runs), max(rows.shape)), rows.dtype)
+    for line, (axis, run) in zip(table, runs, strict=True):
+        values = np.repeat(run.weights, width if axis == 2 else 1)
         line[: len(values)] = values
-    return np.array(runs, np.int64), table
+    return lambda first, slab: kernels.banded(dim)(
+        rows, spans, table, frame, np.empty((3, rows.shape[2]), rows.dtype), first, slab
+    )
 
 
-def _in_slabs(kernel: Callable[[int, Array], bool], target: Array) -> bool:
-    """Fill `target` by `kernel(start, slab)`, through a buffer where it lies badly in memory."""
+def _fill(target: Array, kernel: SlabKernel) -> bool:
+    """Fill `target` slab by slab, through a buffer where it lies badly in memory."""
 
     def fill(start: int, stop: int) -> bool:
         slab = target[start:stop]
         buffer = slab if slab.flags.c_contiguous else np.empty(slab.shape, slab.dtype)
-        finite = kernel(start, buffer)
+        finite = kernel(start, buffer.reshape(*slab.shape[:2], -1))
         if buffer is not slab:
             slab[...] = buffer
         return finite
@@ -192,18 +187,19 @@ def _in_slabs(kernel: Callable[[int, Array], bool], target: Array) -> bool:
     return all(compiled.in_slabs(fill, len(target)))
 
 
-def _solve(mass: Sparse, result: Array, position: int, component: int) -> None:
+def _solve(mass: Sparse, result: Array, axis: int, component: int) -> None:
     """Solve with `mass` in place, along one kernel axis, in one component of the gradient."""
     from scipy.linalg import cholesky_banded
 
     from tpgrad.tensor import kernels
 
-    size, reach = mass.shape[0], int(np.diff(mass.indptr).max()) // 2
-    reach = max(reach, int(mass.indptr[1]) - 1)
-    lower = np.array([np.pad(mass.diagonal(-k), (0, k)) for k in range(reach + 1)])
+    size, diagonals = mass.shape[0], mass.indptr[1]  # the first row holds just the first cell
+    lower = np.array([np.pad(mass.diagonal(-k), (0, k)) for k in range(diagonals)])
     factor = np.ascontiguousarray(cholesky_banded(lower, lower=True), result.dtype)
-    lines = result.reshape(math.prod(result.shape[:position]), size, -1, result.shape[-1])
-    compiled.in_slabs(
-        lambda start, stop: kernels.solve_banded(factor, lines, component, start, stop),
-        lines.shape[0] * lines.shape[2],
-    )
+    lines = result.reshape(math.prod(result.shape[:axis]), size, -1, result.shape[-1])
+
+    def solve(start: int, stop: int) -> None:
+        scratch = np.empty((size, _BUNDLE), result.dtype), np.empty(_BUNDLE, np.uint64)
+        kernels.solve_banded(factor, lines, component, *scratch, start, stop)
+
+    compiled.in_slabs(solve, lines.shape[0] * lines.shape[2])
