@@ -1,0 +1,66 @@
+import os
+from pathlib import Path
+
+import matplotlib
+import pytest
+from hypothesis import HealthCheck, settings
+
+from tpgrad import compiled
+from tpgrad.cli import main
+
+matplotlib.use("Agg")
+settings.register_profile(
+    "quick",
+    max_examples=25,
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("quick")
+
+
+@pytest.fixture
+def with_kernels(monkeypatch):
+    """Call a function with every input, however small, sent through the compiled kernels."""
+
+    def call(function, *arguments, **options):
+        with monkeypatch.context() as patch:
+            patch.setattr(compiled, "MINIMUM_WORK", 1)
+            return function(*arguments, **options)
+
+    return call
+
+
+@pytest.fixture
+def command(capfd):
+    """Run `tpgrad`, which must succeed in silence on stderr, and return what it printed."""
+
+    def run(*arguments):
+        status = main(list(map(str, arguments)))
+        out, err = capfd.readouterr()
+        assert (status, err) == (0, "")
+        return out
+
+    return run
+
+
+@pytest.fixture
+def refusal(capfd):
+    """Run `tpgrad`, which must exit with status 2 and one line, and return that line."""
+
+    def run(*arguments):
+        status = main(list(map(str, arguments)))
+        out, err = capfd.readouterr()
+        assert (status, out, err.count("\n")) == (2, "", 1), err
+        return err
+
+    return run
+
+
+@pytest.fixture
+def corpus():
+    """A folder of files from other programs, which is not part of the project."""
+    if not os.environ.get("TPGRAD_CORPUS"):
+        pytest.skip("TPGRAD_CORPUS is not set")
+    return Path(os.environ["TPGRAD_CORPUS"])

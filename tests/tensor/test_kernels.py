@@ -1,0 +1,97 @@
+"""The compiled kernels against their NumPy twins."""
+
+import tracemalloc
+
+import numpy as np
+import pytest
+
+import tpgrad
+from tests.meshes import (
+    METHODS,
+    TURN,
+    bend,
+    close,
+    curved,
+    in_3d,
+    lattice,
+    uneven,
+    with_inner_nodes,
+)
+from tpgrad import Grid
+
+X, Y, Z = uneven(9, 0), uneven(7, 1)[::-1], uneven(6, 2)
+GRIDS = {
+    "3D": Grid(X, Y, Z),
+    "2D": Grid(X, Y),
+    "thin": Grid(X, [1.0], [0.0, 2.0]),
+    "periodic": Grid(X, Y, Z, period=[1.2, None, 1.1]),
+    "short period": Grid(X, [0, 1], period=[None, 3]),
+    "degree 2": Grid(*(with_inner_nodes(x, [0, 0.5, 1]) for x in (X, Z)), degree=2),
+    "turned": Grid.curvilinear(lattice(X, Y, Z) @ TURN),
+    "tilted": Grid.curvilinear(in_3d(lattice(X, Y)) @ TURN),
+    "curved 3D": Grid.curvilinear(curved(9, 7, 6)),
+    "curved 2D": Grid.curvilinear(curved(9, 7)),
+    "curved slab": Grid.curvilinear(curved(6, 2, 2)),
+    "surface": Grid.curvilinear(bend(in_3d(lattice(X, Y)))[:, None]),
+}
+
+
+def field(grid, *components):
+    return np.random.default_rng(0).normal(size=grid.shape + components)
+
+
+@pytest.mark.parametrize("name", GRIDS)
+@pytest.mark.parametrize(
+    "options", [*({"method": m} for m in METHODS), {"edge_order": 1}, {"order": 4}], ids=str
+)
+def test_kernels_equal_numpy(name, options, with_kernels):
+    grid = GRIDS[name]
+    for u in field(grid), field(grid, 2):
+        close(
+            with_kernels(tpgrad.gradient, u, grid, **options), tpgrad.gradient(u, grid, **options)
+        )
+
+
+@pytest.mark.parametrize("name", ["3D", "turned", "curved 3D"])
+@pytest.mark.parametrize("method", METHODS[:2])
+def test_any_layout_in_memory(name, method, with_kernels):
+    grid = GRIDS[name]
+    u = field(grid, 2, 2)
+    expected = tpgrad.gradient(u, grid, method=method)
+    as_vtk = np.ascontiguousarray(u.transpose(2, 1, 0, 3, 4)).transpose(2, 1, 0, 3, 4)
+    for given in (
+        u,
+        np.asfortranarray(u),
+        as_vtk,
+        np.repeat(u, 2, axis=1)[:, ::2],
+        u[::-1].copy()[::-1],
+    ):
+        for out in None, np.empty(expected.shape), np.empty(expected.shape, order="F"):
+            result = with_kernels(tpgrad.gradient, given, grid, method=method, out=out)
+            close(result, expected)
+            assert out is None or result is out
+
+
+@pytest.mark.parametrize("name", ["3D", "curved 3D"])
+def test_single_precision_complex_and_holes(name, with_kernels):
+    grid = GRIDS[name]
+    u = field(grid)
+    single = with_kernels(tpgrad.gradient, u.astype(np.float32), grid)
+    assert single.dtype == np.float32
+    close(single, tpgrad.gradient(u, grid), 1e-4)
+    close(with_kernels(tpgrad.gradient, (1 + 2j) * u, grid), (1 + 2j) * tpgrad.gradient(u, grid))
+    u[4, 3, 3], u[0, 6, 5] = np.nan, np.inf
+    close(with_kernels(tpgrad.gradient, u, grid), tpgrad.gradient(u, grid), 1e-9)
+
+
+@pytest.mark.parametrize("order", "CF")
+@pytest.mark.parametrize("method", METHODS)
+def test_a_large_input_is_not_copied(order, method):
+    grid = Grid(*[uneven(100)] * 3)
+    u = np.asarray(field(grid), order=order)
+    tpgrad.gradient(u, grid, method=method)
+    tracemalloc.start()
+    size = tpgrad.gradient(u, grid, method=method).nbytes
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak - size < 0.1 * u.nbytes
