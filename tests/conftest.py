@@ -1,4 +1,5 @@
 import os
+import shutil
 from pathlib import Path
 
 import matplotlib
@@ -7,6 +8,7 @@ from hypothesis import HealthCheck, settings
 
 from tpgrad import compiled
 from tpgrad.cli import main
+from tpgrad.plotting import backend
 
 matplotlib.use("Agg")
 settings.register_profile(
@@ -64,3 +66,20 @@ def corpus():
     if not os.environ.get("TPGRAD_CORPUS"):
         pytest.skip("TPGRAD_CORPUS is not set")
     return Path(os.environ["TPGRAD_CORPUS"])
+
+
+def require(available, what):
+    """Skip a test that needs what this machine lacks. CI installs everything, so there it fails."""
+    if not available:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs {what}")
+
+
+@pytest.fixture
+def renderer():
+    require(backend.can_render(), "OpenGL")
+
+
+@pytest.fixture
+def pvpython():
+    require(shutil.which("pvpython"), "ParaView")
+    return shutil.which("pvpython")

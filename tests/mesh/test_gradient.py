@@ -188,7 +188,7 @@ def test_a_shell_gives_the_tangential_gradient(method):
             np.einsum("ij,ij->i", gradient, gradient - SLOPE), 0
         )  # an exact projection of the slope
         errors.append(np.abs(gradient - (SLOPE - (normals @ SLOPE)[:, None] * normals)).max())
-    assert rate(sizes, errors) == pytest.approx(2, abs=0.15)
+    assert rate(sizes, errors) > 1.9  # a sphere has no cubic term, so the fit gains an order
     assert errors[-1] < 5e-3
 
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import tpgrad
+from tests.mesh.test_gradient import sphere_patch
 from tests.meshes import (
     TURN,
     bend,
@@ -75,12 +76,17 @@ def test_one_cell_thick_drops_only_what_it_cannot_see():
 
 
 @pytest.mark.parametrize("method", ["biorthogonal", "ppr"])
-@pytest.mark.parametrize("height", [1e-3, 1e-5])
-def test_a_thin_layer_on_a_curved_wall_is_second_order(method, height, with_kernels):
-    depth, angle = np.moveaxis(lattice(np.linspace(0, 1, 21), np.linspace(0, 1, 21)), -1, 0)
-    mesh = l_shape((1 + height * depth)[..., None] * np.stack([np.cos(angle), np.sin(angle)], -1))
+@pytest.mark.parametrize(("dim", "height"), [(2, 1e-3), (3, 1e-2)])
+def test_the_wall_gradient_of_a_thin_curved_layer_is_second_order(
+    method, dim, height, with_kernels
+):
+    # The wall bulges by several times the height of a cell.
+    angles = np.linspace(0, 1, 21)
+    wall = sphere_patch(21) if dim == 3 else np.c_[np.cos(angles), np.sin(angles)]
+    layers = np.multiply.outer(1 + height * np.linspace(0, 0.25, 6), wall)
+    mesh = l_shape(np.moveaxis(layers, 0, dim - 1))
     radius = np.linalg.norm(mesh.points, axis=1)
-    u = np.exp((1 - radius) / height)
+    u, on_wall = np.exp((1 - radius) / height), radius < 1 + 1e-12
     for call in tpgrad.gradient, lambda *a, **k: with_kernels(tpgrad.gradient, *a, **k):
-        # A first-order rule would be off by 0.025.
-        close(height * call(u, mesh, method=method), -(u / radius)[:, None] * mesh.points, 2e-3)
+        normal = np.einsum("ij,ij->i", call(u, mesh, method=method), mesh.points)
+        close(height * normal[on_wall], -1, 2e-3)  # a first-order rule is off by 0.025

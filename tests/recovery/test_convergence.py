@@ -48,12 +48,12 @@ def test_the_estimate_is_within_two_percent(kind, degree, cells):
 
 @pytest.mark.parametrize("kind", poisson.KINDS)
 def test_three_dimensions(kind):
-    sizes = 10, 20
+    sizes = 10, 14, 20, 24
     for method in ["ppr"] + ["biorthogonal"] * (kind != "random"):
         errors = errors_of(method, kind, sizes, dim=3)
         assert rate(sizes, errors) == pytest.approx(2, abs=0.3)
         assert errors[-1] < 0.16
-    solution = solved(kind, 20, 1, 3)
+    solution = solved(kind, 24, 1, 3)
     assert tpgrad.estimate_error(solution.u, solution.grid).total / solution.error == pytest.approx(
         1, abs=0.05
     )

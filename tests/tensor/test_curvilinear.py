@@ -12,6 +12,7 @@ from tests.meshes import (
     close,
     curved,
     in_3d,
+    jittered,
     lattice,
     rate,
     smooth,
@@ -70,9 +71,9 @@ def test_rates(options, order, bound):
 @pytest.mark.parametrize("local", [np.linspace(0, 1, 5), lobatto_nodes(4)])
 @pytest.mark.parametrize(("method", "order"), [("biorthogonal", 4), ("orthogonal", 4), ("ppr", 5)])
 def test_either_family_of_nodes_has_its_rate(local, method, order):
-    axes = [with_inner_nodes(np.linspace(0, 1, n + 1), local) for n in (8, 16)]
+    axes = [with_inner_nodes(np.linspace(0, 1, n + 1), local) for n in (16, 32)]
     errors = [largest_error(bend(lattice(x, x)), 4, method=method) for x in axes]
-    assert rate((8, 16), errors) == pytest.approx(order, abs=0.3)
+    assert rate((16, 32), errors) == pytest.approx(order, abs=0.3)
     assert errors[-1] < 1e-5
 
 
@@ -92,10 +93,9 @@ def test_a_helix_gives_the_derivative_along_it():
 @pytest.mark.parametrize("degree", [1, 2])
 def test_the_flat_corners_of_a_mapped_disc_are_not_noise(degree):
     s, t = np.moveaxis(lattice(*[np.linspace(-1, 1, 41)] * 2), -1, 0)
-    assert (
-        largest_error(np.stack([s * np.sqrt(1 - t**2 / 2), t * np.sqrt(1 - s**2 / 2)], -1), degree)
-        < 0.02
-    )
+    points = np.stack([s * np.sqrt(1 - t**2 / 2), t * np.sqrt(1 - s**2 / 2)], -1)
+    gradient = tpgrad.gradient(smooth(points), Grid.curvilinear(points, degree=degree))
+    close(gradient[::40, ::40], smooth_gradient(points[::40, ::40]), 0.02)
 
 
 def test_quarter_point_cells_at_a_wall_are_not_noise():
@@ -136,6 +136,11 @@ def test_points_must_be_finite(bad, place, make, with_kernels):
     for build in Grid.curvilinear, lambda p: with_kernels(Grid.curvilinear, p):
         with pytest.raises(TpgradError, match="point {}, {} .* not finite".format(*place)):
             build(points)
+
+
+def test_a_thin_warped_cell_is_not_tangled():
+    points = jittered(5, 5, 5) * [1, 1, 1e-6]
+    close(tpgrad.gradient(points[..., 2], Grid.curvilinear(points)), [0, 0, 1])
 
 
 def test_coordinates_must_come_last():

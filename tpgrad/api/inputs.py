@@ -19,7 +19,8 @@ from tpgrad.tensor.grid import Grid
 
 def is_instance(value: object, module: str, name: str) -> bool:
     """`isinstance` for a class of an optional library, without importing it."""
-    return module in sys.modules and isinstance(value, getattr(sys.modules[module], name))
+    # The class is also missing while another thread is in the middle of importing its module.
+    return isinstance(value, getattr(sys.modules.get(module), name, ()))
 
 
 def stored(grid: object) -> Stored:

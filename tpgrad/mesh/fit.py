@@ -5,7 +5,7 @@ far greater than its values at the samples account for would turn any error in t
 and is dropped: z² on a patch one cell thick, say. The choice is made in coordinates that give the
 patch the same spread in every direction, so it does not depend on units, rotation or stretching.
 
-The fit then weights each sample by the inverse of its distance. In a boundary layer on a curved
+The fit then weights each residual by the inverse square of its distance. In a boundary layer on a curved
 wall, the wall's bulge is far greater than a cell's height, and an unweighted fit loses the
 curvature of the profile along the normal.
 """
@@ -23,8 +23,9 @@ from tpgrad.mesh.elements import tensor_points
 
 # How much more than the raw gradient of its thinnest cell a patch may magnify an error.
 LARGEST_GAIN = 12.0
-# The greatest ratio between two samples' weights.
-WEIGHT_RANGE = 1e4
+# Samples nearer than the farthest over this all count alike. Trusting the nearest without limit
+# would, on a thin and strongly curved patch, spoil the derivatives along the wall.
+WEIGHT_RANGE = 100.0
 # What is left of a polynomial at the samples is rounding below this fraction.
 ROUNDING = 1e-10
 
@@ -135,9 +136,9 @@ def _monomials(points: Array, powers: Array, differentiated: int | None = None) 
 
 
 def _weights(distances: Array, present: Array) -> Array:
-    """Inverse distances, at most 1. The node itself counts as much as its nearest neighbour."""
+    """Inverse squared distances, at most 1. The node itself counts as much as its nearest neighbour."""
     farthest = (distances * present).max(axis=1, keepdims=True)
     nearest = np.where(present & (distances > 0), distances, np.inf).min(axis=1, keepdims=True)
     floor = np.where(farthest > 0, np.maximum(nearest, farthest / WEIGHT_RANGE), 1)
-    weights: Array = present * floor / np.maximum(distances, floor)
+    weights: Array = present * (floor / np.maximum(distances, floor)) ** 2
     return weights

@@ -18,7 +18,7 @@ from tpgrad.mesh.kernels import Pattern
 from tpgrad.tensor.vectors import Vector, combination, cross, dot, minus, scaled, store, vector
 
 SMALLEST_PIVOT = 1e-4
-LARGEST_VARIANCE = 30.0
+LARGEST_INFLATION = 60.0
 ROOM = 128  # for the samples of one patch
 STRIDE = 16  # sums over samples are padded to a multiple of this, which vectorises them fully
 
@@ -66,7 +66,7 @@ def fit_patches(dim: int, degree: int) -> Callable[..., None]:
                     line[m] = weights[m] * a[m] * b[m]
                 for j in range(i + 1):
                     normal[i, j] = _inner(line, design[j], padded)
-            if not _factorise(normal, terms, dim, inverse) <= LARGEST_VARIANCE:
+            if not _factorise(normal, terms, dim, inverse) <= LARGEST_INFLATION:
                 continue
             done[row] = True
             data = design[terms]
@@ -115,7 +115,6 @@ def _place_samples(
     """Set the samples' weights, and their coordinates `local[1:]` along the axes that it returns.
 
     The first axis points at the nearest sample, so that in a thin cell no term mixes the scales.
-    The unit of length is the distance within which samples have full weight.
     """
     x, y, z = local[1], local[2], local[3]
     nearest, farthest, towards = np.inf, 0.0, here
@@ -134,7 +133,7 @@ def _place_samples(
     for m in range(len(members)):
         offset = x[m], y[m], z[m]
         x[m], y[m], z[m] = dot(axes[0], offset), dot(axes[1], offset), dot(axes[2], offset)
-        weights[m] = np.sqrt(floor / max(weights[m], floor))
+        weights[m] = floor / max(weights[m], floor)
     return axes
 
 
@@ -142,10 +141,10 @@ def _place_samples(
 def _factorise(normal: Array, terms: int, dim: int, inverse: Array) -> float:
     """Turn `normal` into its Cholesky factor L, with reciprocals on the diagonal.
 
-    `inverse` gets the first columns of L⁻¹. Returns the variance of the fit's gradient for errors of
-    unit variance in the weighted data, or ∞ if a pivot is too small.
+    `inverse` gets the first columns of L⁻¹. Returns the sum of the linear terms' variance inflation
+    factors, which grow as other terms come to mimic them, or ∞ if a pivot is too small.
     """
-    variance = 0.0
+    sizes, inflation = (0.0, normal[1, 1], normal[2, 2], normal[dim, dim] * (dim == 3)), 0.0
     for i in range(terms):
         pivot = normal[i, i]
         for j in range(i):
@@ -162,8 +161,8 @@ def _factorise(normal: Array, terms: int, dim: int, inverse: Array) -> float:
             for k in range(i):
                 entry -= normal[i, k] * inverse[k, column]
             entry = inverse[i, column] = entry * normal[i, i]
-            variance += entry * entry if 0 < column <= dim else 0.0
-    return variance
+            inflation += entry * entry * sizes[column]
+    return inflation
 
 
 @functools.partial(kernel, reorder=True)

@@ -50,12 +50,10 @@ class Transfer:
         if self.method == "orthogonal":
             return hats
         # D must be positive, or constants overshoot. ∫ φ_i is not, on serendipity cells.
-        lumped = (
-            np.abs(hats.sum(axis=2))
-            if batch.element.is_tensor
-            else batch.weights.sum(1)[:, None] / batch.element.size
-        )
         volumes = batch.weights.sum(axis=1)[:, None, None]
+        lumped = np.abs(hats.sum(axis=2))
+        if not batch.element.is_tensor:
+            lumped[:] = volumes[..., 0] / batch.element.size
         if self.count == 1:  # all that a constant sees of λ_i is its integral
             return lumped[..., None] * batch.weights[:, None] / np.where(volumes > 0, volumes, 1)
         mass = hats @ batch.shapes + (volumes == 0) * np.eye(batch.element.size)

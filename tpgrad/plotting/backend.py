@@ -35,7 +35,7 @@ def check(picture: Path | None, show: bool) -> None:
     screen = os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")
     if not (picture or screen or pyvista.OFF_SCREEN or "ipykernel" in sys.modules):
         raise TpgradError("there is no screen for a window; save a picture, as with -o plot.png")
-    if not _can_render():
+    if not can_render():
         raise TpgradError(
             "VTK finds no OpenGL to draw with; install OSMesa or EGL (on Debian or Ubuntu: "
             "apt install libosmesa6)"
@@ -59,5 +59,6 @@ def save(plotter: Any, picture: Path) -> None:
 
 
 @functools.cache
-def _can_render() -> bool:
+def can_render() -> bool:
+    """Whether VTK can draw off screen. It is tried in another process, which may crash."""
     return subprocess.run([sys.executable, "-c", _PROBE], capture_output=True).returncode == 0

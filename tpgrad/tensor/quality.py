@@ -41,9 +41,11 @@ def pinched_nodes(points: Array, corners: Array, names: Sequence[object] | Array
     """
     pinched = [np.zeros(0, int)]
     tangled = np.zeros(len(corners), bool)
-    for nodes in faces(corners, corners.ndim - 1):
+    k, cells = corners.ndim - 1, points[corners].astype(float)
+    for nodes in faces(corners, k):
         quads = points[nodes].astype(float)
-        tangled |= _is_bow_tie(quads)
+        inwards = cells.mean(axis=tuple(range(1, k + 1))) - quads.mean(axis=(1, 2))
+        tangled |= _is_bow_tie(quads, inwards if k == 3 else None)
         for axis in (1, 2):
             edges = np.diff(quads, axis=axis).squeeze(axis)
             squared = dot(edges, edges)
@@ -60,10 +62,16 @@ def pinched_nodes(points: Array, corners: Array, names: Sequence[object] | Array
     return np.unique(np.concatenate(pinched))
 
 
-def _is_bow_tie(quads: Array) -> Array:
-    """Whether both pairs of opposite corners face opposite ways. A concave quad has one such."""
+def _is_bow_tie(quads: Array, inwards: Array | None) -> Array:
+    """Whether both pairs of opposite corners face opposite ways. A concave quad has one such.
+
+    A hexahedron's face is seen from inside the cell, so that stretching the cell changes nothing:
+    seen by itself, the narrow side of a thin, slightly warped cell looks twisted.
+    """
     quads = np.pad(quads, [(0, 0)] * 3 + [(0, 3 - quads.shape[-1])])
     normals = np.cross(np.diff(quads, axis=1), np.diff(quads, axis=2))
+    if inwards is not None:
+        normals = dot(normals, inwards[:, None, None])[..., None]
     here, opposite = normals[:, 0], normals[:, 1, ::-1]
     larger = np.maximum(dot(here, here), dot(opposite, opposite))
     crossed: Array = (dot(here, opposite) < -COLLAPSE_RATIO * larger).all(axis=1)

@@ -1,0 +1,165 @@
+import os
+import subprocess
+import sys
+
+import meshio
+import numpy as np
+import pytest
+import pyvista
+
+import tpgrad
+from tests.api.test_recover import KINDS
+from tests.meshes import as_meshio, cell_list, close, curved, with_field
+from tpgrad import TpgradError
+from tpgrad.io.writers import vtk_files, write_series
+
+HOLDS = {
+    "image": ".vti .vtr .vts .vtu .vtk",
+    "turned image": ".vti .vts .vtu .vtk",
+    "rectilinear": ".vtr .vts .vtu .vtk",
+    "structured": ".vts .vtu .vtk",
+    "unstructured": ".vtu .vtk",
+}
+NAMES = ["T [°C]", "vitesse élevée", "a<b & c>d", 'say "x"', "it's", "100%", "&amp;"]
+MESH = with_field(cell_list(curved(4, 3)))
+
+
+def snapshot(folder):
+    return {file: file.is_file() and file.read_bytes() for file in folder.rglob("*")}
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("ending", [".vti", ".vtr", ".vts", ".vtu", ".vtk", ".vtp"])
+def test_a_format_holds_all_of_a_mesh_or_refuses_it(tmp_path, kind, ending):
+    mesh, path = tpgrad.recover(with_field(KINDS[kind]()), estimate=True), tmp_path / f"out{ending}"
+    if ending not in HOLDS[kind].split():
+        with pytest.raises(TpgradError, match="cannot hold"):
+            tpgrad.write(path, mesh)
+        assert not snapshot(tmp_path)
+        return
+    tpgrad.write(path, mesh)
+    saved = pyvista.read(path)
+    close(saved.points, mesh.points)
+    close(saved.cell_centers().points, mesh.cell_centers().points)
+    for name in mesh.array_names:
+        assert np.array_equal(saved[name], mesh[name])
+
+
+def test_the_names_and_components_of_results(tmp_path):
+    mesh = cell_list(curved(4, 3))
+    mesh["T"], mesh["U"], mesh["S"] = (np.ones((12, width)) for width in (1, 2, 4))
+    derive = ["hessian", "divergence", "curl", "strain", "q_criterion"]
+    tpgrad.write(tmp_path / "out.vtu", tpgrad.recover(mesh, derive=derive))
+    data = pyvista.read(tmp_path / "out.vtu").GetPointData()
+    expected = {
+        "T_gradient": "d/dx,d/dy,d/dz",
+        "T_hessian": "d2/dxdx,d2/dxdy,d2/dxdz,d2/dydx,d2/dydy,d2/dydz,d2/dzdx,d2/dzdy,d2/dzdz",
+        "U_gradient": "du/dx,du/dy,du/dz,dv/dx,dv/dy,dv/dz,dw/dx,dw/dy,dw/dz",
+        "U_divergence": "divergence",
+        "U_curl": "curl x,curl y,curl z",
+        "U_strain": "exx,exy,exz,eyx,eyy,eyz,ezx,ezy,ezz",
+        "U_q_criterion": "q_criterion",
+        "S_gradient": ",".join(f"du{i}/d{x}" for i in range(4) for x in "xyz"),
+    }
+    for name, components in expected.items():
+        array = data.GetArray(name)
+        assert (
+            ",".join(map(array.GetComponentName, range(array.GetNumberOfComponents())))
+            == components
+        )
+
+
+@pytest.mark.parametrize("ending", [".vtu", ".vtk", ".xdmf"])
+def test_awkward_names_survive(tmp_path, ending):
+    mesh = cell_list(curved(4, 3))
+    for name in NAMES:
+        with_field(mesh, name=name)
+    mesh.set_active_scalars(NAMES[2])
+    tpgrad.write(tmp_path / f"out{ending}", tpgrad.recover(mesh))
+    assert set(tpgrad.read(tmp_path / f"out{ending}").array_names) == {
+        n + s for n in NAMES for s in ("", "_gradient")
+    }
+
+
+def test_a_meshio_mesh_is_written_whole_and_left_alone(tmp_path):
+    mesh = as_meshio(MESH, 2)
+    mesh.point_data = {"v": mesh.points.astype(">f8"), "t": np.arange(108.0).reshape(12, 3, 3)}
+    tpgrad.write(tmp_path / "out.vtu", tpgrad.recover(mesh, "v"))
+    assert mesh.points.shape == mesh.point_data["v"].shape == (12, 2)
+    saved = meshio.read(tmp_path / "out.vtu")
+    close(saved.point_data["t"].ravel(), range(108))
+    assert (
+        pyvista.read(tmp_path / "out.vtu").GetPointData().GetArray("v_gradient").GetComponentName(1)
+        == "du/dy"
+    )
+
+
+def test_large_outputs_use_lz4(tmp_path, monkeypatch):
+    monkeypatch.setattr(vtk_files, "LZ4_FROM", 0)
+    tpgrad.write(tmp_path / "out.vtu", MESH)
+    assert b"LZ4" in (tmp_path / "out.vtu").read_bytes()
+    assert tpgrad.read(tmp_path / "out.vtu") == MESH
+
+
+def test_blocks(tmp_path):
+    blocks = pyvista.MultiBlock(
+        {
+            "a & b": MESH,
+            "none": None,
+            "more": pyvista.MultiBlock({"image": with_field(KINDS["image"]())}),
+        }
+    )
+    tpgrad.write(tmp_path / "out.vtm", blocks)
+    saved = pyvista.read(tmp_path / "out.vtm")
+    assert saved.keys() == blocks.keys()
+    assert saved["more"]["image"] == blocks["more"]["image"]
+    tpgrad.write(tmp_path / "out.vtu", blocks)
+    close(
+        pyvista.read(tmp_path / "out.vtu")["u"], np.append(MESH["u"], blocks["more"]["image"]["u"])
+    )
+    blocks["more"]["image"].clear_data()
+    with pytest.raises(TpgradError, match="different fields"):
+        tpgrad.write(tmp_path / "out.vtu", blocks)
+
+
+@pytest.mark.parametrize(
+    ("name", "message"),
+    [("a.e", "keeps every field"), ("a.msh", "2 components"), ("no/a.vtu", "folder")],
+)
+def test_refusals(tmp_path, name, message):
+    with pytest.raises(TpgradError, match=message):
+        tpgrad.write(tmp_path / name, with_field(MESH.copy(), lambda p: p[:, :2]))
+
+
+def test_an_interrupted_series_leaves_the_earlier_one_whole(tmp_path):
+    def interrupted():
+        yield 0.0, MESH.scale(2)
+        raise KeyboardInterrupt
+
+    write_series(tmp_path / "run.pvd", [(0.0, MESH), (1.0, MESH)])
+    before = snapshot(tmp_path)
+    with pytest.raises(KeyboardInterrupt):
+        write_series(tmp_path / "run.pvd", interrupted())
+    assert snapshot(tmp_path) == before
+
+
+def test_a_new_series_removes_only_its_own_earlier_steps(tmp_path):
+    write_series(tmp_path / "run.pvd", [(0.0, MESH), (1.0, MESH)])
+    (tmp_path / "run_pvd" / "notes.txt").write_text("mine")
+    write_series(tmp_path / "run.pvd", [(5.0, MESH)])
+    files = {file.relative_to(tmp_path).as_posix() for file in tmp_path.rglob("*.*")}
+    assert files == {"run.pvd", "run_pvd/notes.txt", "run_pvd2/step_0000.vtu"}
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs a cap on file size")
+@pytest.mark.parametrize("ending", [".vtu", ".vtk", ".vtm", ".pvd", ".msh", ".xdmf"])
+def test_a_full_disk_leaves_the_earlier_result_whole(tmp_path, ending):
+    with_field(cell_list(curved(40, 40))).save(source := tmp_path / "in.vtu")
+    tpgrad.write(output := tmp_path / f"out{ending}", MESH)
+    before = snapshot(tmp_path)
+    capped = 'ulimit -f 40; exec "$0" -B -m tpgrad recover "$1" -o "$2"'
+    result = subprocess.run(
+        ["sh", "-c", capped, sys.executable, source, output], capture_output=True, text=True
+    )
+    assert (result.returncode, result.stderr.count("\n")) == (2, 1), result.stderr
+    assert snapshot(tmp_path) == before

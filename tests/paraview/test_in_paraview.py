@@ -1,0 +1,182 @@
+"""The plugin and the output files, in real ParaView."""
+
+import json
+import os
+import subprocess
+
+import numpy as np
+import pytest
+import pyvista
+
+import tpgrad
+from tests.api.test_recover import KINDS
+from tests.io.solver_files import write_pvd
+from tests.io.test_writers import NAMES
+from tests.meshes import SLOPE, TURN, cell_list, close, curved, high_order, lattice, with_field
+from tpgrad.io.writers import vtk_files
+from tpgrad.paraview import DEBIAN_FIX
+
+PRELUDE = f"""
+{DEBIAN_FIX}
+import json, sys
+from paraview.simple import *
+from vtkmodules.util.numpy_support import vtk_to_numpy
+
+def contents(source, time=None):
+    source.UpdatePipeline(time)
+    return describe(source.GetClientSideObject().GetOutputDataObject(0))
+
+def describe(data):
+    if data.IsA("vtkMultiBlockDataSet"):
+        return [describe(data.GetBlock(i)) for i in range(data.GetNumberOfBlocks())]
+    arrays = [d.GetArray(i) for d in (data.GetPointData(), data.GetCellData()) for i in range(d.GetNumberOfArrays())]
+    return {{
+        "type": data.GetClassName(),
+        "points": [data.GetPoint(i) for i in range(data.GetNumberOfPoints())],
+        "first cell": data.GetNumberOfCells() and vtk_to_numpy(data.GetCell(0).GetPoints().GetData()).tolist(),
+        "values": {{a.GetName(): vtk_to_numpy(a).tolist() for a in arrays}},
+        "names": {{a.GetName(): [a.GetComponentName(i) for i in range(a.GetNumberOfComponents())] for a in arrays}},
+    }}
+
+results = {{}}
+"""
+
+
+@pytest.fixture
+def in_paraview(pvpython, tmp_path, command):
+    """Run a script with the plugin loaded. Returns its `results`, and what ParaView logged."""
+
+    def run(script):
+        assert "Manage Plugins" in command("paraview-plugin", tmp_path / "plugin")
+        load = f"LoadPlugin({str(tmp_path / 'plugin' / 'tpgrad_plugin.py')!r}, ns=globals())\n"
+        ending = "\nresults['modules'] = list(sys.modules)\njson.dump(results, open('results.json', 'w'))"
+        (tmp_path / "driver.py").write_text(PRELUDE + load + script + ending, encoding="utf-8")
+        # ParaView's Python finds its library through PATH, so the virtual environment must go.
+        settings = {"PATH": os.defpath, "HOME": str(tmp_path), "LANG": "C.UTF-8"}
+        done = subprocess.run(
+            [pvpython, "driver.py"], cwd=tmp_path, env=settings, capture_output=True, text=True
+        )
+        assert done.returncode == 0, done.stderr
+        return json.loads((tmp_path / "results.json").read_text()), done.stdout + done.stderr
+
+    return run
+
+
+def check(seen, mesh):
+    assert seen["type"] == mesh.GetClassName()
+    close(seen["points"], mesh.points)
+    assert set(seen["values"]) == set(mesh.array_names)
+    for name, values in seen["values"].items():
+        close(values, mesh[name], 1e-9)
+
+
+def with_fields(mesh):
+    mesh.cell_data["material"] = (mesh.cell_centers().points[:, 0] > mesh.center[0]).astype(
+        np.int32
+    )
+    mesh.cell_data["c"] = np.sin(mesh.cell_centers().points @ SLOPE)
+    return with_field(mesh, lambda p: np.sin(p @ TURN), "U")
+
+
+def test_the_filter_gives_the_librarys_numbers(in_paraview, tmp_path):
+    meshes = {kind: with_fields(make()) for kind, make in KINDS.items() if kind != "turned image"}
+    meshes["blocks"] = pyvista.MultiBlock(
+        [with_fields(cell_list(part)) for part in (curved(7, 4)[:4], curved(7, 4)[3:])]
+    )
+    files = {kind: kind + vtk_files.fitting_ending(mesh) for kind, mesh in meshes.items()}
+    derived = dict.fromkeys(
+        ["Hessian", "Divergence", "Curl", "Strain", "QCriterion", "Estimate"], 1
+    )
+    settings = [
+        (
+            {"Field": ["POINTS", "U"], **derived},
+            {
+                "field": "U",
+                "derive": ["hessian", "divergence", "curl", "strain", "q_criterion"],
+                "estimate": True,
+            },
+        ),
+        (
+            {"Field": ["POINTS", "U"], "Method": "ppr", "Regions": "material"},
+            {"field": "U", "method": "ppr", "regions": "material"},
+        ),
+        ({"Field": ["CELLS", "c"], "Method": "orthogonal"}, {"field": "c", "method": "orthogonal"}),
+    ]
+    for kind, mesh in meshes.items():
+        tpgrad.write(tmp_path / files[kind], mesh)
+    results, log = in_paraview(f"""
+for kind, file in {files}.items():
+    source = OpenDataFile(file)
+    results[kind] = [contents(GradientRecovery(Input=source, **own)) for own, _ in {settings}]
+recovery = GradientRecovery(Input=source)
+results["offered"] = [list(recovery.GetProperty(name).Available) for name in ("Method", "Regions")]
+domain = recovery.GetProperty("Field").SMProperty.FindDomain("vtkSMArrayListDomain")
+results["arrays"] = [domain.GetString(i) for i in range(domain.GetNumberOfStrings())]
+""")
+    assert not log
+    for kind, mesh in meshes.items():
+        for seen, (_, options) in zip(results[kind], settings, strict=True):
+            expected = tpgrad.recover(mesh, **options)
+            for pair in (
+                zip(seen, expected, strict=True) if kind == "blocks" else [(seen, expected)]
+            ):
+                check(*pair)
+    assert results["offered"] == [["biorthogonal", "orthogonal", "ppr"], ["None", "c", "material"]]
+    assert set(results["arrays"]) == {"U", "c", "material"}
+    assert not {"numba", "meshio", "pyvista"} & set(results["modules"])
+    assert [path.name for path in (tmp_path / "plugin" / "tpgrad_library").iterdir()] == ["tpgrad"]
+
+
+def test_series_keep_their_times_and_the_filter_follows_them(in_paraview, tmp_path, command):
+    times = [0.1, 2.5, 30.0]
+    steps = {t: with_field(cell_list(curved(3, 3, 3)), lambda p, t=t: t * p @ SLOPE) for t in times}
+    command("recover", write_pvd(tmp_path / "run.pvd", steps))
+    results, log = in_paraview("""
+for name, source in ("file", OpenDataFile("run_recovered.pvd")), ("filter", GradientRecovery(Input=OpenDataFile("run.pvd"))):
+    reader = source if name == "file" else source.Input
+    results[name] = [(t, contents(source, t)["values"]["u_gradient"]) for t in reader.TimestepValues]
+""")
+    assert not log
+    for name in "file", "filter":
+        assert [time for time, _ in results[name]] == times
+        for time, gradient in results[name]:
+            close(gradient, time * SLOPE)
+
+
+def test_a_refusal_is_one_message(in_paraview):
+    _, log = in_paraview(
+        "GradientRecovery(Input=Sphere(), Field=['POINTS', 'Normals']).UpdatePipeline()"
+    )
+    assert "only triangle cells" in log
+    assert "Traceback" not in log
+
+
+def test_paraview_opens_every_output_format(in_paraview, tmp_path, monkeypatch):
+    meshes = {f"{kind}{vtk_files.fitting_ending(make())}": make() for kind, make in KINDS.items()}
+    meshes |= {
+        "legacy.vtk": KINDS["unstructured"](),
+        "image.vtk": KINDS["image"](),
+        "plane.vtp": pyvista.Plane(),
+    }
+    meshes |= {
+        f"cubic{ending}": high_order(lattice(*[range(4)] * 3), 72, 3) for ending in (".vtu", ".vtk")
+    }
+    meshes["large.vtu"] = KINDS["unstructured"]()
+    for file, mesh in meshes.items():
+        mesh.clear_data()
+        for name in NAMES:
+            with_field(mesh, name=name)
+        meshes[file] = tpgrad.recover(with_field(mesh, lambda p: p @ TURN.T, "U"))
+        monkeypatch.setattr(vtk_files, "LZ4_FROM", 0 if file == "large.vtu" else 1e9)
+        tpgrad.write(tmp_path / file, meshes[file])
+    tpgrad.write(tmp_path / "blocks.vtm", pyvista.MultiBlock([meshes["legacy.vtk"]]))
+    results, log = in_paraview(
+        f"results = {{file: contents(OpenDataFile(file)) for file in {[*meshes, 'blocks.vtm']}}}"
+    )
+    assert not log
+    check(results["blocks.vtm"][0], meshes["legacy.vtk"])
+    for file, mesh in meshes.items():
+        check(results[file] | {"type": mesh.GetClassName()}, mesh)
+        close(results[file]["first cell"], mesh.get_cell(0).points, 1e-5)
+        assert results[file]["names"]["U_gradient"] == [f"d{u}/d{x}" for u in "uvw" for x in "xyz"]
+    close(results["structured.vts"]["values"]["U_gradient"], TURN.ravel())

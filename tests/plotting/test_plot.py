@@ -1,0 +1,139 @@
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import pyvista
+from PIL import Image
+
+import tpgrad
+from tests.meshes import (
+    DATA,
+    SLOPE,
+    TURN,
+    cell_list,
+    close,
+    curved,
+    high_order,
+    in_3d,
+    lattice,
+    structured,
+    with_field,
+)
+from tests.mesh.test_gradient import sphere_patch
+from tpgrad.plotting import backend, colours, panels, scene
+
+pytestmark = pytest.mark.usefixtures("renderer")
+GRID = lattice(*[np.linspace(0, 1, 41)] * 2)
+
+
+def content(mesh, component=None, compare=False):
+    return panels.choose(mesh, None, component, compare, False, {})
+
+
+@pytest.mark.parametrize(
+    "mesh",
+    [
+        structured(GRID @ [[1, 0, 0], [0, 0, 1]]),
+        cell_list(in_3d(GRID) @ TURN),
+        structured(curved(9, 9, 9)),
+        cell_list(curved(9, 9, 2) * [1, 1, 0.01]),
+        structured(sphere_patch(9)),
+        high_order(GRID, 70, 4),
+    ],
+    ids=["xz-plane", "tilted", "volume", "slab", "shell", "Lagrange"],
+)
+def test_the_mesh_fills_the_picture_in_many_colours(tmp_path, mesh):
+    tpgrad.plot(with_field(mesh), output=tmp_path / "plot.png")
+    pixels = np.asarray(Image.open(tmp_path / "plot.png"))[60:-125]
+    coloured = pixels[np.ptp(pixels, axis=2) > 30]
+    assert len(coloured) > 0.2 * pixels[..., 0].size
+    assert len(np.unique(coloured, axis=0)) > 100
+
+
+def test_a_flat_mesh_is_seen_face_on():
+    plotter = tpgrad.plot(with_field(cell_list(in_3d(GRID) @ TURN)), show=False)
+    close(np.abs(TURN[2] @ plotter.camera.direction), 1)
+    plotter.close()
+
+
+def test_arrows_are_evenly_spread_on_a_graded_mesh():
+    view = scene.arrange(content(with_field(structured(GRID**3), lambda p: p[:, 0])).mesh)
+    counts, *_ = np.histogram2d(*scene.arrows(view).points[:, :2].T, bins=3, range=[[0, 1]] * 2)
+    assert counts.max() < 1.5 * counts.min()
+
+
+def test_a_singular_corner_does_not_ruin_the_scale():
+    mesh = with_field(structured(GRID**4), lambda p: np.linalg.norm(p, axis=1) ** 0.5)
+    scale = colours.scale_for(
+        scene.arrange(content(mesh).mesh).surface, "Recovered gradient", False
+    )
+    assert scale.high < 3 < 100 < scale.peak
+
+
+def test_signed_values_get_a_diverging_scale():
+    mesh = with_field(structured(GRID), lambda p: (p[:, 0] - 0.25) ** 2)
+    scale = colours.scale_for(
+        scene.arrange(content(mesh, "x").mesh).surface, "Recovered gradient", False
+    )
+    assert scale == ("RdBu_r", pytest.approx(-1.5), pytest.approx(1.5), None)
+
+
+@pytest.mark.parametrize(
+    "mesh",
+    [
+        pyvista.ImageData(dimensions=(4, 1, 3)),
+        pyvista.ImageData(dimensions=(3, 3, 3), direction_matrix=TURN),
+    ],
+)
+def test_raw_and_recovered_show_the_same_component(mesh):
+    shown = content(
+        with_field(mesh, lambda p: np.outer(p @ SLOPE, [1, 2])), "yz", compare=True
+    ).mesh
+    close(shown["Raw cell gradient"], 2 * SLOPE[2], 1e-5)
+    close(shown["Recovered gradient"], 2 * SLOPE[2])
+
+
+def test_a_gradient_in_the_file_is_used():
+    mesh = tpgrad.recover(with_field(structured(GRID), lambda p: p[:, 0] ** 2), edge_order=1)
+    close(content(mesh).mesh["Recovered gradient"].min(), 0.025)
+
+
+def test_panels_share_their_scale():
+    plotter = tpgrad.plot(DATA / "plate_graded.vtr", compare=True, error=True, show=False)
+    ranges = [
+        next(iter(renderer.actors.values())).mapper.scalar_range for renderer in plotter.renderers
+    ]
+    plotter.close()
+    assert ranges[0] == ranges[1] != ranges[2]
+
+
+def test_the_command_saves_a_picture_in_silence(tmp_path, monkeypatch):
+    monkeypatch.delenv("DISPLAY", raising=False)
+    arguments = [
+        sys.executable,
+        "-m",
+        "tpgrad",
+        "plot",
+        DATA / "arch_curved.vts",
+        "--error",
+        "-o",
+        tmp_path / "a.png",
+    ]
+    result = subprocess.run(arguments, capture_output=True, text=True)
+    assert (result.returncode, result.stderr) == (0, "")
+    assert Image.open(tmp_path / "a.png").format == "PNG"
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems always have a screen")
+def test_what_cannot_be_drawn_is_refused(tmp_path, refusal, monkeypatch):
+    source = DATA / "arch_curved.vts"
+    for name in "DISPLAY", "WAYLAND_DISPLAY":
+        monkeypatch.delenv(name, raising=False)
+    assert "no screen" in refusal("plot", source)
+    assert ".png" in refusal("plot", source, "-o", tmp_path / "a.pdf")
+    assert "choose from 'x'" in refusal(
+        "plot", source, "--component", "w", "-o", tmp_path / "a.png"
+    )
+    monkeypatch.setattr(backend, "can_render", lambda: False)
+    assert "libosmesa6" in refusal("plot", source, "-o", tmp_path / "a.png")

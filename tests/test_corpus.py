@@ -1,0 +1,79 @@
+"""Files that other programs wrote. They live outside the project, in the folder TPGRAD_CORPUS."""
+
+import numpy as np
+import pytest
+import pyvista
+
+import tpgrad
+from tests.meshes import SLOPE, close, with_field
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*no dual basis")
+
+WITH_FIELDS = """
+curvilinear_combustor.vts dealii_annulus_lagrange_quad.vtu dealii_shell_lagrange_hex.vtu
+exodus_disk_reactor.ex2 image_iron_protein.vtk image_sedov_celldata.vti mfem_fichera_hex27.vtk
+moose_thermal_quad.e moose_two_blocks_quad.e notch_hex20_wedge.vtu ogs_elder_xdmf/elder.xdmf
+ogs_layers_quad.vtu ogs_parallel_series/square_1e1_neumann.pvd openfoam_cylinder_hex_wedge.vtu
+plot3d_multiblock/multi.p3d plot3d_multiblock/multi-bin.xyz rectilinear_flow.vtk
+rectilinear_geodynamics.vtr tecplot_collapsed_hex.dat trixi_amr_pixels.vtu
+""".split()
+MESHES_ONLY = ["gmsh22_cube_hex.msh", "gmsh41_disc_quad9.msh", "med_box_hex.med"]
+
+
+def blocks(mesh):
+    return list(mesh) if isinstance(mesh, pyvista.MultiBlock) else [mesh]
+
+
+@pytest.mark.parametrize("name", WITH_FIELDS + MESHES_ONLY)
+@pytest.mark.parametrize("method", ["biorthogonal", "orthogonal", "ppr"])
+def test_a_linear_field_comes_back_exact(corpus, tmp_path, name, method):
+    mesh = tpgrad.read(corpus / name)
+    for block in blocks(mesh):
+        with_field(block, lambda points: points @ SLOPE, "linear")
+    tpgrad.write(tmp_path / "out.vtm", tpgrad.recover(mesh, "linear", method=method))
+    for given, saved in zip(blocks(mesh), pyvista.read(tmp_path / "out.vtm"), strict=True):
+        close(saved["linear_gradient"], SLOPE * (np.ptp(given.points, axis=0) > 0))
+        assert (type(saved), saved.n_cells) == (type(given), given.n_cells)
+        assert set(given.array_names) < set(saved.array_names)
+
+
+@pytest.mark.parametrize("name", WITH_FIELDS)
+def test_a_files_own_fields_go_through_the_command(corpus, tmp_path, command, name):
+    assert "Method" in command("info", corpus / name)
+    command("recover", corpus / name, "-o", tmp_path / "out.pvd")
+    for block in blocks(tpgrad.read(tmp_path / "out.pvd")):
+        gradients = [block[array] for array in block.array_names if array.endswith("_gradient")]
+        assert gradients
+        assert all(np.isfinite(gradient).all() for gradient in gradients)
+
+
+@pytest.mark.parametrize("method", ["biorthogonal", "ppr"])
+def test_the_shell_is_exact_in_its_tangent_planes(corpus, method):
+    shell = tpgrad.read(corpus / "nastran_hemisphere_shell.bdf")
+    gradient, normals = (
+        tpgrad.gradient(shell.points @ SLOPE, shell, method=method),
+        shell.points / 10,
+    )
+    close(np.einsum("ij,ij->i", gradient, gradient - SLOPE), 0)
+    close(gradient, SLOPE - (normals @ SLOPE)[:, None] * normals, 0.01)
+
+
+def test_deal_ii_fields_have_their_known_gradient(corpus):
+    annulus = tpgrad.recover(tpgrad.read(corpus / "dealii_annulus_lagrange_quad.vtu"), method="ppr")
+    close(annulus["square_function_gradient"], 2 * annulus.points, 1e-3)
+
+
+def test_exodus_equals_vtk_but_for_vtks_faults(corpus):
+    ours = tpgrad.read(corpus / "exodus_disk_reactor.ex2")
+    theirs = pyvista.read(corpus / "exodus_disk_reactor.ex2")[0][0]
+    for name in "Temp", "V":
+        close(ours[name][ours.cell_connectivity], theirs[name][theirs.cell_connectivity])
+
+
+def test_med_hexes_are_right_handed(corpus):
+    box = tpgrad.read(corpus / "med_box_hex.med")
+    assert (box.compute_cell_sizes()["Volume"][box.celltypes == 12] > 0).all()
+
+
+def test_two_abaqus_instances_are_refused(corpus, refusal):
+    assert "instances" in refusal("info", corpus / "abaqus_two_instances.inp")
