@@ -1,4 +1,4 @@
-"""The heat that leaves a uniformly heated block through its walls must equal the heat made in it."""
+"""The heat that leaves a heated block through its walls must equal the heat made in it."""
 
 import sys
 from pathlib import Path

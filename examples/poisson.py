@@ -19,7 +19,7 @@ ELEMENTS = {
 
 
 def exact(x):
-    """u = sin(4x + 0.3) sin(3y + 1) sin(2z + 0.7), with the coordinates on the first axis."""
+    """U = sin(4x + 0.3) sin(3y + 1) sin(2z + 0.7), with the coordinates on the first axis."""
     return np.prod([np.sin(k * c + p) for k, c, p in zip(WAVES, x, PHASES, strict=False)], axis=0)
 
 

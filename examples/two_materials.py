@@ -1,4 +1,4 @@
-"""Heat crosses from a good conductor into a poor one: the flux is continuous, so the gradient jumps."""
+"""From a good conductor into a poor one, the heat flux is continuous and the gradient jumps."""
 
 import sys
 from pathlib import Path

@@ -118,7 +118,7 @@ def as_meshio(mesh, dim=3):
 
 
 def scrambled(mesh, seed=0):
-    """The same quads or hexes, renumbered, and each turned or mirrored; and each point's old index."""
+    """The same cells, renumbered and each turned or mirrored; and each point's old index."""
     random = np.random.default_rng(seed)
     cells = mesh.cell_connectivity.reshape(mesh.n_cells, -1)
     dim = 2 if cells.shape[1] == 4 else 3

@@ -32,7 +32,10 @@ import numpy as np, tpgrad
 x = np.linspace(0, 1, 800)
 assert np.allclose(tpgrad.gradient(np.add.outer(x, x), tpgrad.Grid(x, x)), 1)
 """
-CACHE_HITS = "from tpgrad.tensor import kernels; print(sum(kernels.three_point(2).stats.cache_hits.values()))"
+CACHE_HITS = """
+from tpgrad.tensor import kernels
+print(sum(kernels.three_point(2).stats.cache_hits.values()))
+"""
 
 
 def test_kernels_are_safe_from_several_threads():
@@ -54,7 +57,8 @@ def test_kernels_are_cached_on_disk(tmp_path):
 
 def test_kernels_work_where_no_cache_can_be_written():
     # Permissions do not stop root, so the call by which Numba tries a folder is made to fail.
-    read_only = "import numba, tempfile\ndef refuse(**_): raise PermissionError\ntempfile.TemporaryFile = refuse"
+    read_only = "import numba, tempfile\ndef refuse(**_): raise PermissionError\n"
+    read_only += "tempfile.TemporaryFile = refuse"
     assert in_new_process(read_only + LARGE_JOB + CACHE_HITS) == "0\n"
 
 
@@ -63,7 +67,8 @@ def test_large_inputs_work_without_numba():
 
 
 def test_a_small_job_loads_numpy_alone():
-    code = "import sys, tpgrad; tpgrad.gradient([0, 1, 4], tpgrad.Grid([0, 1, 2])); print(*sys.modules)"
+    code = "import sys, tpgrad; tpgrad.gradient([0, 1, 4], tpgrad.Grid([0, 1, 2]))"
+    code += "; print(*sys.modules)"
     loaded = {name.partition(".")[0] for name in in_new_process(code).split()}
     assert not loaded & {"numba", "scipy", "vtkmodules", "pyvista", "meshio", "dask", "xarray"}
 

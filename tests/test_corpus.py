@@ -9,14 +9,28 @@ from tests.meshes import SLOPE, close, with_field
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*no dual basis")
 
-WITH_FIELDS = """
-curvilinear_combustor.vts dealii_annulus_lagrange_quad.vtu dealii_shell_lagrange_hex.vtu
-exodus_disk_reactor.ex2 image_iron_protein.vtk image_sedov_celldata.vti mfem_fichera_hex27.vtk
-moose_thermal_quad.e moose_two_blocks_quad.e notch_hex20_wedge.vtu ogs_elder_xdmf/elder.xdmf
-ogs_layers_quad.vtu ogs_parallel_series/square_1e1_neumann.pvd openfoam_cylinder_hex_wedge.vtu
-plot3d_multiblock/multi.p3d plot3d_multiblock/multi-bin.xyz rectilinear_flow.vtk
-rectilinear_geodynamics.vtr tecplot_collapsed_hex.dat trixi_amr_pixels.vtu
-""".split()
+WITH_FIELDS = [
+    "curvilinear_combustor.vts",
+    "dealii_annulus_lagrange_quad.vtu",
+    "dealii_shell_lagrange_hex.vtu",
+    "exodus_disk_reactor.ex2",
+    "image_iron_protein.vtk",
+    "image_sedov_celldata.vti",
+    "mfem_fichera_hex27.vtk",
+    "moose_thermal_quad.e",
+    "moose_two_blocks_quad.e",
+    "notch_hex20_wedge.vtu",
+    "ogs_elder_xdmf/elder.xdmf",
+    "ogs_layers_quad.vtu",
+    "ogs_parallel_series/square_1e1_neumann.pvd",
+    "openfoam_cylinder_hex_wedge.vtu",
+    "plot3d_multiblock/multi.p3d",
+    "plot3d_multiblock/multi-bin.xyz",
+    "rectilinear_flow.vtk",
+    "rectilinear_geodynamics.vtr",
+    "tecplot_collapsed_hex.dat",
+    "trixi_amr_pixels.vtu",
+]
 MESHES_ONLY = ["gmsh22_cube_hex.msh", "gmsh41_disc_quad9.msh", "med_box_hex.med"]
 
 

@@ -189,7 +189,7 @@ def test_marking_and_the_energy_norm():
         ({"field": "U"}, "did you mean 'u'.*choose from 'u'"),
         ({"derive": "curl"}, "needs a vector"),
         ({"derive": "vorticity"}, "choose from"),
-        ({"regions": "u"}, "no scalar cell field"),
+        ({"regions": "material"}, "no scalar cell field"),
         ({"mark": 0.5}, "estimate"),
         ({"gauss": 2}, "cell fields"),
     ],

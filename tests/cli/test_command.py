@@ -176,7 +176,8 @@ def test_info(tmp_path, series, command):
 
 
 def test_help_has_examples_and_loads_no_heavy_library():
-    code = "import sys, tpgrad.cli\ntry: tpgrad.cli.main(['--help'])\nexcept SystemExit: print(*sys.modules)"
+    code = "import sys, tpgrad.cli\ntry: tpgrad.cli.main(['--help'])\n"
+    code += "except SystemExit: print(*sys.modules)"
     printed = in_new_process(code)
     assert "tpgrad recover heat.vtu" in printed
     assert not {"vtkmodules", "scipy", "numba"} & set(printed.split())

@@ -7,7 +7,7 @@ import numpy as np
 def write_exodus(
     path, points, blocks, times=(), nodal=None, elemental=None, model="NETCDF3_64BIT_OFFSET"
 ):
-    """`blocks` maps an id to (type, nodes); a field has one row a step, for each block if elemental."""
+    """`blocks` maps an id to (type, nodes). A field has a row a step, by block if elemental."""
     with netCDF4.Dataset(path, "w", format=model) as file:
         file.setncatts(
             {"version": np.float32(5.1), "api_version": np.float32(5.1), "title": "test"}

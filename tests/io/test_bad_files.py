@@ -77,7 +77,23 @@ def test_a_file_cut_short_is_refused(tmp_path, refusal, name, fraction):
 
 
 @pytest.mark.parametrize(
-    "ending", ".vtu .vtk .vtm .pvd .e .xdmf .msh .med .inp .bdf .dat .xyz .p3d .vtkhdf".split()
+    "ending",
+    [
+        ".vtu",
+        ".vtk",
+        ".vtm",
+        ".pvd",
+        ".e",
+        ".xdmf",
+        ".msh",
+        ".med",
+        ".inp",
+        ".bdf",
+        ".dat",
+        ".xyz",
+        ".p3d",
+        ".vtkhdf",
+    ],
 )
 @pytest.mark.parametrize(
     "data", [b"not a mesh\n", np.random.default_rng(0).bytes(999)], ids=["text", "noise"]
@@ -107,7 +123,8 @@ def test_connectivity_out_of_range(tmp_path, refusal):
     assert "point 99" in refusal("recover", path)
 
 
-IMAGE = '<VTKFile type="ImageData"><ImageData WholeExtent="{0}"><Piece Extent="{0}"/></ImageData></VTKFile>'
+IMAGE = """<VTKFile type="ImageData">
+<ImageData WholeExtent="{0}"><Piece Extent="{0}"/></ImageData></VTKFile>"""
 BOMBS = {
     "ascii.vtu": lambda text: text.replace('NumberOfPoints="12"', 'NumberOfPoints="400000000"'),
     "ascii.vtk": lambda text: text.replace("POINTS 12", "POINTS 400000000"),

@@ -153,7 +153,8 @@ def test_xdmf_with_selections_and_a_collection_for_each_field(tmp_path):
     collections = "".join(
         '<Grid CollectionType="Temporal">'
         + "".join(
-            f'<Grid><Time Value="{t}"/>{shared}<Attribute Name="{name}">{item.format(t)}</Attribute></Grid>'
+            f'<Grid><Time Value="{t}"/>{shared}'
+            f'<Attribute Name="{name}">{item.format(t)}</Attribute></Grid>'
             for t in (0, 1)
         )
         + "</Grid>"
@@ -163,7 +164,8 @@ def test_xdmf_with_selections_and_a_collection_for_each_field(tmp_path):
         tmp_path / "run.xdmf"
     ).write_text(f"""<Xdmf xmlns:xi="http://www.w3.org/2001/XInclude"><Domain><Grid>
         <Geometry GeometryType="XY"><DataItem Dimensions="4 2">0 0 1 0 1 1 0 1</DataItem></Geometry>
-        <Topology TopologyType="quadrilateral"><DataItem NumberType="Int" Dimensions="1 4">0 1 2 3</DataItem>
+        <Topology TopologyType="quadrilateral">
+        <DataItem NumberType="Int" Dimensions="1 4">0 1 2 3</DataItem>
         </Topology></Grid>{collections}</Domain></Xdmf>""")
     for name in items:
         close(tpgrad.read(tmp_path / "run.xdmf")[name], [4, 5, 6, 7])
@@ -173,8 +175,10 @@ def test_structured_xdmf(tmp_path):
     (tmp_path / "box.xmf").write_text("""<Xdmf><Domain><Grid>
         <Topology TopologyType="3DRectMesh" Dimensions="2 2 3"/>
         <Geometry GeometryType="VXVYVZ"><DataItem Dimensions="3" Format="XML">0 1 3</DataItem>
-        <DataItem Dimensions="2" Format="XML">0 1</DataItem><DataItem Dimensions="2" Format="XML">0 1</DataItem></Geometry>
-        <Attribute Name="u"><DataItem Dimensions="2 2 3" Format="XML">0 2 6 0 2 6 0 2 6 0 2 6</DataItem></Attribute>
+        <DataItem Dimensions="2" Format="XML">0 1</DataItem>
+        <DataItem Dimensions="2" Format="XML">0 1</DataItem></Geometry>
+        <Attribute Name="u">
+        <DataItem Dimensions="2 2 3" Format="XML">0 2 6 0 2 6 0 2 6 0 2 6</DataItem></Attribute>
         </Grid></Domain></Xdmf>""")
     close(tpgrad.recover(tpgrad.read(tmp_path / "box.xmf"))["u_gradient"], [2, 0, 0], 1e-6)
 

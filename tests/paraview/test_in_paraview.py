@@ -29,13 +29,15 @@ def contents(source, time=None):
 def describe(data):
     if data.IsA("vtkMultiBlockDataSet"):
         return [describe(data.GetBlock(i)) for i in range(data.GetNumberOfBlocks())]
-    arrays = [d.GetArray(i) for d in (data.GetPointData(), data.GetCellData()) for i in range(d.GetNumberOfArrays())]
+    both = data.GetPointData(), data.GetCellData()
+    arrays = {{d.GetArrayName(i): d.GetArray(i) for d in both for i in range(d.GetNumberOfArrays())}}
+    counts = {{name: range(array.GetNumberOfComponents()) for name, array in arrays.items()}}
     return {{
         "type": data.GetClassName(),
         "points": [data.GetPoint(i) for i in range(data.GetNumberOfPoints())],
-        "first cell": data.GetNumberOfCells() and vtk_to_numpy(data.GetCell(0).GetPoints().GetData()).tolist(),
-        "values": {{a.GetName(): vtk_to_numpy(a).tolist() for a in arrays}},
-        "names": {{a.GetName(): [a.GetComponentName(i) for i in range(a.GetNumberOfComponents())] for a in arrays}},
+        "first cell": vtk_to_numpy(data.GetCell(0).GetPoints().GetData()).tolist(),
+        "values": {{name: vtk_to_numpy(array).tolist() for name, array in arrays.items()}},
+        "names": {{name: list(map(arrays[name].GetComponentName, counts[name])) for name in arrays}},
     }}
 
 results = {{}}
@@ -49,7 +51,8 @@ def in_paraview(pvpython, tmp_path, command):
     def run(script):
         assert "Manage Plugins" in command("paraview-plugin", tmp_path / "plugin")
         load = f"LoadPlugin({str(tmp_path / 'plugin' / 'tpgrad_plugin.py')!r}, ns=globals())\n"
-        ending = "\nresults['modules'] = list(sys.modules)\njson.dump(results, open('results.json', 'w'))"
+        ending = "\nresults['modules'] = list(sys.modules)"
+        ending += "\njson.dump(results, open('results.json', 'w'))"
         (tmp_path / "driver.py").write_text(PRELUDE + load + script + ending, encoding="utf-8")
         # ParaView's Python finds its library through PATH, so the virtual environment must go.
         settings = {"PATH": os.defpath, "HOME": str(tmp_path), "LANG": "C.UTF-8"}
@@ -132,9 +135,10 @@ def test_series_keep_their_times_and_the_filter_follows_them(in_paraview, tmp_pa
     steps = {t: with_field(cell_list(curved(3, 3, 3)), lambda p, t=t: t * p @ SLOPE) for t in times}
     command("recover", write_pvd(tmp_path / "run.pvd", steps))
     results, log = in_paraview("""
-for name, source in ("file", OpenDataFile("run_recovered.pvd")), ("filter", GradientRecovery(Input=OpenDataFile("run.pvd"))):
-    reader = source if name == "file" else source.Input
-    results[name] = [(t, contents(source, t)["values"]["u_gradient"]) for t in reader.TimestepValues]
+saved, given = OpenDataFile("run_recovered.pvd"), OpenDataFile("run.pvd")
+for name, source in ("file", saved), ("filter", GradientRecovery(Input=given)):
+    times = (saved if name == "file" else given).TimestepValues
+    results[name] = [(t, contents(source, t)["values"]["u_gradient"]) for t in times]
 """)
     assert not log
     for name in "file", "filter":

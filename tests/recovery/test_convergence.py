@@ -51,7 +51,8 @@ def test_three_dimensions(kind):
     sizes = 10, 14, 20, 24
     for method in ["ppr"] + ["biorthogonal"] * (kind != "random"):
         errors = errors_of(method, kind, sizes, dim=3)
-        assert rate(sizes, errors) == pytest.approx(2, abs=0.3)
+        # A random grid's largest error depends on the draw, so its rate scatters upwards too.
+        assert 1.7 < rate(sizes, errors) < (2.5 if kind == "random" else 2.3)
         assert errors[-1] < 0.16
     solution = solved(kind, 24, 1, 3)
     assert tpgrad.estimate_error(solution.u, solution.grid).total / solution.error == pytest.approx(

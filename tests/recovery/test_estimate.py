@@ -13,7 +13,7 @@ def test_indicators_match_their_closed_form():
     u = np.outer(x**2, [1, 1, 1])
     estimate = tpgrad.estimate_error(u, Grid(x, y))
     close(estimate.cells**2, np.outer(np.diff(x) ** 3 / 3, np.diff(y)))
-    # The raw gradient is the mean of the exact one on each cell, so the two norms add up to its own.
+    # The raw gradient is the exact one's mean on each cell, so the two squares add up to its own.
     close(estimate.relative, estimate.total / np.sqrt(5 * 4 / 3))
 
 

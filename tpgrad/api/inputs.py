@@ -23,7 +23,7 @@ def is_instance(value: object, module: str, name: str) -> bool:
     return isinstance(value, getattr(sys.modules.get(module), name, ()))
 
 
-def stored(grid: object) -> Stored:
+def stored(grid: Any) -> Stored:
     """A `Grid`, meshio mesh or VTK data set as plain arrays."""
     if isinstance(grid, Grid):
         return Stored(grid, grid.shape, grid.cell_shape)
@@ -32,7 +32,7 @@ def stored(grid: object) -> Stored:
     if is_instance(grid, "meshio", "Mesh"):
         from tpgrad.io.meshio_mesh import to_vtk
 
-        return stored_geometry(to_vtk(grid, with_data=False), dim=np.shape(grid.points)[1])  # type: ignore[attr-defined]
+        return stored_geometry(to_vtk(grid, with_data=False), dim=np.shape(grid.points)[1])
     if not is_dataset(grid):
         raise TpgradError(
             "the grid must be a tpgrad.Grid, a meshio.Mesh or a PyVista data set, not "
@@ -47,7 +47,7 @@ def is_dataset(value: object) -> bool:
 
 
 def survey(grid: object, merge: bool | None, regions: Array | None = None) -> Survey:
-    """The survey of `grid`. A `Grid` states its structure, so its points are joined only if asked."""
+    """The survey of `grid`. A `Grid` states its structure, so its points join only if asked."""
     if isinstance(grid, Grid) and merge is None:
         merge = False
     layout = stored(grid)
@@ -63,7 +63,7 @@ def working_dtype(dtype: np.dtype[Any], name: str) -> np.dtype[Any]:
     return np.dtype(np.float32 if dtype.kind == "f" and dtype.itemsize <= 4 else np.float64)
 
 
-def numbers(values: object, name: str = "u") -> Array:
+def numbers(values: Any, name: str = "u") -> Array:
     """`values` in their working type, copied only if need be. A masked entry becomes NaN."""
     try:
         array = np.asarray(values)
@@ -71,7 +71,7 @@ def numbers(values: object, name: str = "u") -> Array:
         raise TpgradError(f"{name} must be a regular array, with rows of one length") from None
     array = array.astype(working_dtype(array.dtype, name), copy=False)
     if is_instance(values, "numpy.ma", "MaskedArray") and np.ma.is_masked(values):
-        return np.where(np.ma.getmaskarray(values), array.dtype.type(np.nan), array)  # type: ignore[arg-type]
+        return np.where(np.ma.getmaskarray(values), array.dtype.type(np.nan), array)
     return array
 
 
@@ -112,11 +112,11 @@ def per_cell(values: object, layout: Stored, name: str) -> Array:
     return array.reshape(layout.cell_shape)
 
 
-def joined_blocks(values: Any, mesh: object = None) -> Any:
+def joined_blocks(values: Any, mesh: Any) -> Any:
     """Cell data as one array, if it is meshio's list with an array for each block of `mesh`."""
-    blocks = mesh.cells if is_instance(mesh, "meshio", "Mesh") else ()  # type: ignore[attr-defined]
-    if blocks and isinstance(values, list) and all(map(np.ndim, values)):
-        if list(map(len, values)) == list(map(len, blocks)):
+    if is_instance(mesh, "meshio", "Mesh") and isinstance(values, list):
+        sizes = [np.shape(part)[:1] for part in values]
+        if sizes and sizes == [(len(block),) for block in mesh.cells]:
             return np.concatenate(values)
     return values
 

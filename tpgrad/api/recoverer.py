@@ -1,4 +1,4 @@
-"""Add recovered arrays to VTK data sets. `recover`, the command and the ParaView filter share it."""
+"""Add recovered arrays to VTK data sets, for `recover`, the command and the ParaView filter."""
 
 from __future__ import annotations
 
@@ -164,7 +164,7 @@ def _in_space(gradient: Array, view: View) -> Array:
     """A vector's gradient as `(n, 3, 3)`. Two components lie in the plane of a flat mesh."""
     if gradient.shape[1] == 3:
         return gradient
-    columns = view.domain.mesh.varying_columns if view.domain.cell_dim == 2 else []
+    columns = view.domain.mesh.varying_columns if view.domain.cell_dim == 2 else np.arange(3)
     full = np.zeros((len(gradient), 3, 3), gradient.dtype)
     full[:, columns if len(columns) == 2 else [0, 1]] = gradient
     return full

@@ -16,7 +16,7 @@ _EXAMPLES = {
   tpgrad recover flow.vts -f U --derive curl    vorticity too
   tpgrad recover part.e --regions block --method ppr --estimate
   tpgrad recover run.pvd --time last -o end.vtu""",
-    "info": "  tpgrad info heat.vtu                          structure, fields, and which method to use",
+    "info": "  tpgrad info heat.vtu                          structure, fields, the method to use",
     "plot": """\
   tpgrad plot heat.vtu -f T                     a window
   tpgrad plot heat.vtu --compare -o heat.png    raw beside recovered, with no screen""",

@@ -37,13 +37,14 @@ def mesh_condition(x: ArrayLike) -> float:
 def quadratic_error(x: ArrayLike, a: float) -> Array:
     """The error g_i − u′(x_i) for u = ax² + bx + c, which inside is a(h_i − h_{i−1})."""
     before, node, after = _neighbours(x)
-    return a * (before + after - 2 * node)
+    return np.asarray(a * (before + after - 2 * node))
 
 
 def cubic_error(x: ArrayLike, a: float, b: float) -> Array:
     """The error g_i − u′(x_i) for u = ax³ + bx² + cx + d."""
     before, node, after = _neighbours(x)
-    return a * (before**2 + before * after + after**2 - 3 * node**2) + quadratic_error(x, b)
+    cubic_part = a * (before**2 + before * after + after**2 - 3 * node**2)
+    return np.asarray(cubic_part + quadratic_error(x, b))
 
 
 def shifted_cubic_error(x: ArrayLike, a: float) -> Array:

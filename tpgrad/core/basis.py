@@ -18,7 +18,7 @@ def lagrange(nodes: Array, x: Array, derivative: int = 0) -> Array:
     values = np.empty((count, *np.broadcast_shapes(nodes[..., :1].shape, x.shape)))
     for i in range(count):
         # The product so far and its derivatives, extended a factor at a time by Leibniz's rule.
-        product: list[Array | float] = [1.0] + [0.0] * derivative
+        product: list[Array | float] = [1.0, *[0.0] * derivative]
         for j in (*range(i), *range(i + 1, count)):
             slope = 1 / (nodes[..., i, None] - nodes[..., j, None])
             factor = (x - nodes[..., j, None]) * slope

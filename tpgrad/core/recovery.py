@@ -177,7 +177,7 @@ def _blended_fits(
     targets, highest = space.coordinates(rows), samples.shape[1] - 1
     weights = basis.least_squares(samples, min(degree, highest), targets, derivative)
     if local_samples is None and not space.period and degree < highest:
-        # The one-sided fits make the largest error by far, and have samples to spare for a degree more.
+        # The one-sided fits err the most by far, and have samples to spare for one degree more.
         ends = [0, -1]
         weights[ends] = basis.least_squares(samples[ends], degree + 1, targets[ends], derivative)
     return hat[:, :, None] * weights, rows[:, :, None], columns[:, None, :]

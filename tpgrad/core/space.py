@@ -85,7 +85,7 @@ class Space:
 
     @cached_property
     def reference_nodes(self) -> Array:
-        """The standard nodes on [0, 1], equispaced or Gauss–Lobatto, that are nearest the cells'."""
+        """The equispaced or Gauss–Lobatto nodes on [0, 1], whichever are nearer the cells' own."""
         return basis.nearest_family(self.local_nodes)
 
     def in_cells(self, local: Array) -> Array:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tpgrad.arrays import Array, Sparse, as_table, sparse, sum_by_row, empty_sparse
+from tpgrad.arrays import Array, Sparse, as_table, empty_sparse, sparse, sum_by_row
 from tpgrad.core.projection import solve
 
 

@@ -20,7 +20,7 @@ GHOST_FLAGS = "vtkGhostType"
 
 
 class CellList(NamedTuple):
-    """Cell i has the VTK type `types[i]` and the nodes `connectivity[offsets[i]:offsets[i + 1]]`."""
+    """Cell i has the VTK type `types[i]` and nodes `connectivity[offsets[i]:offsets[i + 1]]`."""
 
     types: Array
     offsets: Array

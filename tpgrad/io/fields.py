@@ -33,7 +33,7 @@ class Field(NamedTuple):
 
 
 class Fields:
-    """Reads and adds arrays. Rows run through the blocks in turn; a block that lacks one gives NaN."""
+    """Reads and adds arrays. Rows run through the blocks in turn, with NaN where one has none."""
 
     def __init__(self, dataset: Dataset) -> None:
         self.dataset, self._leaves = dataset, datasets.leaves(dataset)
@@ -53,7 +53,7 @@ class Fields:
         raise unknown("field", name, (field.name for field in self.all))
 
     def defaults(self, excluded: Iterable[str] = ()) -> list[Field]:
-        """Every floating-point field, or else every numeric one, but for ids and earlier results."""
+        """Every floating-point field, or else every numeric one, but for ids and results."""
         names = {field.name for field in self.all}
         candidates = [
             field

@@ -90,7 +90,7 @@ def from_vtk(leaf: Dataset) -> Any:
 
 
 def meshio_type(kind: int, size: int) -> tuple[str, Array | slice]:
-    """The name that meshio has for cells of a VTK type, and the order that it keeps their nodes in."""
+    """The name that meshio has for cells of a VTK type, and its order of their nodes."""
     plain = _PLAIN_TYPES.get(kind)
     if kind in (cell_types.LAGRANGE_QUAD, cell_types.LAGRANGE_HEXAHEDRON):
         name = f"{cell_types.name(kind).split()[1]}{size}"

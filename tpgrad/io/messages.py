@@ -8,6 +8,7 @@ import re
 import threading
 import warnings
 from collections.abc import Iterator
+from contextlib import redirect_stderr, redirect_stdout
 
 from vtkmodules.vtkCommonCore import vtkLogger, vtkOutputWindow, vtkStringOutputWindow
 
@@ -41,13 +42,12 @@ def vtk_errors() -> Iterator[None]:
 
 @contextlib.contextmanager
 def library_errors() -> Iterator[io.StringIO]:
-    """Capture what Python libraries print, and turn any failure of theirs, or exit, into an error."""
+    """Capture what Python libraries print, and turn their failures and exits into one error."""
     printed = io.StringIO()
     try:
-        with _lock, contextlib.redirect_stdout(printed), contextlib.redirect_stderr(printed):
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")
-                yield printed
+        with _lock, redirect_stdout(printed), redirect_stderr(printed), warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            yield printed
     except TpgradError:
         raise
     except (Exception, SystemExit) as error:

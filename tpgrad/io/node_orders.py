@@ -10,7 +10,7 @@ import numpy as np
 from tpgrad.arrays import Array
 from tpgrad.io import cell_types
 
-_CORNERS = np.array([[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0], [0, 0, 1], [1, 0, 1], [1, 1, 1], [0, 1, 1]])  # fmt: skip
+_CORNERS = np.array([(x, y, z) for z in (0, 1) for x, y in ((0, 0), (1, 0), (1, 1), (0, 1))])
 _GMSH_EDGES = {2: "01 12 23 30", 3: "01 03 04 12 15 23 26 37 45 47 56 67"}
 _GMSH_FACES = "0321 0154 0473 1265 2376 4567"
 
@@ -57,7 +57,7 @@ def _matching(wanted: Array, given: Array) -> Array:
 
 
 def _gmsh_lattice(dim: int, degree: int) -> Array:
-    """Gmsh's nodes as integer positions: corners, edges, faces, then the inside by the same rule."""
+    """Gmsh's nodes as integer positions: corners, edges, faces, then the inside likewise."""
     if degree <= 0:
         return np.zeros((degree + 1, dim), int)
     corners, steps = _CORNERS[: 2**dim, :dim], np.arange(1, degree)[:, None]

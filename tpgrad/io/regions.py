@@ -46,7 +46,7 @@ def _split_leaf(leaf: Dataset, labels: Array) -> tuple[Dataset, Array | None]:
 
 
 def _on_own_side(cells: CellList, split: Split, size: int) -> Array:
-    """Connectivity in which a boundary face that ends at an interface uses its own side's points."""
+    """Connectivity in which a boundary face at an interface uses its own side's points."""
     count = int(split.point_regions.max()) + 1
     sides = split.point_regions[:size].copy()
     sides[split.source[size:]] = -1

@@ -118,5 +118,5 @@ def _in_storage_order(block: Block) -> Block:
     """Turn the block so that a mesh which is numbered line by line needs no reordering."""
     nodes = block.nodes
     steps = np.array([nodes.take(1, axis).flat[0] - nodes.flat[0] for axis in range(nodes.ndim)])
-    falling, order = tuple(np.flatnonzero(steps < 0)), np.argsort(-np.abs(steps))
+    falling, order = tuple(np.flatnonzero(steps < 0).tolist()), np.argsort(-np.abs(steps))
     return Block(*(np.flip(array, falling).transpose(order) for array in block))

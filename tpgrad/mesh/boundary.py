@@ -8,6 +8,7 @@ a chance of 2⁻⁶⁴ each. The two sides of a hanging node do not match and co
 from __future__ import annotations
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
@@ -35,8 +36,8 @@ def boundary_nodes(groups: Iterable[tuple[Element, Array]], size: int) -> Array:
     return on_boundary
 
 
-def scramble(x: Array) -> Array:
-    """A bijection of 64-bit integers that looks random, with the constants of SplitMix64."""
+def scramble(x: Any) -> Any:
+    """A bijection of 64-bit integers, single or in an array, with SplitMix64's constants."""
     x = (x ^ (x >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     x = (x ^ (x >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return x ^ (x >> np.uint64(31))

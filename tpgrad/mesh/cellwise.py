@@ -14,7 +14,7 @@ from functools import cached_property
 import numpy as np
 
 from tpgrad import compiled
-from tpgrad.arrays import Array, Sparse, add_rows, batches, norm, sparse, empty_sparse
+from tpgrad.arrays import Array, Sparse, add_rows, batches, empty_sparse, norm, sparse
 from tpgrad.mesh.fit import tangent_frames
 from tpgrad.mesh.mesh import Mesh
 from tpgrad.tensor.jacobian import cofactors, reciprocal
@@ -34,7 +34,7 @@ class CellAverage:
         self._groups = [group for group in mesh.groups if group.element.is_tensor]
 
     def apply(self, values: Array, out: Array) -> Array:
-        """Fill `out` `(n, c, dim)` from `values` `(n, c)`; return the mask of nodes with no weight."""
+        """Fill `out` `(n, c, dim)` from `values` `(n, c)`, and return `weightless`."""
         mesh = self.mesh
         linear = all(element.degree == 1 for element, _ in mesh.groups)
         if linear and 1 < mesh.cell_dim == mesh.dim and compiled.worthwhile(4 * mesh.size):
@@ -57,7 +57,7 @@ class CellAverage:
     @cached_property
     def weightless(self) -> Array:
         """The mask of nodes where every cell has collapsed."""
-        return ~self._finish.any(axis=(1, 2))
+        return np.asarray(~self._finish.any(axis=(1, 2)))
 
     def _corners(self) -> Iterator[tuple[Array, Array, Array, Array]]:
         """Batches of cells: nodes, reference slopes, and `cofactors` at each node."""

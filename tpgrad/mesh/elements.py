@@ -56,7 +56,7 @@ class Element:
         return values
 
     def quadrature(self, count: int) -> tuple[Array, Array]:
-        """Points `(q, k)` and weights `(q,)`: `count` Gauss points an axis, collapsed on simplices."""
+        """Points `(q, k)` and weights `(q,)`: `count` an axis, collapsed on simplices."""
         points, weights = (tensor_points(*[values] * self.dim) for values in gauss(count))
         for axes in self._factor_axes:
             for index, axis in enumerate(axes):

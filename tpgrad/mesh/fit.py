@@ -5,8 +5,8 @@ far greater than its values at the samples account for would turn any error in t
 and is dropped: z² on a patch one cell thick, say. The choice is made in coordinates that give the
 patch the same spread in every direction, so it does not depend on units, rotation or stretching.
 
-The fit then weights each residual by the inverse square of its distance. In a boundary layer on a curved
-wall, the wall's bulge is far greater than a cell's height, and an unweighted fit loses the
+The fit then weights each residual by the inverse square of its distance. In a boundary layer on a
+curved wall, the wall's bulge is far greater than a cell's height, and an unweighted fit loses the
 curvature of the profile along the normal.
 """
 
@@ -53,7 +53,7 @@ def fit(samples: Array, present: Array, targets: Array, degree: int, thickness: 
     """Fit polynomials of `degree` on patches.
 
     `samples` `(B, m, k)` and `targets` `(B, T, k)` are offsets from each patch's own node.
-    `present` `(B, m)` tells samples from padding, and `thickness` `(B,)` is that of the thinnest cell.
+    `present` `(B, m)` tells samples from padding. `thickness` `(B,)` is the thinnest cell's.
     """
     mask = present[..., None]
     count = mask.sum(axis=1, keepdims=True)
@@ -69,14 +69,14 @@ def fit(samples: Array, present: Array, targets: Array, degree: int, thickness: 
     slopes = whiten[:, None] @ slopes
     modes = _visible_modes(design, slopes * thickness[:, None, None, None], powers.sum(axis=1))
 
-    hidden = ~modes.any(axis=1)
+    hidden = np.asarray(~modes.any(axis=1))
     weights = _weights(norm(samples), present)[..., None]
     # A unit row for each hidden mode keeps the system square and sets that mode to 0.
     system = np.concatenate([weights * (design @ modes), hidden[:, None] * np.eye(len(powers))], 1)
     q, r = np.linalg.qr(system)
     solved = np.linalg.solve(r, np.swapaxes(q[:, : samples.shape[1]] * weights, 1, 2))
     values = _monomials(local, powers)[:, :, None]
-    return Fit(modes @ solved, values, slopes, (~hidden).sum(axis=1), seen.all(axis=1))
+    return Fit(modes @ solved, values, slopes, (~hidden).sum(axis=1), np.asarray(seen.all(axis=1)))
 
 
 def tangent_frames(second_moments: Array, first_moments: Array, count: Array, k: int) -> Array:
@@ -136,7 +136,7 @@ def _monomials(points: Array, powers: Array, differentiated: int | None = None) 
 
 
 def _weights(distances: Array, present: Array) -> Array:
-    """Inverse squared distances, at most 1. The node itself counts as much as its nearest neighbour."""
+    """Inverse squared distances, at most 1. The node counts as much as its nearest neighbour."""
     farthest = (distances * present).max(axis=1, keepdims=True)
     nearest = np.where(present & (distances > 0), distances, np.inf).min(axis=1, keepdims=True)
     floor = np.where(farthest > 0, np.maximum(nearest, farthest / WEIGHT_RANGE), 1)

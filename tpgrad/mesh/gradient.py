@@ -46,7 +46,7 @@ class MeshRecovery:
         return bool(np.isfinite(result).all())
 
     def apply_adjoint(self, g: Array) -> Array:
-        """The transpose of the orthogonal projection, whose matrix is dense: `(n, dim)` to `(n,)`."""
+        """The transpose of the orthogonal projection, from `(n, dim)` to `(n,)`."""
         return self._projection.apply_adjoint(g.reshape(-1, self.dim)[:, self.columns])
 
     def matrix(self) -> Sparse:

@@ -57,7 +57,7 @@ def quadrature(mesh: Mesh, extra_degree: int = 0) -> Iterator[Batch]:
 
 
 def squared_errors(mesh: Mesh, values: Array, recovered: Array) -> tuple[Array, Array]:
-    """‖recovered − raw gradient‖² and ‖raw gradient‖² on each cell, for `(n, c)` and `(n, c, dim)`."""
+    """‖recovered − raw gradient‖² and ‖raw gradient‖² by cell, from `(n, c)` and `(n, c, dim)`."""
     errors, energies = np.empty((2, mesh.cell_count))
     for batch in quadrature(mesh):
         with np.errstate(invalid="ignore"):

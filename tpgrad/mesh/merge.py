@@ -132,7 +132,7 @@ def representatives(size: int, pairs: Array) -> Array:
     count, labels = connected_components(_graph(size, pairs), directed=False)
     first = np.empty(count, int)
     first[labels[::-1]] = np.arange(size)[::-1]
-    return first[labels]
+    return np.asarray(first[labels])
 
 
 def first_twins(mesh: Mesh) -> Array:

@@ -47,7 +47,8 @@ class Mesh:
     def differences(self, values: Array, nodes: Array) -> Array:
         """`values` at the cells `nodes` less each cell's first, which keeps a slope's digits."""
         local = values[nodes].astype(np.result_type(values, float), copy=False)
-        return local - local[:, :1]
+        differences: Array = local - local[:, :1]
+        return differences
 
     def touching(self, marked: Array) -> Array:
         """Which cells have a node that is marked in the mask `marked`."""
@@ -80,7 +81,7 @@ class Mesh:
 
     @cached_property
     def varying_columns(self) -> Array:
-        """The coordinates that vary, if there are just enough of them to span the cells; else all."""
+        """The coordinates that vary, if there are just enough to span the cells; else all."""
         if self.cell_dim < self.dim:
             extent = np.array([np.ptp(column) for column in self.points.T])
             varying = np.flatnonzero(extent > 1e-14 * extent.max())

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tpgrad import compiled
-from tpgrad.arrays import Array, Sparse, add_rows, batches, norm, sparse, empty_sparse
+from tpgrad.arrays import Array, Sparse, add_rows, batches, empty_sparse, norm, sparse
 from tpgrad.mesh import fit
 from tpgrad.mesh.mesh import Mesh
 from tpgrad.mesh.patches import padded_rows, patch_cells, vertex_shares
@@ -82,7 +82,7 @@ class PatchRecovery:
 
     @classmethod
     def among_holes(cls, mesh: Mesh, nodes: Array, known: Array) -> PatchRecovery:
-        """The gradient at `nodes` from the `known` nodes near them, for nodes with no whole cell."""
+        """The gradient at `nodes`, which have no whole cell, from the `known` nodes near them."""
         links = mesh.incidence.copy()
         links.data *= known[links.indices]
         links.eliminate_zeros()
@@ -118,7 +118,7 @@ class PatchRecovery:
         return total
 
     def _apply_compiled(self, values: Array, out: Array) -> Array:
-        """Do the well-posed patches of a large job, and return the others. Geometry alone decides."""
+        """Do the well-posed patches of a large job. Returns the rest, the same for any field."""
         mesh, count = self.mesh, len(self.vertices)
         simple = self.degree <= 2 and 1 < mesh.cell_dim == mesh.dim
         if not (simple and self._vertices_only and compiled.worthwhile(PATCH_WORK * count)):

@@ -41,11 +41,11 @@ def _suspect_cells(points: Array, nodes: Array, local: Array) -> Array:
     if compiled.worthwhile(len(nodes) * 4):
         from tpgrad.mesh import kernels
 
-        arrays = map(
-            compiled.frozen, (points.ravel(), nodes, faces.reshape(-1, 4).astype(np.uint64))
+        flat, cells = compiled.frozen(points.ravel()), compiled.frozen(nodes)
+        corners, dim = faces.reshape(-1, 4).astype(np.uint64), points.shape[1]
+        screen = functools.partial(
+            kernels.screen_cells, flat, cells, corners, dim, quality.COLLAPSE_RATIO, suspect
         )
-        settings = points.shape[1], quality.COLLAPSE_RATIO
-        screen = functools.partial(kernels.screen_cells, *arrays, *settings, suspect)
         compiled.in_slabs(screen, len(nodes))
         return suspect
     for part in batches(len(nodes), faces.size * 3):

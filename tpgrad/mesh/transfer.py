@@ -17,7 +17,7 @@ from tpgrad.mesh.ppr import PatchRecovery, Samples
 
 
 class Transfer:
-    """The map to the nodes from `count` Gauss points an axis in each cell, the first axis fastest."""
+    """The map to the nodes from `count` Gauss points along each axis, the first fastest."""
 
     def __init__(self, mesh: Mesh, method: str, count: int) -> None:
         self.mesh, self.method, self.count = mesh.flattened, method, count
@@ -55,7 +55,8 @@ class Transfer:
         if not batch.element.is_tensor:
             lumped[:] = volumes[..., 0] / batch.element.size
         if self.count == 1:  # all that a constant sees of λ_i is its integral
-            return lumped[..., None] * batch.weights[:, None] / np.where(volumes > 0, volumes, 1)
+            shares = batch.weights[:, None] / np.where(volumes > 0, volumes, 1)
+            return np.asarray(lumped[..., None] * shares)
         mass = hats @ batch.shapes + (volumes == 0) * np.eye(batch.element.size)
         duals: Array = lumped[..., None] * np.linalg.solve(mass, hats)
         return duals

@@ -17,7 +17,7 @@ DEBIAN_FIX = "import inspect; inspect.getargspec = inspect.getfullargspec"
 
 
 def write_plugin(folder: Path) -> Path:
-    """Write the plugin and its library in `folder`, in place of any earlier, and return its file."""
+    """Write the plugin and its library in `folder`, in place of any there, and return its file."""
     here, folder = Path(__file__).parent, folder.resolve()
     plugin, library = folder / "tpgrad_plugin.py", folder / "tpgrad_library"
     try:

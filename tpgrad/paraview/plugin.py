@@ -1,7 +1,7 @@
 """ParaView's filter "Gradient Recovery". Load this file with Tools > Manage Plugins."""
 
 # ParaView calls methods by VTK's names, and its decorators have no types.
-# ruff: noqa: D102, E402, N802
+# ruff: noqa: D102, N802
 # mypy: disable-error-code="misc, untyped-decorator"
 
 import sys
@@ -9,7 +9,7 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from paraview.util.vtkAlgorithm import VTKPythonAlgorithmBase, smdomain, smproperty, smproxy
+from paraview.util.vtkAlgorithm import VTKPythonAlgorithmBase, smproperty, smproxy
 from vtkmodules.vtkCommonCore import vtkOutputWindow
 from vtkmodules.vtkCommonDataModel import vtkDataObject, vtkUnstructuredGrid
 
@@ -36,10 +36,13 @@ def _switch(name: str, label: str, documentation: str) -> Any:
 @smproxy.filter(name="GradientRecovery", label="Gradient Recovery")
 @smproperty.xml("""
     <InputProperty name="Input" command="SetInputConnection">
-      <ProxyGroupDomain name="groups"><Group name="sources"/><Group name="filters"/></ProxyGroupDomain>
+      <ProxyGroupDomain name="groups">
+        <Group name="sources"/><Group name="filters"/>
+      </ProxyGroupDomain>
       <DataTypeDomain name="input_type"><DataType value="vtkDataSet"/></DataTypeDomain>
       <InputArrayDomain name="any_array" attribute_type="any"/>
-      <InputArrayDomain name="cell_array" attribute_type="cell" number_of_components="1" optional="1"/>
+      <InputArrayDomain name="cell_array" attribute_type="cell" number_of_components="1"
+                        optional="1"/>
     </InputProperty>""")
 class GradientRecovery(VTKPythonAlgorithmBase):
     """Recovers a smooth, accurate gradient from a field on a quad or hex mesh."""
@@ -82,7 +85,8 @@ class GradientRecovery(VTKPythonAlgorithmBase):
     @smproperty.xml(f"""
         <StringVectorProperty name="Regions" command="SetRegions" number_of_elements="1"
                               default_values="{NO_REGIONS}">
-          <ArrayListDomain name="array_list" input_domain_name="cell_array" none_string="{NO_REGIONS}">
+          <ArrayListDomain name="array_list" input_domain_name="cell_array"
+                           none_string="{NO_REGIONS}">
             <RequiredProperties><Property name="Input" function="Input"/></RequiredProperties>
           </ArrayListDomain>
           <Documentation>A cell array of materials. Each is recovered on its own.</Documentation>

@@ -44,7 +44,7 @@ def check(picture: Path | None, show: bool) -> None:
 
 @contextlib.contextmanager
 def quiet() -> Iterator[None]:
-    """Hide VTK's warning that there is no X server, which it gives before it turns to OSMesa or EGL."""
+    """Hide VTK's warning of a missing X server, given before it turns to OSMesa or EGL."""
     with pyvista.vtk_verbosity("error"):
         yield
 

@@ -22,14 +22,14 @@ class Scale(NamedTuple):
 
 
 def scale_for(surface: Any, name: str, on_cells: bool) -> Scale:
-    """A perceptual scale, diverging about 0 for signed values, that a singular corner cannot ruin."""
+    """A perceptual scale, diverging for signed values, that a singular corner cannot ruin."""
     values = np.asarray((surface.cell_data if on_cells else surface.point_data)[name], float)
     if not np.isfinite(values).any():
         return Scale("viridis", 0, 1, None)
     least, greatest = np.nanmin(values), np.nanmax(values)
     bulk_low, bulk_high = _bulk(surface, name, on_cells)
     margin = bulk_high - bulk_low  # a peak is cut off only if it would take half of the scale
-    if not margin > 1e-3 * (greatest - least):  # the outliers are all that there is to see
+    if not margin > 1e-6 * (greatest - least):  # the outliers are all that there is to see
         bulk_low, bulk_high, margin = least, greatest, 0
     low = least if least >= bulk_low - margin else bulk_low
     high = greatest if greatest <= bulk_high + margin else bulk_high

@@ -81,7 +81,7 @@ def arrows(scene: Scene) -> Any | None:
 
 
 def _principal_axes(points: Array) -> tuple[Array, Array]:
-    """Axes as rows, by falling extent: the coordinate axes, unless the mesh is thinner in others."""
+    """Axes as rows, by falling extent: x, y and z, unless the mesh is thinner along others."""
     sample = points[:: max(1, len(points) // 20_000)]
     fitted = np.linalg.eigh(np.cov(sample.T))[1].T
     options = [(axes, np.ptp(points @ axes.T, axis=0)) for axes in (np.eye(3), fitted)]

@@ -1,4 +1,4 @@
-"""`Domain`: a grid or a mesh behind one interface, with the set-up for each method kept for reuse."""
+"""`Domain`: a grid or a mesh behind one interface, which keeps each method's set-up for reuse."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The operations on a field over a `Domain`. Fields are native floating-point arrays, maybe complex."""
+"""The operations on a field over a `Domain`. A field is a real or complex floating-point array."""
 
 from __future__ import annotations
 

@@ -38,7 +38,8 @@ def reach(scheme: Scheme, degree: int) -> int:
 def mend_gradient(domain: Domain, scheme: Scheme, u: Array, out: Array) -> None:
     """Redo the nodes of `out` that are not finite although `u` is, and set the holes to NaN."""
     rank = len(domain.shape)
-    finite, spoiled = as_table(np.isfinite(u), rank), as_table(~np.isfinite(out).all(axis=-1), rank)
+    finite = as_table(np.isfinite(u), rank)
+    spoiled = np.asarray(~np.isfinite(out).reshape(*finite.shape, -1).all(axis=-1))
     out[~np.isfinite(u)] = np.nan
     for components in _alike(finite):
         known = finite[:, components[0]]
@@ -64,9 +65,9 @@ def singular_nodes(domain: Domain, scheme: Scheme, lost: Array) -> tuple[MeshRec
 def mend_transfer(domain: Domain, method: str, count: int, values: Array, out: Array) -> None:
     """Likewise for `out`, `shape + (c,)`, from cell values `cell_shape + (count^k, c)`."""
     values, table = values.reshape(-1, *values.shape[-2:]), out.reshape(-1, out.shape[-1])
-    finite = np.isfinite(values).all(axis=1)
+    finite = np.asarray(np.isfinite(values).all(axis=1))
     for components in _alike(finite):
-        lost = ~np.isfinite(table[:, components]).all(axis=1)
+        lost = np.asarray(~np.isfinite(table[:, components]).all(axis=1))
         table[np.ix_(lost, components)] = np.nan
         part, nodes = _surroundings(domain, Scheme(method), lost)
         part, kept = part.with_cells(finite[part.cell_ids, components[0]]).compacted()
@@ -110,7 +111,9 @@ def _recover_beside_holes(
         fitted = np.empty((*values.shape, part.flattened.dim))
         PatchRecovery.among_holes(part.flattened, stranded, known).apply(values, fitted)
         result[stranded] = np.where(np.isnan(fitted[stranded, :, :1]), np.nan, 0)
-        result[np.ix_(stranded, range(values.shape[1]), part.varying_columns)] = fitted[stranded]
+        result[np.ix_(stranded, np.arange(values.shape[1]), part.varying_columns)] = fitted[
+            stranded
+        ]
 
 
 def _report_flat_cells(count: int, size: int) -> None:

@@ -32,7 +32,7 @@ class GradientOperator(LinearOperator):  # type: ignore[misc]
         super().__init__(np.dtype(float), (size * view.domain.dim, size))
 
     def tosparse(self) -> Sparse:
-        """The matrix as a CSR array. That of the orthogonal method is dense along each grid line."""
+        """The matrix as a CSR array. For the orthogonal method it is dense along grid lines."""
         spread, select = self._numberings
         matrix = (spread @ self._matrix @ select).tocsr()
         matrix.eliminate_zeros()

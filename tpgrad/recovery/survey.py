@@ -164,7 +164,7 @@ class Survey:
 
     @cached_property
     def _pairs(self) -> Array:
-        """The pairs of coincident points. Only a boundary, a ghost or an unused point has a twin."""
+        """The pairs of coincident points. Only boundary, ghost and unused points have twins."""
         if self.merge is False:
             return np.zeros((0, 2), int)
         view = self._plain

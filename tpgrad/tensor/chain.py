@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from tpgrad.arrays import Array, Sparse, sparse, empty_sparse
+from tpgrad.arrays import Array, Sparse, empty_sparse, sparse
 from tpgrad.core.stencil import Stencil
 from tpgrad.tensor.grid import Grid
 

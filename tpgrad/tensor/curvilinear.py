@@ -104,7 +104,7 @@ class CurvilinearRecovery:
         return np.concatenate(stalled)
 
     def _end_weights(self, axis: int) -> Array:
-        """The weights `(2, *lines, 2)` of the next two nodes, at both ends of each line along `axis`."""
+        """The weights `(2, *lines, 2)` of the next two nodes, at both ends of each grid line."""
         lines = np.moveaxis(self.grid.points, axis, 0)
         if len(lines) < 3 or self.scheme.edge_order == 1:
             own = self.interior[axis].two_neighbours[1][:, [0, -1]].T
@@ -127,6 +127,6 @@ def _chords(lines: Array) -> Array:
 
 
 def _distinct(lengths: Array) -> Array:
-    """`lengths` `(n, ...)` with NaN at the far end of each collapsed edge, which no rule can span."""
+    """`lengths` `(n, ...)` with NaN at the far end of each collapsed edge, which no rule spans."""
     lengths[1:][lengths[1:] == lengths[:-1]] = np.nan
     return lengths

@@ -86,7 +86,8 @@ class Grid:
         degree = checked_degree(degree)
         points = _checked_points(points)
         counting = [
-            named_space(a, np.arange(n), degree, None) for a, n in zip("ijk", points.shape[:-1])
+            named_space(a, np.arange(n), degree, None)
+            for a, n in zip("ijk", points.shape[:-1], strict=False)
         ]
         grid = cls.__new__(cls)
         if straight := lattice.straight_axes(points):

@@ -74,5 +74,4 @@ def _is_bow_tie(quads: Array, inwards: Array | None) -> Array:
         normals = dot(normals, inwards[:, None, None])[..., None]
     here, opposite = normals[:, 0], normals[:, 1, ::-1]
     larger = np.maximum(dot(here, here), dot(opposite, opposite))
-    crossed: Array = (dot(here, opposite) < -COLLAPSE_RATIO * larger).all(axis=1)
-    return crossed
+    return np.asarray((dot(here, opposite) < -COLLAPSE_RATIO * larger).all(axis=1))

@@ -69,7 +69,7 @@ def hessian(grid: Grid, u: Array) -> Array:
 
 
 def to_nodes(grid: Grid, values: Array, method: str, count: int) -> Array:
-    """Nodal values `shape + (c,)` from `cell_shape + (count^k, c)`, the first Gauss axis fastest."""
+    """Nodal values `shape + (c,)` from `cell_shape + (count^k, c)`, the first axis fastest."""
     for axis in grid.long_axes:
         transfer, mass = recovery.cells_to_nodes(grid.spaces[axis], method, count)
         split = values.reshape(*values.shape[:-2], -1, count, values.shape[-1])

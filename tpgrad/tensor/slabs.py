@@ -38,7 +38,7 @@ def rectilinear_gradient(grid: Grid, stencils: Sequence[Stencil], u: Array, out:
     stencils = layout.per_axis(stencils, _NO_DERIVATIVE)
     frame = np.array(layout.per_axis(list(grid.frame), np.zeros(grid.dim)), u.dtype)
     solved = [(axis, s.mass) for axis, s in enumerate(stencils) if s.mass is not None]
-    # A solve needs each axis's derivative alone in a component. A turned grid mixes them afterwards.
+    # A solve needs each axis's derivative alone in a component; a turned grid mixes them after.
     mixed = bool(solved) and np.count_nonzero(frame) > grid.cell_dim
     placement = frame
     if mixed:
@@ -137,7 +137,7 @@ def _memory_order(u: Array) -> list[int]:
 
 
 def _with_inward_ends(neighbours: Array) -> Array:
-    """`neighbours` `(2, n)`, with those of each end replaced by the next two nodes, the nearer first."""
+    """`neighbours` `(2, n)`, with each end's replaced by the next two nodes, the nearer first."""
     result, last = neighbours.copy(), neighbours.shape[1] - 1
     result[:, [0, -1]] = np.clip([[1, last - 1], [2, last - 2]], 0, last)
     return result

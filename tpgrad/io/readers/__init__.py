@@ -12,7 +12,8 @@ from tpgrad.io.readers.series import Series, reading
 READERS = {
     ending: module
     for module, endings in {
-        "vtk_files": ".vti .vtr .vts .vtu .vtp .vtk .vtm .pvti .pvtr .pvts .pvtu .pvtp .pvd .vtkhdf",
+        "vtk_files": ".vti .vtr .vts .vtu .vtp .vtk .vtm .vtkhdf "
+        ".pvti .pvtr .pvts .pvtu .pvtp .pvd",
         "exodus": ".e .exo .ex2 .exii .g .gen",
         "xdmf": ".xdmf .xmf",
         "gmsh": ".msh",

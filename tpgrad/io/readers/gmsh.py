@@ -52,7 +52,7 @@ def open_series(path: Path) -> Series:
     times = sorted({field.time for field in fields})
     bare = _DATA.sub(b"", whole)
     mesh = read_as("gmsh", bare, path)
-    if fields and version == "4" or fields and version.startswith("4.0"):
+    if (fields and version == "4") or (fields and version.startswith("4.0")):
         raise TpgradError("fields in Gmsh's format 4.0 are not supported; save it as 4.1 or 2.2")
     sizes = np.concatenate([np.full(len(block), block.data.shape[1]) for block in mesh.cells])
 

@@ -12,8 +12,8 @@ from meshio._helpers import reader_map
 
 from tpgrad.errors import TpgradError
 from tpgrad.io import cell_types, node_orders
-from tpgrad.io.messages import library_errors, one_line
 from tpgrad.io.meshio_mesh import to_vtk
+from tpgrad.io.messages import library_errors, one_line
 from tpgrad.io.readers import text
 from tpgrad.io.readers.series import Series
 
@@ -72,8 +72,10 @@ def _checked_abaqus(data: bytes, path: Path) -> bytes:
 
 
 def _checked_nastran(data: bytes) -> bytes:
-    if not re.search(rb"(?ms)^\s*BEGIN BULK.*^ENDDATA", data):
-        raise TpgradError("it needs both BEGIN BULK and ENDDATA; it may be cut short")
+    if not re.search(rb"(?m)^\s*BEGIN BULK", data):  # a mesh alone, as Gmsh writes it
+        data = b"BEGIN BULK\n" + data
+    if not re.search(rb"(?ms)BEGIN BULK.*^ENDDATA", data):
+        raise TpgradError("it is cut short: ENDDATA is missing from its end")
     if re.search(rb"(?im)^(INCLUDE|GRDSET)\b", data):
         raise TpgradError("meshio ignores its INCLUDE or GRDSET entries; export one plain file")
     return data

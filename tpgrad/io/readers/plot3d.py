@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import itertools
 import json
 from pathlib import Path
 
+import numpy as np
 from vtkmodules.vtkIOParallel import vtkMultiBlockPLOT3DReader
 
 from tpgrad.errors import TpgradError
@@ -44,6 +46,8 @@ def open_series(path: Path) -> Series:
             raise TpgradError(f"it names {file}, which is missing")
 
     def load(step: int) -> Dataset:
+        if index.get("format") != "ascii":
+            _check_grid(steps[step]["xyz"])
         reader = vtkMultiBlockPLOT3DReader()
         for setting, switch in _SWITCHES.items():
             getattr(reader, f"Set{switch}")(bool(index.get(setting)))
@@ -60,3 +64,22 @@ def open_series(path: Path) -> Series:
 
     times = [float(entry.get("time", 0)) for entry in entries]
     return Series(path, load, times if len(times) > 1 else (), files)
+
+
+def _check_grid(path: Path) -> None:
+    """Refuse a file whose size fits its header in no dialect. VTK would crash on it."""
+    size = path.stat().st_size
+    for order, marks, several, dim in itertools.product("<>", (0, 1), (0, 1), (2, 3)):
+        # Fortran puts a record's length before and after it.
+        words = np.fromfile(path, f"{order}i4", min(size // 4, 300_000)).astype(float)[marks:]
+        count, start = (int(words[:1].sum()), 1 + 2 * marks) if several else (1, 0)
+        shapes = words[start : start + count * dim]
+        if count < 1 or len(shapes) < count * dim or shapes.min() < 1:
+            continue
+        points = shapes.reshape(count, dim).prod(axis=1).sum()
+        header = 4 * (several + count * dim) + 8 * marks * (several + 1 + count)
+        for precision, blanking in itertools.product((4, 8), (0, 4)):
+            # A record above 2 GB has further marks within it.
+            if 0 <= size - header - points * (dim * precision + blanking) <= 1e-8 * size:
+                return
+    raise TpgradError(f"{path.name} is cut short, or is not a binary Plot3D grid")

@@ -1,7 +1,7 @@
 """Tecplot text files.
 
 meshio keeps double precision, but reads only the first zone, and only of finite elements. VTK reads
-the rest, in single precision, and takes a file that is cut short for a whole one.
+the rest, in single precision, and never returns from a file that is cut short.
 """
 
 from __future__ import annotations
@@ -17,9 +17,11 @@ from tpgrad.errors import TpgradError
 from tpgrad.io import datasets
 from tpgrad.io.datasets import Dataset
 from tpgrad.io.meshio_mesh import to_vtk
-from tpgrad.io.readers import limits, text, vtk_files
+from tpgrad.io.readers import text, vtk_files
 from tpgrad.io.readers.meshio_files import read_as
 from tpgrad.io.readers.series import Series
+
+_CORNERS = {"LINESEG": 2, "TRIANGLE": 3, "QUADRILATERAL": 4, "TETRAHEDRON": 4, "BRICK": 8}
 
 
 def open_series(path: Path) -> Series:
@@ -29,29 +31,23 @@ def open_series(path: Path) -> Series:
 
 def _load(path: Path) -> Dataset:
     data = re.sub(rb"(?m)^[ \t]*(#.*)?\n", b"", text.plain_text(text.content(path)))
-    zones = re.split(rb"(?im)^\s*ZONE\b", data)[1:]
-    if not zones:
-        raise TpgradError("it is not a Tecplot text file: it has no ZONE")
+    head, *zones = re.split(r"(?m)^\s*ZONE\b", data.decode().upper())
+    listed = re.search(
+        r"(?s)VARIABLES\s*=(.*?)(?=^\s*[A-Z]+\s*=|^DATASETAUX|\Z)", head, re.MULTILINE
+    )
+    if not zones or not listed:
+        raise TpgradError("it is not a Tecplot text file, with VARIABLES and a ZONE")
     if re.search(rb"(?i)VARSHARELIST|CONNECTIVITYSHAREZONE", data):
         raise TpgradError("its zones share data, which is not supported; save them unshared")
     if len(set(re.findall(rb"(?i)SOLUTIONTIME\s*=\s*([^\s,]+)", data))) > 1:
         raise TpgradError("its zones are time steps, which is not supported; save one step a file")
     for zone in zones:
-        sizes = {
-            k.upper(): int(n)
-            for k, n in re.findall(rb"(?i)\b([IJKNE]|NODES|ELEMENTS)\s*=\s*(\d+)", zone)
-        }
-        limits.check_counts(
-            [*sizes.values(), math.prod(sizes.get(a, 1) for a in (b"I", b"J", b"K"))], len(zone)
-        )
-    numbers = [
-        sum(map(len, map(_numbers, re.findall(rb"(?m)^[ \t]*[-+.\d].*", zone)))) for zone in zones
-    ]
+        _check_zone(zone, len(re.findall(r'"[^"]*"|[^\s,"]+', listed[1])))
     with text.on_disk(data, path) as tidied:
         blocks = vtk_files.run(vtkTecplotReader(), tidied)
     leaves = datasets.leaves(blocks)
-    if len(leaves) != len(zones) or any(map(_is_short, leaves, numbers)):
-        raise TpgradError("a zone has fewer numbers than its header declares; it may be cut short")
+    if len(leaves) != len(zones):
+        raise TpgradError("VTK cannot read all of its zones")
     if len(leaves) > 1:
         return blocks
     if leaves[0].IsA("vtkUnstructuredGrid"):
@@ -60,16 +56,21 @@ def _load(path: Path) -> Dataset:
     return leaves[0]
 
 
-def _numbers(line: bytes) -> list[bytes]:
-    return line.replace(b",", b" ").split()
-
-
-def _is_short(leaf: Dataset, numbers: int) -> bool:
-    points, cells = leaf.GetNumberOfPoints(), leaf.GetNumberOfCells()
-    coordinates = 3 if datasets.points_of(leaf)[:, 2].any() else 2
-    needed = points * (coordinates + leaf.GetPointData().GetNumberOfArrays())
-    needed += cells * leaf.GetCellData().GetNumberOfArrays()
-    if leaf.IsA("vtkUnstructuredGrid"):
-        needed += len(datasets.cells_of(leaf).connectivity)
-    # The remainder allows for a column of z that is all zero.
-    return bool(numbers < needed or (coordinates == 2 and numbers - needed not in (0, points)))
+def _check_zone(zone: str, variables: int) -> None:
+    """Refuse a zone that does not hold just as many numbers as its header declares."""
+    header, *rest = re.split(r"(?m)^(?=[ \t]*[-+.\d])", re.sub(r'"[^"]*"', "", zone), maxsplit=1)
+    found = len(re.split(r"(?m)^\s*[A-Z]", "".join(rest))[0].replace(",", " ").split())
+    given = dict(re.findall(r"(\w+)\s*=\s*(\w+)", header))
+    shape = [int(given.get(axis, 1)) for axis in "IJK"]
+    points, cells, corners = math.prod(shape), math.prod(max(1, n - 1) for n in shape), 0
+    if kind := given.get("ET") or given.get("ZONETYPE", "ORDERED").replace("ORDERED", ""):
+        if kind.removeprefix("FE") not in _CORNERS:
+            raise TpgradError(f"its zones of type {kind} are not supported")
+        points = int(given.get("N") or given.get("NODES") or shape[0])
+        cells = int(given.get("E") or given.get("ELEMENTS") or shape[1])
+        corners = _CORNERS[kind.removeprefix("FE")]
+    spans = ",".join(re.findall(r"\[([-\d, ]+)\]\s*=\s*CELLCENTERED", header))
+    on_cells = sum(int(b or a) - int(a) + 1 for a, b in re.findall(r"(\d+)(?:-(\d+))?", spans))
+    needed = points * (variables - on_cells) + cells * (on_cells + corners)
+    if found != needed:
+        raise TpgradError(f"a zone declares {needed:,} numbers and holds {found:,}; is it whole?")

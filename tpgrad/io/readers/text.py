@@ -34,7 +34,7 @@ def content(path: Path) -> Content:
 
 
 def plain_text(data: Content) -> bytes:
-    """Text as UTF-8 with Unix line ends. What is not UTF-8 is taken to be in a Western code page."""
+    """Text as UTF-8 with Unix line ends. What is not UTF-8 is read as a Western code page."""
     try:
         text = data[:].decode()
     except UnicodeDecodeError:

@@ -30,7 +30,7 @@ XML_TYPES |= {".vtm": "vtkMultiBlockDataSet", ".pvd": "Collection"}
 
 _REFERENCE = re.compile(rb"""(\s(?:file|Source)\s*=\s*)(["'])(.+?)\2""")
 _LEGACY_COUNTS = re.compile(
-    rb"\n[ \t]*(?:(DIMENSIONS)|POINTS|CELLS|CELL_TYPES|POLYGONS|[XYZ]_COORDINATES|POINT_DATA|CELL_DATA)"
+    rb"\n[ \t]*(?:(DIMENSIONS)|POINTS|CELLS|CELL_TYPES|POLYGONS|[XYZ]_COORDINATES|\w+_DATA)"
     rb"((?:[ \t]+\d+)+)",
     re.IGNORECASE,
 )

@@ -32,7 +32,7 @@ _CELL_TYPES = {name.lower(): kind for name, kind in xdmf_to_meshio_type.items()}
 
 
 def open_series(path: Path) -> Series:
-    """Open an XDMF file. Collections that share their times and mesh, as FEniCS writes, are joined."""
+    """Open an XDMF file. Collections that share their times and mesh are joined."""
     root = text.xml_tree(path)
     if root.tag != "Xdmf":
         raise TpgradError("it is not an XDMF file")

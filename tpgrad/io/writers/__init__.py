@@ -51,7 +51,7 @@ def write_dataset(path: Path, dataset: Dataset) -> None:
         if ending in OTHER_ENDINGS:
             from tpgrad.io.writers import meshio_files
 
-            meshio_files.write(ending, vtk_files.converted(".vtu", dataset), draft)
+            meshio_files.write(ending, vtk_files.converted(".vtu", dataset), draft.file)
         elif ending == ".vtm":
             vtk_files.write_blocks(dataset, draft.file, draft.parts(), "block")
         else:
@@ -64,7 +64,7 @@ def write_series(path: Path, steps: Iterable[tuple[float, Dataset]]) -> None:
     with contextlib.ExitStack() as stack:
         with writing(path):
             draft = stack.enter_context(atomic.replacing(path))
-        entries = []
+        entries: list[tuple[float, Path]] = []
         for time, dataset in steps:
             with writing(path):
                 entries.append((time, vtk_files.write_step(dataset, draft.parts(), len(entries))))

@@ -13,9 +13,10 @@ import re
 import shutil
 import uuid
 from collections.abc import Iterator
+from html import unescape
 from pathlib import Path
 
-_PART = re.compile(r"(step|block|data)[\d_]*\.(vt[irsupm]|h5)")
+_PART = re.compile(r"(step|block)[\d_]*\.vt[irsupm]")
 
 
 class Draft:
@@ -65,12 +66,10 @@ def replacing(path: Path) -> Iterator[Draft]:
 
 def earlier_parts(path: Path) -> list[Path]:
     """The files that tpgrad wrote as parts of the present output at `path`."""
-    if path.suffix.lower() not in (".pvd", ".vtm", ".xdmf", ".xmf") or not path.is_file():
+    if path.suffix.lower() not in (".pvd", ".vtm") or not path.is_file():
         return []
-    from html import unescape
-
     index = unescape(path.read_text("utf-8", "replace"))
-    names = set(re.findall(rf'[">]({re.escape(_folder_stem(path))}\d*)/', index))
+    names = set(re.findall(rf'"({re.escape(_folder_stem(path))}\d*)/', index))
     folders = [folder for name in names if (folder := path.with_name(name)).is_dir()]
     return [file for folder in folders for file in folder.iterdir() if _PART.fullmatch(file.name)]
 

@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from xml.etree import ElementTree
+from pathlib import Path
 
 import meshio
 import numpy as np
 from meshio.xdmf.common import meshio_to_xdmf_type, meshio_type_to_xdmf_index
 
+from tpgrad.arrays import Array
 from tpgrad.errors import TpgradError
 from tpgrad.io import datasets
 from tpgrad.io.datasets import Dataset
 from tpgrad.io.meshio_mesh import from_vtk, meshio_type
-from tpgrad.io.writers.atomic import Draft
+
+# meshio's record of where Gmsh 4 keeps each node, which is no field.
+_ENTITIES = "gmsh:dim_tags"
 
 
 def check(ending: str, dataset: Dataset, widths: Iterable[int]) -> None:
@@ -39,23 +42,26 @@ def check(ending: str, dataset: Dataset, widths: Iterable[int]) -> None:
                     raise TpgradError(
                         f"{ending} cannot hold the text {array.GetName()!r}; use .vtu"
                     )
-                widths.add(array.GetNumberOfComponents())
+                if array.GetName() != _ENTITIES:
+                    widths.add(array.GetNumberOfComponents())
     if extra := sorted(widths - set(allowed)):
         raise TpgradError(f"{ending} cannot hold an array of {extra[0]} components; use .vtu")
 
 
-def write(ending: str, grid: Dataset, draft: Draft) -> None:
+def write(ending: str, grid: Dataset, file: Path) -> None:
     """Write an unstructured grid."""
     mesh = from_vtk(grid)
+    mesh.points = mesh.points.astype(float)
     if ending == ".msh":
         # Named, since meshio takes .msh for Fluent; and binary, since its text breaks on NumPy 2.
-        mesh.points = mesh.points.astype(float)
-        meshio.gmsh.write(draft.file, mesh, fmt_version="2.2", binary=True)
+        mesh.point_data.pop(_ENTITIES, None)
+        meshio.gmsh.write(file, mesh, fmt_version="2.2", binary=True)
         return
-    written = draft.parts() / "data.xdmf"
-    meshio.xdmf.write(written, mesh)
-    tree = ElementTree.parse(written)
-    for item in tree.iter("DataItem"):
-        item.text = f"{written.parent.name}/{item.text}"
-    tree.write(draft.file, "utf-8")
-    written.unlink()
+    # One file of text, since HDF5 crashes on a full disk. meshio prints too few digits of a single.
+    mesh.point_data = {name: _widened(values) for name, values in mesh.point_data.items()}
+    mesh.cell_data = {name: list(map(_widened, parts)) for name, parts in mesh.cell_data.items()}
+    meshio.xdmf.write(file, mesh, data_format="XML")
+
+
+def _widened(values: Array) -> Array:
+    return values.astype(float if values.dtype.kind == "f" else np.int64)
