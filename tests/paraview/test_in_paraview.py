@@ -30,14 +30,15 @@ def describe(data):
     if data.IsA("vtkMultiBlockDataSet"):
         return [describe(data.GetBlock(i)) for i in range(data.GetNumberOfBlocks())]
     both = data.GetPointData(), data.GetCellData()
-    arrays = {{d.GetArrayName(i): d.GetArray(i) for d in both for i in range(d.GetNumberOfArrays())}}
+    listed = [d.GetArray(i) for d in both for i in range(d.GetNumberOfArrays())]
+    arrays = {{array.GetName(): array for array in listed}}
     counts = {{name: range(array.GetNumberOfComponents()) for name, array in arrays.items()}}
     return {{
         "type": data.GetClassName(),
         "points": [data.GetPoint(i) for i in range(data.GetNumberOfPoints())],
         "first cell": vtk_to_numpy(data.GetCell(0).GetPoints().GetData()).tolist(),
         "values": {{name: vtk_to_numpy(array).tolist() for name, array in arrays.items()}},
-        "names": {{name: list(map(arrays[name].GetComponentName, counts[name])) for name in arrays}},
+        "names": {{n: list(map(arrays[n].GetComponentName, counts[n])) for n in arrays}},
     }}
 
 results = {{}}
