@@ -55,7 +55,8 @@ def measure(make, n):
     extra = max(0, resident("VmHWM") - before - output)
     name = make.__name__.replace("_", " ")
     times = f"{1000 * seconds:.0f} ms | {1e9 * seconds / count:.1f} ns"
-    return f"| {name} | {count / 1e6:.1f}M | {times} | {extra / 2**20:.0f} MiB | {extra / (given + output):.0%} |"
+    memory = f"{extra / 2**20:.0f} MiB | {extra / (given + output):.0%}"
+    return f"| {name} | {count / 1e6:.1f}M | {times} | {memory} |"
 
 
 def main():

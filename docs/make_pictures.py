@@ -17,10 +17,14 @@ from tpgrad.paraview import DEBIAN_FIX, write_plugin
 
 ROOT = Path(__file__).resolve().parents[1]
 IMAGES = ROOT / "docs" / "images"
-EXAMPLES = """
-reproduce_the_paper adapt_to_boundary_layer heat_flux_in_a_block stress_at_a_hole
-vorticity_on_a_curved_grid two_materials
-""".split()
+EXAMPLES = [
+    "reproduce_the_paper",
+    "adapt_to_boundary_layer",
+    "heat_flux_in_a_block",
+    "stress_at_a_hole",
+    "vorticity_on_a_curved_grid",
+    "two_materials",
+]
 
 IN_PARAVIEW = f"""
 {DEBIAN_FIX}

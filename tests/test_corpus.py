@@ -91,3 +91,9 @@ def test_med_hexes_are_right_handed(corpus):
 
 def test_two_abaqus_instances_are_refused(corpus, refusal):
     assert "instances" in refusal("info", corpus / "abaqus_two_instances.inp")
+
+
+def test_quadratic_wedges_survive_gmshs_format(corpus, tmp_path):
+    notch = tpgrad.read(corpus / "notch_hex20_wedge.vtu")
+    tpgrad.write(tmp_path / "notch.msh", notch)
+    assert np.array_equal(tpgrad.read(tmp_path / "notch.msh").cells, notch.cells)

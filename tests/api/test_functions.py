@@ -61,6 +61,8 @@ def test_cell_data_may_be_meshios_list_of_blocks():
 
 def test_derived_quantities():
     gradient = np.array([[1.0, 2], [5, -3]])
+    with pytest.raises(TpgradError, match="all 3"):
+        tpgrad.derive([[1, 0, 0], [0, 0, 5]], "divergence")
     close(tpgrad.derive(gradient, "divergence"), -2)
     close(tpgrad.derive(gradient, "curl"), [0, 0, 3])
     close(tpgrad.derive(gradient, "strain"), [[1, 3.5], [3.5, -3]])

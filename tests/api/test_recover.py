@@ -173,6 +173,35 @@ def test_a_mesh_is_analysed_again_only_when_it_changes(monkeypatch):
     assert len(surveys) == 2
 
 
+@pytest.mark.parametrize("method", ["biorthogonal", "ppr"])
+def test_a_hole_one_cell_wide_in_a_cell_field_is_a_boundary(method):
+    mesh = pyvista.RectilinearGrid(np.arange(9.0), np.arange(4.0))
+    x = mesh.cell_centers().points[:, 0]
+    mesh.cell_data["p"] = np.where(x // 1 == 3, np.nan, 3 * x + 100 * (x > 4))
+    close(tpgrad.recover(mesh, method=method)["p_gradient"], [3, 0, 0])
+
+
+def test_a_region_too_thin_for_a_cell_fields_slope_is_noted():
+    mesh = pyvista.RectilinearGrid(np.arange(6.0), np.arange(4.0))
+    mesh.cell_data["p"] = mesh.cell_centers().points[:, 0]
+    with pytest.warns(tpgrad.TpgradWarning, match="one cell thick, at 8 points"):
+        tpgrad.recover(mesh, regions=np.tile([0, 0, 1, 2, 2], 3))
+
+
+def test_nodal_picks_the_cell_field_of_a_shared_name():
+    mesh = with_field(KINDS["image"]())
+    mesh.cell_data["u"] = np.full(mesh.n_cells, 7.0)
+    close(tpgrad.recover(mesh, "u", derive="nodal")["u_nodal"], 7)
+
+
+def test_a_path_is_read(tmp_path):
+    mesh = with_field(KINDS["image"]())
+    mesh.save(tmp_path / "in.vti")
+    assert tpgrad.recover(tmp_path / "in.vti", time="first") == tpgrad.recover(mesh)
+    with pytest.raises(TpgradError, match="file's name"):
+        tpgrad.write(mesh, "out.vti")
+
+
 def test_marking_and_the_energy_norm():
     mesh = with_field(KINDS["structured"]())
     mesh.cell_data["k"] = np.full(mesh.n_cells, 4.0)
@@ -191,6 +220,7 @@ def test_marking_and_the_energy_norm():
         ({"derive": "vorticity"}, "choose from"),
         ({"regions": "material"}, "no scalar cell field"),
         ({"mark": 0.5}, "estimate"),
+        ({"time": "last"}, "one time step"),
         ({"gauss": 2}, "cell fields"),
     ],
 )

@@ -22,6 +22,7 @@ HABITS = {
     "byte-order mark": lambda data: b"\xef\xbb\xbf" + data,
     "blank first line": lambda data: b"\n" + data,
     "all three": lambda data: b"\xef\xbb\xbf\r\n" + data.replace(b"\n", b"\r\n"),
+    "trailing spaces": lambda data: data.replace(b"\n", b"   \n"),
     "UTF-16": lambda data: data.decode().encode("utf-16"),
 }
 

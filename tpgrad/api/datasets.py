@@ -5,14 +5,13 @@ from __future__ import annotations
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 from numpy.typing import ArrayLike
 
 from tpgrad.api import inputs
 from tpgrad.api.options import Options
-
-AnyMesh = TypeVar("AnyMesh")
+from tpgrad.errors import TpgradError
 
 
 def read(path: str | os.PathLike[str], *, time: int | str = "last") -> Any:
@@ -24,12 +23,12 @@ def read(path: str | os.PathLike[str], *, time: int | str = "last") -> Any:
 
     from tpgrad.io.readers import open_series
 
-    series = open_series(Path(path))
+    series = open_series(_path(path))
     return pyvista.wrap(series.step(series.index(time)))
 
 
 def recover(
-    mesh: AnyMesh,
+    mesh: Any,
     field: str | Sequence[str] | None = None,
     *,
     method: str | None = None,
@@ -43,12 +42,13 @@ def recover(
     gauss: int | None = None,
     merge: bool | None = None,
     overwrite: bool = False,
-) -> AnyMesh:
+    time: int | str | None = None,
+) -> Any:
     """A new mesh of the same type, with the point array `<field>_gradient` added.
 
     Parameters
     ----------
-    mesh : meshio.Mesh or PyVista data set
+    mesh : meshio.Mesh, PyVista data set, or a path to `read`
         It is not changed. Like the result of a VTK filter, a PyVista result shares its arrays.
     field : name or list of names, optional
         Point or cell fields. By default every floating-point field, or else every numeric one,
@@ -71,9 +71,15 @@ def recover(
         Cell fields hold values at this many Gauss points an axis, as for `to_nodes`.
     overwrite : bool
         Replace an array that has a result's name but was not made by tpgrad.
+    time : optional
+        The step to `read`, if `mesh` is a path.
     """
     from tpgrad.api.recoverer import Recoverer
 
+    if isinstance(mesh, str | os.PathLike):
+        mesh = read(mesh, time="last" if time is None else time)
+    elif time is not None:
+        raise TpgradError("a mesh holds one time step; give time to read, or pass the file's path")
     options = Options(
         field, method, edge_order, order, derive, estimate, inputs.joined_blocks(coefficient, mesh),
         mark, inputs.joined_blocks(regions, mesh), gauss, merge, overwrite,
@@ -88,7 +94,7 @@ def recover(
         import pyvista
 
         result = pyvista.wrap(result)
-    return result  # type: ignore[no-any-return]
+    return result
 
 
 def write(path: str | os.PathLike[str], mesh: Any) -> None:
@@ -99,4 +105,10 @@ def write(path: str | os.PathLike[str], mesh: Any) -> None:
     """
     from tpgrad.io.writers import write_dataset
 
-    write_dataset(Path(path), inputs.dataset(mesh))
+    write_dataset(_path(path), inputs.dataset(mesh))
+
+
+def _path(path: object) -> Path:
+    if not isinstance(path, str | os.PathLike):
+        raise TpgradError(f"the first argument must be a file's name, not a {type(path).__name__}")
+    return Path(path)

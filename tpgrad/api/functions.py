@@ -113,7 +113,7 @@ def hessian(u: ArrayLike, grid: Any = None, *, merge: bool | None = None) -> Any
 def derive(gradient: ArrayLike, name: str) -> Array:
     """The "divergence", "curl", "strain" or "q_criterion" of a vector field, from its gradient.
 
-    `gradient` is `(..., c, dim)`, with c and dim each 2 or 3. What is missing counts as 0.
+    `gradient` is `(..., c, dim)`, with c and dim each 2 or 3. Two components are x and y.
 
     Examples
     --------
@@ -127,6 +127,8 @@ def derive(gradient: ArrayLike, name: str) -> Array:
         raise TpgradError(
             f"the {name} needs the gradient of a vector, not the shape {values.shape}"
         )
+    if values.shape[-2:] == (2, 3) and np.nan_to_num(values[..., 2]).any():
+        raise TpgradError("the vector has 2 components and varies along z; give it all 3")
     return derived.OF_VECTORS[name](derived.padded(values, max(values.shape[-2:])))
 
 

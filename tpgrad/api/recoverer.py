@@ -9,7 +9,7 @@ import numpy as np
 
 from tpgrad.api import inputs
 from tpgrad.api.options import Options
-from tpgrad.arrays import Array
+from tpgrad.arrays import Array, as_table
 from tpgrad.errors import TpgradError
 from tpgrad.io import results
 from tpgrad.io.datasets import Dataset, shallow_copy
@@ -43,8 +43,9 @@ class Recoverer:
     `on_cells` says which field a name means where points and cells both have it.
     """
 
-    def __init__(self, options: Options, on_cells: bool | None = None) -> None:
-        self.options, self._on_cells = options, on_cells
+    def __init__(self, options: Options, on_cells: bool = False) -> None:
+        self.options = options
+        self._on_cells = on_cells or bool(options.gauss) or "nodal" in options.derived
         self.outcomes: list[Outcome] = []
         # If regions split the last mesh, the point that each of the result's points copies.
         self.point_source: Array | None = None
@@ -120,6 +121,9 @@ class Recoverer:
         else:
             if options.gauss:
                 values = values.reshape(len(values), -1, task.components)
+            # A hole one cell wide leaves no NaN among the nodes, so its cells must go.
+            known = np.isfinite(as_table(survey.visible(values, on_cells=True))).all(axis=1)
+            survey = survey.with_cells(np.asarray(known))
             # The fit, not a projection, so that the gradient of a linear field is exact.
             view, u = inputs.cell_field(survey, values, "ppr", options.gauss, name)
         inputs.note_fallback(view, options.scheme)

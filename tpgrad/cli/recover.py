@@ -47,7 +47,7 @@ def run(arguments: Namespace) -> None:
     if len(steps) == 1 and len(series) > 1:
         last = "the last step, " * (steps[0] == len(series) - 1)
         when = f"{last}index {steps[0]} of {len(series)} steps, at time {series.times[steps[0]]:g}"
-        say("Time", f"only {when}; a .pvd output holds them all")
+        say("Time", f"only {when}; a .pvd output can hold them all")
     say("Wrote", f"{output}" + f", with {len(steps)} time steps" * (len(steps) > 1))
 
 
@@ -88,7 +88,7 @@ def _describe(recoverer: Recoverer) -> None:
     """Say what was done, for the last step if there were several."""
     outcomes, scheme = recoverer.outcomes, recoverer.options.scheme
     for structure in dict.fromkeys(report.structure(outcome.view) for outcome in outcomes):
-        say("Mesh", structure)
+        say("Mesh", structure + "; split by regions" * bool(recoverer.options.regions))
     paths = dict.fromkeys(outcome.view.domain.path(scheme) for outcome in outcomes)
     say("Method", f"{scheme}; {' and '.join(paths)}")
     say("Added", ", ".join(f"{o.task.field.name}_{k}" for o in outcomes for k in o.task.kinds))

@@ -52,7 +52,11 @@ def structure(view: View) -> str:
     else:
         text = "unstructured (not one block)"
     text += f", degree {domain.degree}" * (domain.degree > 1)
-    return text + f"; {counted(view.joined, 'repeated point')} joined" * bool(view.joined)
+    text += f"; {counted(view.joined, 'repeated point')} joined" * bool(view.joined)
+    unused = 0 if view.nodes.target is None else int((view.nodes.target < 0).sum())
+    return text + f"; NaN at {counted(unused, 'point')} in no {domain.cell_dim}D cell" * bool(
+        unused
+    )
 
 
 def refuse_input(output: Path, inputs: Sequence[Path], replaced: Sequence[Path] = ()) -> None:

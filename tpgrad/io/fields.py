@@ -45,12 +45,12 @@ class Fields:
                         found[array.GetName(), on_cells] = _describe(array, on_cells)
         self.all = list(found.values())
 
-    def find(self, name: str, on_cells: bool | None = None) -> Field:
-        """The field of this name; if points and cells both have it, by default the points'."""
-        for field in self.all:
-            if field.name == name and on_cells in (None, field.on_cells):
-                return field
-        raise unknown("field", name, (field.name for field in self.all))
+    def find(self, name: str, on_cells: bool = False) -> Field:
+        """The field of this name. `on_cells` decides if points and cells both have one."""
+        matches = [field for field in self.all if field.name == name]
+        if not matches:
+            raise unknown("field", name, (field.name for field in self.all))
+        return min(matches, key=lambda field: field.on_cells != on_cells)
 
     def defaults(self, excluded: Iterable[str] = ()) -> list[Field]:
         """Every floating-point field, or else every numeric one, but for ids and results."""
@@ -133,4 +133,4 @@ def _holds(array: VtkArray, values: Array) -> bool:
         return False
     old = as_table(datasets.to_numpy(array))
     size = np.abs(np.nan_to_num(values.astype(float))).max(initial=0)
-    return old.shape == values.shape and np.allclose(old, values, 0, 1e-9 * size, equal_nan=True)
+    return old.shape == values.shape and np.allclose(old, values, 0, 1e-6 * size, equal_nan=True)

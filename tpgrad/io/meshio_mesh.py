@@ -19,6 +19,10 @@ _MADE = "tpgrad_results"
 _VTK_TYPES = meshio_to_vtk_type | {"voxel": cell_types.VOXEL, "tetra4": 10}
 _PLAIN_TYPES = {cell_types.PIXEL: cell_types.QUAD, cell_types.VOXEL: cell_types.HEXAHEDRON}
 
+# meshio reads and writes these types, but fails on them because its own table lacks them.
+for _name in "wedge15", "pyramid13", "tetra4":
+    meshio._mesh.topological_dimension.setdefault(_name, 3)
+
 
 def to_vtk(mesh: Any, with_data: bool = True) -> Dataset:
     """An unstructured grid with the same points, and the cells of all blocks in turn."""

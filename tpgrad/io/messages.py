@@ -60,4 +60,4 @@ def library_errors() -> Iterator[io.StringIO]:
 def one_line(text: str) -> str:
     """`text` on one short line."""
     line = " ".join("".join(c if c.isprintable() else " " for c in text).split()).rstrip(".!")
-    return line if len(line) <= 200 else line[:200] + "…"
+    return line if len(line) <= 200 else line[:200] + "..."

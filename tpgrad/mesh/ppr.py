@@ -92,6 +92,8 @@ class PatchRecovery:
     def __post_init__(self) -> None:
         self.outputs = self.mesh.dim if self.differentiate else 1
         self._terms = len(fit.exponents(self.mesh.cell_dim, self.degree))
+        # Which patches cannot see every term, as far as they have been fitted.
+        self.thin = np.zeros(len(self.vertices), bool)
         self._kept: list[_Weights] | None = None
 
     def apply(self, values: Array, out: Array) -> None:
@@ -171,6 +173,7 @@ class PatchRecovery:
                 grown = patches[short] @ self.links @ links_back
                 wider, wider_rank = self._fit_batch(batch[short], grown)
                 better = wider_rank > rank[short]
+                self.thin[batch[short]] = np.maximum(rank[short], wider_rank) < self._terms
                 yield _Weights(*(array[better] for array in wider))
                 weights = _Weights(*(np.delete(array, short[better], axis=0) for array in weights))
             yield weights

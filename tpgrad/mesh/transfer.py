@@ -9,7 +9,7 @@ import numpy as np
 from tpgrad.arrays import Array, add_rows, as_table, batches, sparse
 from tpgrad.core.basis import lagrange
 from tpgrad.core.quadrature import gauss
-from tpgrad.errors import TpgradError
+from tpgrad.errors import TpgradError, warn
 from tpgrad.mesh.elements import Element, tensor_points
 from tpgrad.mesh.integration import Batch, MassMatrix, quadrature
 from tpgrad.mesh.mesh import Mesh
@@ -30,6 +30,12 @@ class Transfer:
         if self.method == "ppr":
             fitted = np.empty((mesh.size, values.shape[-1], 1), values.dtype)
             self._fits.apply(as_table(values, 2), fitted)
+            thin = self._fits.thin
+            if self.count == 1 and thin.any() and not thin.all():
+                warn(
+                    f"part of the mesh is one cell thick, at {thin.sum()} points; cell values give "
+                    "no slope across it, so the result is not exact for linear fields near there"
+                )
             return fitted[..., 0]
         if self.method == "orthogonal" and not np.isfinite(values).all():
             return np.full((mesh.size, values.shape[-1]), np.nan)

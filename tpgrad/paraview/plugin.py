@@ -132,7 +132,7 @@ class GradientRecovery(VTKPythonAlgorithmBase):
         output, window = vtkDataObject.GetData(outputs, 0), vtkOutputWindow.GetInstance()
         derive = [name for name, on in self._derive.items() if on]
         options = self._options.copy()
-        on_cells = options.pop("on_cells", None)
+        on_cells = options.pop("on_cells", False)
         try:
             with warnings.catch_warnings(record=True) as notes:
                 warnings.simplefilter("always", TpgradWarning)

@@ -69,8 +69,8 @@ class Domain(ABC):
             cause = f"is below ppr's own on elements of degree {self.degree}; leave it out"
         elif not grid:
             cause = (
-                "needs one structured block, which this mesh is not; leave it out, or turn "
-                "merging off if the mesh is a block that closes on itself"
+                "needs one structured block, and this mesh is none, is split by regions or holes, "
+                "or closes into a ring; leave it out, or for a ring turn merging off"
             )
         elif not grid.periodic and max(grid.shape) <= order:
             cause = f"needs {order + 1} nodes along an axis, not {max(grid.shape)}; lower it"

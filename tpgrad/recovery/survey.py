@@ -8,7 +8,7 @@ field, so the survey hands out a `View` for each field, and reuses those that it
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -102,7 +102,7 @@ class Survey:
     ) -> None:
         if merge not in (None, True, False):
             raise TpgradError(f"merge must be True, False or None, not {merge!r}")
-        self.stored, self.merge = stored, merge
+        self.stored, self.merge, self._regions = stored, merge, regions
         self.geometry, self.dim = stored.geometry, stored.geometry.dim
         self._source: Array | None = None
         self._point_regions: Array | None = None
@@ -113,6 +113,7 @@ class Survey:
             mesh, source, self._point_regions = split_regions(self._mesh, numbers)
             self._source = source if mesh.size > self._mesh.size else None
             self.geometry = self._mesh = mesh
+        self._part: tuple[Array, Survey] | None = None
         self._views: dict[tuple[bytes, bool], View] = {}
 
     def view(self, u: Array | None = None, name: str = "the field", blocks: bool = True) -> View:
@@ -134,6 +135,18 @@ class Survey:
                 del self._views[next(iter(self._views))]
             self._views[key] = self._joined_view(pairs[joined], blocks)
         return self._views[key]
+
+    def with_cells(self, chosen: Array) -> Survey:
+        """The survey of the stored cells in a mask. It is this one for all cells, or none."""
+        if chosen.all() or not chosen[self._mesh.cell_ids].any():
+            return self
+        if self._part is None or not np.array_equal(self._part[0], chosen):
+            mesh = self._mesh.with_cells(chosen[self._mesh.cell_ids])
+            self._part = (
+                chosen,
+                Survey(replace(self.stored, geometry=mesh), self.merge, self._regions),
+            )
+        return self._part[1]
 
     def visible(self, values: Array, on_cells: bool = False) -> Array:
         """Stored `values` with NaN at the blanked points, or in the cells that touch one."""

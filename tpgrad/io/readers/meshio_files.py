@@ -42,6 +42,8 @@ def _load(path: Path) -> Any:
         data = _checked_abaqus(data[:], path)
     if file_format == "nastran":
         data = _checked_nastran(data[:])
+    if file_format in ("abaqus", "nastran"):  # meshio decodes by the locale; only comments suffer
+        data = data[:].decode().encode("ascii", "replace")
     mesh = read_as(file_format, data, path)
     if file_format == "nastran" and np.any(mesh.point_data.get("nastran:ref", 0)):
         raise TpgradError(
@@ -78,7 +80,7 @@ def _checked_nastran(data: bytes) -> bytes:
         raise TpgradError("it is cut short: ENDDATA is missing from its end")
     if re.search(rb"(?im)^(INCLUDE|GRDSET)\b", data):
         raise TpgradError("meshio ignores its INCLUDE or GRDSET entries; export one plain file")
-    return data
+    return re.sub(rb"(?m)^([^,\n]{80}).+", rb"\1", data)  # a card ends at column 80
 
 
 def _make_right_handed(mesh: Any) -> None:

@@ -194,7 +194,8 @@ def _checked_legacy(data: Content) -> Content:
         cure = "; give it the ending of its XML type" if b"<VTKFile" in data[:4096] else ""
         raise TpgradError(f"it is not a legacy VTK file{cure}")
     if not re.search(rb"[\r\n]\s*BINARY\s", data[:1024], re.IGNORECASE):
-        data = text.plain_text(data)
+        # VTK skips the rest of the file, silently, if a line that should be empty has spaces.
+        data = re.sub(rb"(?m)[ \t]+$", b"", text.plain_text(data))
     for dimensions, numbers in _LEGACY_COUNTS.findall(data):
         counts = list(map(int, numbers.split()))
         limits.check_counts(

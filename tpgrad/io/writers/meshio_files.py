@@ -17,6 +17,7 @@ from tpgrad.io.meshio_mesh import from_vtk, meshio_type
 
 # meshio's record of where Gmsh 4 keeps each node, which is no field.
 _ENTITIES = "gmsh:dim_tags"
+_NOT_IN_XDMF = ("wedge15", "wedge18", "pyramid13")
 
 
 def check(ending: str, dataset: Dataset, widths: Iterable[int]) -> None:
@@ -33,8 +34,10 @@ def check(ending: str, dataset: Dataset, widths: Iterable[int]) -> None:
         cells = datasets.cells_of(leaf)
         for kind, size in np.unique([cells.types, np.diff(cells.offsets)], axis=1).T.tolist():
             name, _ = meshio_type(kind, size)
-            # meshio has no node order for these, in the one format or the other.
-            if name not in known or (name == "wedge18" if gmsh else size > 27):
+            # meshio would write these in a way that cannot be read back.
+            if name not in known or (
+                name == "wedge18" if gmsh else name in _NOT_IN_XDMF or size > 27
+            ):
                 raise TpgradError(f"{ending} cannot hold its {name} cells; use .vtu")
         for data in leaf.GetPointData(), leaf.GetCellData():
             for array in datasets.each_array(data):

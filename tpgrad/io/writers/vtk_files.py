@@ -52,7 +52,7 @@ def check(ending: str, dataset: Dataset) -> None:
         for leaf in leaves
     ]
     if any(content != contents[0] for content in contents):
-        raise TpgradError(f"its blocks have different fields, which {ending} would lose; use .vtm")
+        raise TpgradError("its blocks have different fields, which one grid would lose; use .vtm")
 
 
 def converted(ending: str, dataset: Dataset) -> Dataset:
@@ -91,13 +91,14 @@ def write_single(ending: str, dataset: Dataset, file: Path) -> None:
         if dataset.GetActualMemorySize() > LZ4_FROM:
             writer.EncodeAppendedDataOff()
             writer.SetCompressorTypeToLZ4()
-            writer.SetCompressionLevel(9)  # LZ4's own default; VTK's lower levels barely compress
-    with vtk_errors():
-        writer.SetFileName(str(file))
-        writer.SetInputData(dataset)
-        written = writer.Write()
-    if not written or writer.GetErrorCode() or not file.is_file():
-        raise TpgradError("VTK could not write it; is the disk full?")
+    try:
+        with vtk_errors():
+            writer.SetFileName(str(file))
+            writer.SetInputData(dataset)
+            if not writer.Write() or writer.GetErrorCode():
+                raise TpgradError("VTK reports a failure")
+    except TpgradError as error:
+        raise TpgradError("VTK could not finish the file; is the disk full?") from error
 
 
 def write_blocks(dataset: Dataset, index: Path, folder: Path, stem: str) -> None:
