@@ -1,8 +1,6 @@
-"""Time and peak memory against size. Each size runs in a process of its own. Linux only."""
+"""Time and peak memory against size."""
 
-import multiprocessing
-import re
-from pathlib import Path
+import tracemalloc
 
 import numpy as np
 from measure import cell_list, check, curved_points, field, graded, machine, medians
@@ -39,20 +37,16 @@ def no_block(n):
     return block(n, notched=True)
 
 
-def resident(key):
-    return 1024 * int(re.search(rf"{key}:\s*(\d+)", Path("/proc/self/status").read_text())[1])
-
-
 def measure(make, n):
     count, given, job, points = make(n)
     result = job()
     check(result if result.ndim == 2 else np.einsum("iiid->id", result), points, 0.01)
-    output = result.nbytes
     del result
-    Path("/proc/self/clear_refs").write_text("5")  # forgets the peak so far
-    before = resident("VmRSS")
     seconds = medians({"": job}, 3)[""]
-    extra = max(0, resident("VmHWM") - before - output)
+    tracemalloc.start()  # sees every array, since the kernels allocate nothing themselves
+    output = job().nbytes
+    extra = tracemalloc.get_traced_memory()[1] - output
+    tracemalloc.stop()
     name = make.__name__.replace("_", " ")
     times = f"{1000 * seconds:.0f} ms | {1e9 * seconds / count:.1f} ns"
     memory = f"{extra / 2**20:.0f} MiB | {extra / (given + output):.0%}"
@@ -71,8 +65,7 @@ def main():
     }
     for make, counts in sizes.items():
         for n in counts:
-            with multiprocessing.get_context("spawn").Pool(1) as pool:
-                print(pool.apply(measure, (make, n)), flush=True)
+            print(measure(make, n), flush=True)
 
 
 if __name__ == "__main__":

@@ -11,7 +11,7 @@ from tpgrad.arrays import Array, norm
 from tpgrad.plotting.panels import ARROWS
 
 # A volume this much thinner than it is wide is shown as its middle plane.
-THIN = 0.05
+THIN = 0.12
 
 
 class Scene(NamedTuple):

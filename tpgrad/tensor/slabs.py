@@ -22,7 +22,6 @@ Item = TypeVar("Item")
 SlabKernel = Callable[[int, Array], bool]
 
 _NO_DERIVATIVE = Stencil(np.zeros((1, 1)))
-_BUNDLE = 64  # lines that are solved together
 
 
 def empty_gradient(u: Array, dim: int) -> Array:
@@ -198,8 +197,11 @@ def _solve(mass: Sparse, result: Array, axis: int, component: int) -> None:
     factor = np.ascontiguousarray(cholesky_banded(lower, lower=True), result.dtype)
     lines = result.reshape(math.prod(result.shape[:axis]), size, -1, result.shape[-1])
 
+    # Lines that lie side by side in memory go in wide bundles. Others would crowd the cache.
+    bundle = 256 if lines.shape[2] > 16 else 16
+
     def solve(start: int, stop: int) -> None:
-        scratch = np.empty((size, _BUNDLE), result.dtype), np.empty(_BUNDLE, np.uint64)
+        scratch = np.empty((size, bundle), result.dtype), np.empty(bundle, np.uint64)
         kernels.solve_banded(factor, lines, component, *scratch, start, stop)
 
     compiled.in_slabs(solve, lines.shape[0] * lines.shape[2])
