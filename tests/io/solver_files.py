@@ -1,4 +1,4 @@
-"""Small files in solvers' formats, written without a mesh library so that the readers are tested on their own."""
+"""Small files in solvers' formats, written without a mesh library."""
 
 import netCDF4
 import numpy as np
