@@ -6,7 +6,7 @@ import sys
 import numpy as np
 import pytest
 import pyvista
-from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridWriter
+from vtkmodules.vtkIOXML import vtkXMLImageDataWriter, vtkXMLUnstructuredGridWriter
 
 import tpgrad
 from tests.io.solver_files import GMSH_2, GMSH_4, TECPLOT, gmsh_field, write_pvd
@@ -29,7 +29,9 @@ HABITS = {
 
 def sample(folder, name):
     path = folder / name
-    if name in TEXTS:
+    if (DATA / name).exists():
+        path.write_bytes((DATA / name).read_bytes())
+    elif name in TEXTS:
         path.write_text(TEXTS[name])
     elif name.startswith("ascii"):
         MESH.save(path, binary=False)
@@ -56,6 +58,17 @@ def test_the_parts_of_a_collection_are_tidied_too(tmp_path):
     (part,) = tmp_path.glob("*/*.vtu")
     part.write_bytes(HABITS["all three"](part.read_bytes()))
     assert tpgrad.read(index) == expected
+
+
+def test_a_byte_a_cell_is_not_too_little(tmp_path):
+    image, writer = pyvista.ImageData(dimensions=(60, 60, 60)), vtkXMLImageDataWriter()
+    image.cell_data["phase"] = np.zeros(image.n_cells, np.uint8)
+    writer.SetCompressorTypeToNone()
+    writer.EncodeAppendedDataOff()
+    writer.SetFileName(str(tmp_path / "raw.vti"))
+    writer.SetInputData(image)
+    writer.Write()
+    assert tpgrad.read(tmp_path / "raw.vti") == image
 
 
 def test_big_endian_data(tmp_path):
@@ -132,6 +145,9 @@ BOMBS = {
     "old.msh": lambda text: text.replace("$Nodes\n6", "$Nodes\n400000000"),
     "new.msh": lambda text: text.replace("2 6 10 60", "2 400000000 10 60"),
     "flow.dat": lambda text: text.replace("N=6", "N=400000000"),
+    "wide.vtu": lambda text: text.replace('Components="3"', 'Components="90000000"'),
+    "blocks.vtu": lambda text: text.replace("_AQAAAAAAAAAAgAAA", "_AQAAAAAAQAAAgAAA"),
+    "arch_curved.vts": lambda text: text.replace("0 36 0 12 0 0", "0 999 0 999 0 299"),
     "huge.vti": lambda _: IMAGE.format("0 999 0 999 0 999"),
 }
 

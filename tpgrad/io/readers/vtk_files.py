@@ -20,6 +20,7 @@ from tpgrad.io.messages import vtk_errors
 from tpgrad.io.readers import limits, text
 from tpgrad.io.readers.series import Series, reading
 from tpgrad.io.readers.text import Content
+from tpgrad.io.readers.xml_sizes import check_sizes
 
 _SERIAL = {"vti": "ImageData", "vtr": "RectilinearGrid", "vts": "StructuredGrid"}
 _SERIAL |= {"vtu": "UnstructuredGrid", "vtp": "PolyData"}
@@ -176,17 +177,7 @@ def _check_xml(path: Path, data: Content) -> None:
         cure = f"rename it to {endings[0]}" if endings else "that is not supported"
         raise TpgradError(f"it holds a {kind}; {cure}")
     text.require_ending(data, rb"</VTKFile\s*>", "</VTKFile>")
-    end = data.find(b"<AppendedData")
-    scope = memoryview(data)[: end if end > 0 else None]
-    counts = [int(n) for n in re.findall(rb"""NumberOf\w+\s*=\s*["']\s*(\d+)""", scope)]
-    for extent in re.findall(rb"""Extent\s*=\s*["']([-\d\s]+)""", scope):
-        bounds = list(map(int, extent.split()))
-        size = math.prod(
-            high - low + 1 for low, high in zip(bounds[::2], bounds[1::2], strict=False)
-        )
-        # A piece declares the whole's extent too, and a bare image stores nothing at all.
-        limits.check_counts([size], None)
-    limits.check_counts(counts, len(data), b"compressor" in header[0])
+    check_sizes(data, header[0], _is_index(path))
 
 
 def _checked_legacy(data: Content) -> Content:
