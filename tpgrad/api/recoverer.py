@@ -142,15 +142,15 @@ class Recoverer:
             elif kind in derived.OF_VECTORS:
                 yield kind, derived.OF_VECTORS[kind](_in_space(gradient, view))
             else:
-                error = error or self._estimate(view, u, arrays, survey)
+                error = error or self._estimate(view, u, arrays.dataset)
                 yield (
                     kind,
                     error.mark(options.mark) if kind == "marked" and options.mark else error.cells,
                 )
         self.outcomes.append(Outcome(task, view, error))
 
-    def _estimate(self, view: View, u: Array, arrays: Fields, survey: Survey) -> ErrorEstimate:
-        weights = self._cell_array(arrays.dataset, self.options.coefficient)
+    def _estimate(self, view: View, u: Array, dataset: Dataset) -> ErrorEstimate:
+        weights = self._cell_array(dataset, self.options.coefficient)
         if weights is not None:
             weights = inputs.numbers(weights, "coefficient")
         return estimate(view, u, self.options.estimate_scheme, weights)

@@ -40,6 +40,7 @@ SUPPORTED: dict[int, tuple[str, tuple[int, ...]]] = {
     LAGRANGE_HEXAHEDRON: ("Lagrange hexahedron", (1, 1, 1)),
     73: ("Lagrange wedge", (2, 1)),
 }
+BY_NAME = {name: kind for kind, (name, _) in SUPPORTED.items()}
 
 
 @functools.cache

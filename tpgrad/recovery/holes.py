@@ -89,7 +89,7 @@ def _alike(finite: Array) -> Iterator[Array]:
 def _surroundings(domain: Domain, scheme: Scheme, lost: Array) -> tuple[Mesh, Array]:
     if scheme.method == "orthogonal":
         return domain.around(np.ones_like(lost), 1)
-    return domain.around(lost, PATCH_RINGS + (domain.degree > 1))
+    return domain.around(lost, reach(Scheme("ppr"), domain.degree))
 
 
 def _on_part(part: Mesh, scheme: Scheme, wanted: Array, whole: bool) -> MeshRecovery:

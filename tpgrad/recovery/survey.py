@@ -21,6 +21,7 @@ from tpgrad.mesh.mesh import Mesh, grid_mesh
 from tpgrad.mesh.regions import region_numbers, split_regions
 from tpgrad.recovery.domain import Domain, GridDomain, MeshDomain
 from tpgrad.tensor.grid import Grid
+from tpgrad.tensor.lattice import interior
 
 
 @dataclass(frozen=True)
@@ -103,7 +104,7 @@ class Survey:
         if merge not in (None, True, False):
             raise TpgradError(f"merge must be True, False or None, not {merge!r}")
         self.stored, self.merge, self._regions = stored, merge, regions
-        self.geometry, self.dim = stored.geometry, stored.geometry.dim
+        self.geometry = stored.geometry
         self._source: Array | None = None
         self._point_regions: Array | None = None
         if regions is not None:
@@ -186,7 +187,7 @@ class Survey:
             if grid.directions is not None:
                 return np.zeros((0, 2), int)
             outer = np.ones(grid.shape, bool)
-            outer[tuple(slice(1, -1) if n > 1 else slice(None) for n in grid.shape)] = False
+            outer[interior(grid.shape)] = False
             mesh, nodes = view.domain.around(outer, 1)
             candidates = outer.ravel()[nodes]
             nodes = nodes if view.nodes.source is None else view.nodes.source[nodes]

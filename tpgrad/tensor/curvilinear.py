@@ -20,6 +20,7 @@ from tpgrad.tensor import slabs
 from tpgrad.tensor.chain import along, gradient_matrix
 from tpgrad.tensor.grid import Grid
 from tpgrad.tensor.jacobian import reciprocal
+from tpgrad.tensor.lattice import interior
 
 # The sine of the angle between grid lines below which they count as parallel. Extrapolated end
 # tangents carry an error of their own, which the flat corner of a mapped disc would magnify.
@@ -71,7 +72,7 @@ class CurvilinearRecovery:
     def _reciprocals(self) -> Array:
         grid = self.grid
         flatness = np.full(grid.shape, self.flatness[1])
-        flatness[tuple(slice(1, -1) if n > 1 else slice(None) for n in grid.shape)] = FLATNESS
+        flatness[interior(grid.shape)] = FLATNESS
         vectors = reciprocal(np.swapaxes(self._derivatives(grid.points), -1, -2), flatness)
         vectors[np.unravel_index(self.singular, grid.shape)] = np.nan
         return vectors

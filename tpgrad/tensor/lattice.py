@@ -80,6 +80,11 @@ def reference_space(points: Array, axis: int, counting: Space) -> Space:
     return Space(cell + family[local], degree)
 
 
+def interior(shape: tuple[int, ...]) -> tuple[slice, ...]:
+    """The index of the nodes off a grid's boundary. An axis of one node has no ends."""
+    return tuple(slice(1, -1) if size > 1 else slice(None) for size in shape)
+
+
 def cell_nodes(cells: Array, shape: tuple[int, ...], degree: int) -> Array:
     """Flat node indices `(m, n, …, n)` of the cells with the flat indices `cells`.
 

@@ -25,7 +25,6 @@ from tpgrad.io.readers.series import Series
 # The first three letters of an element type: our name for it, and its number of vertices.
 _SHAPES = {"QUA": ("quad", 4), "SHE": ("quad", 4), "TRI": ("triangle", 3), "TET": ("tetra", 4)}
 _SHAPES |= {"HEX": ("hexahedron", 8), "WED": ("wedge", 6), "PYR": ("pyramid", 5)}
-_VTK_TYPES = {name: kind for kind, (name, _) in cell_types.SUPPORTED.items()}
 _POINTS_AND_LINES = {1: 1, 2: 3, 3: 21}
 
 
@@ -99,9 +98,9 @@ def _block(connect: Any) -> tuple[int, Array]:
     if shape == "quad" and nodes.shape[-1] in (3, 6):  # a shell may be a triangle
         shape, vertices = _SHAPES["TRI"]
     name = shape if nodes.shape[-1] == vertices else f"{shape}{nodes.shape[-1]}"
-    if name not in _VTK_TYPES:
+    if name not in cell_types.BY_NAME:
         raise TpgradError(f"its {label} elements with {nodes.shape[-1]} nodes are not supported")
-    return _VTK_TYPES[name], nodes[:, node_orders.EXODUS.get(name, slice(None))]
+    return cell_types.BY_NAME[name], nodes[:, node_orders.EXODUS.get(name, slice(None))]
 
 
 def _names(variables: Any, key: str) -> list[str]:

@@ -85,10 +85,9 @@ def _checked_nastran(data: bytes) -> bytes:
 
 def _make_right_handed(mesh: Any) -> None:
     """MED goes round a cell's base the other way, which gives VTK negative volumes."""
-    kinds = {name: kind for kind, (name, _) in cell_types.SUPPORTED.items()}
     for block in mesh.cells:
         if block.dim == 3:
-            kind, size = kinds[block.type], block.data.shape[1]
+            kind, size = cell_types.BY_NAME[block.type], block.data.shape[1]
             element = cell_types.element(kind, size)
             left = np.linalg.det(element.slopes(element.centre[None]) @ mesh.points[block.data]) < 0
             block.data[left] = block.data[left][:, node_orders.mirrored(kind, size)]
