@@ -14,11 +14,12 @@ from concurrent.futures import ThreadPoolExecutor
 from numbers import Integral
 from typing import TypeVar, cast
 
-from tpgrad.arrays import Array
+from tpgrad.arrays import Array, Sparse
 from tpgrad.errors import TpgradError
 
 Function = TypeVar("Function", bound=Callable[..., object])
 Result = TypeVar("Result")
+Pattern = tuple[Array, Array]
 
 # Work is counted in units of one value through a stencil.
 MINIMUM_WORK = 500_000
@@ -103,3 +104,9 @@ def frozen(array: Array) -> Array:
     view = array.view() if array.flags.c_contiguous else array.copy()
     view.flags.writeable = False
     return view
+
+
+def pattern(matrix: Sparse) -> Pattern:
+    """The row starts and columns of a CSR array, unsigned, which makes indexing by them faster."""
+    starts, columns = (a.view(f"u{a.itemsize}") for a in (matrix.indptr, matrix.indices))
+    return frozen(starts), frozen(columns)

@@ -7,7 +7,6 @@ import pyvista
 from PIL import Image
 
 import tpgrad
-from tests.mesh.test_gradient import sphere_patch
 from tests.meshes import (
     DATA,
     SLOPE,
@@ -21,6 +20,7 @@ from tests.meshes import (
     structured,
     with_field,
 )
+from tests.unstructured.test_gradient import sphere_patch
 from tpgrad.plotting import backend, colours, panels, scene
 
 pytestmark = pytest.mark.usefixtures("renderer")

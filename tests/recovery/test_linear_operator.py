@@ -3,7 +3,6 @@ import pytest
 from scipy.sparse.linalg import LinearOperator
 
 import tpgrad
-from tests.mesh.test_gradient import BLOCKS, MESHES, sphere_patch
 from tests.meshes import (
     METHODS,
     cell_list,
@@ -16,6 +15,7 @@ from tests.meshes import (
     smooth,
     uneven,
 )
+from tests.unstructured.test_gradient import BLOCKS, MESHES, sphere_patch
 from tpgrad import Grid
 
 R, ANGLE = np.moveaxis(lattice(range(4), np.linspace(0, 2, 6)), -1, 0)

@@ -1,1 +1,1 @@
-"""Cells and connectivity: joining points, finding a block, and recovery on any mesh."""
+"""What a mesh is: its elements, its boundary, its repeated points, and the structure in it."""

@@ -8,18 +8,18 @@ a chance of 2⁻⁶⁴ each. The two sides of a hanging node do not match and co
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 
 from tpgrad import compiled
 from tpgrad.arrays import Array, batches
 from tpgrad.mesh.elements import Element
+from tpgrad.mesh.hashing import node_keys, scramble
 
 
 def boundary_nodes(groups: Iterable[tuple[Element, Array]], size: int) -> Array:
     """Which of `size` nodes lie on a face that does not have a cell on both sides."""
-    keys = scramble(np.arange(1, size + 1, dtype=np.uint64))
+    keys = node_keys(np.arange(size))
     parity = np.zeros(size, np.uint64)
     for element, nodes in groups:
         if element.is_cube and compiled.worthwhile(len(nodes) * 4):
@@ -34,10 +34,3 @@ def boundary_nodes(groups: Iterable[tuple[Element, Array]], size: int) -> Array:
             np.bitwise_xor.at(parity, nodes[part].ravel(), own.ravel())
     on_boundary: Array = parity != 0
     return on_boundary
-
-
-def scramble(x: Any) -> Any:
-    """A bijection of 64-bit integers, single or in an array, with SplitMix64's constants."""
-    x = (x ^ (x >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    x = (x ^ (x >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return x ^ (x >> np.uint64(31))

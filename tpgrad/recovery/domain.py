@@ -13,12 +13,12 @@ from tpgrad.arrays import Array, Sparse
 from tpgrad.core.scheme import Scheme
 from tpgrad.errors import TpgradError
 from tpgrad.mesh import quality
-from tpgrad.mesh.gradient import MeshRecovery
 from tpgrad.mesh.mesh import Mesh, grid_mesh
-from tpgrad.mesh.transfer import Transfer
 from tpgrad.tensor import rectilinear
 from tpgrad.tensor.curvilinear import CurvilinearRecovery
 from tpgrad.tensor.grid import Grid
+from tpgrad.unstructured.gradient import MeshRecovery
+from tpgrad.unstructured.transfer import Transfer
 
 
 class Recovery(Protocol):

@@ -9,10 +9,10 @@ import numpy as np
 from tpgrad.arrays import Array
 from tpgrad.core.scheme import Scheme
 from tpgrad.errors import TpgradError, warn
-from tpgrad.mesh.integration import squared_errors
 from tpgrad.recovery import fields
 from tpgrad.recovery.domain import Domain, GridDomain
 from tpgrad.recovery.survey import View
+from tpgrad.unstructured.integration import squared_errors
 
 
 @dataclass(frozen=True)

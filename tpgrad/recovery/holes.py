@@ -15,11 +15,11 @@ from tpgrad.arrays import Array, as_table
 from tpgrad.core.scheme import Scheme
 from tpgrad.errors import TpgradError, warn
 from tpgrad.mesh import quality
-from tpgrad.mesh.gradient import MeshRecovery
 from tpgrad.mesh.mesh import Mesh
-from tpgrad.mesh.ppr import PatchRecovery
-from tpgrad.mesh.transfer import Transfer
 from tpgrad.recovery.domain import Domain
+from tpgrad.unstructured.gradient import MeshRecovery
+from tpgrad.unstructured.ppr import PatchRecovery
+from tpgrad.unstructured.transfer import Transfer
 
 # A patch fit sees at most this many rings of cells around a vertex.
 PATCH_RINGS = 3

@@ -11,10 +11,10 @@ from scipy.sparse.linalg import LinearOperator
 
 from tpgrad.arrays import Array, Sparse, sparse
 from tpgrad.core.scheme import Scheme
-from tpgrad.mesh.gradient import MeshRecovery, without_rows
 from tpgrad.recovery import fields, holes
 from tpgrad.recovery.survey import View
 from tpgrad.tensor.rectilinear import RectilinearRecovery
+from tpgrad.unstructured.gradient import MeshRecovery, without_rows
 
 
 class GradientOperator(LinearOperator):  # type: ignore[misc]

@@ -12,10 +12,9 @@ from collections.abc import Callable
 import numpy as np
 
 from tpgrad.arrays import Array
-from tpgrad.compiled import kernel
-from tpgrad.mesh.fit import WEIGHT_RANGE, exponents
-from tpgrad.mesh.kernels import Pattern
+from tpgrad.compiled import Pattern, kernel
 from tpgrad.tensor.vectors import Vector, combination, cross, dot, minus, scaled, store, vector
+from tpgrad.unstructured.fit import WEIGHT_RANGE, exponents
 
 SMALLEST_PIVOT = 1e-4
 LARGEST_INFLATION = 60.0

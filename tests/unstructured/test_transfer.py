@@ -4,7 +4,6 @@ import skfem
 from poisson import discretise
 
 import tpgrad
-from tests.mesh.test_gradient import MESHES
 from tests.meshes import (
     METHODS,
     SLOPE,
@@ -20,6 +19,7 @@ from tests.meshes import (
     uneven,
     with_inner_nodes,
 )
+from tests.unstructured.test_gradient import MESHES
 from tpgrad import Grid
 from tpgrad.core import Space, gauss, oblique_projection
 

@@ -11,9 +11,9 @@ from tpgrad.core.basis import lagrange
 from tpgrad.core.quadrature import gauss
 from tpgrad.errors import TpgradError, warn
 from tpgrad.mesh.elements import Element, tensor_points
-from tpgrad.mesh.integration import Batch, MassMatrix, quadrature
 from tpgrad.mesh.mesh import Mesh
-from tpgrad.mesh.ppr import PatchRecovery, Samples
+from tpgrad.unstructured.integration import Batch, MassMatrix, quadrature
+from tpgrad.unstructured.ppr import PatchRecovery, Samples
 
 
 class Transfer:

@@ -6,10 +6,10 @@ import numpy as np
 
 from tpgrad.arrays import Array, Sparse, sparse
 from tpgrad.core.scheme import Scheme
-from tpgrad.mesh.cellwise import CellAverage
 from tpgrad.mesh.mesh import Mesh
-from tpgrad.mesh.ppr import PatchRecovery, Samples
-from tpgrad.mesh.projection import Projection
+from tpgrad.unstructured.average import CellAverage
+from tpgrad.unstructured.ppr import PatchRecovery, Samples
+from tpgrad.unstructured.projection import Projection
 
 
 class MeshRecovery:

@@ -15,9 +15,9 @@ import numpy as np
 
 from tpgrad import compiled
 from tpgrad.arrays import Array, Sparse, add_rows, batches, empty_sparse, norm, sparse
-from tpgrad.mesh.fit import tangent_frames
 from tpgrad.mesh.mesh import Mesh
 from tpgrad.tensor.jacobian import cofactors, reciprocal
+from tpgrad.unstructured.fit import tangent_frames
 
 # A node has no weight if |det J| there is below this fraction of the largest in its cells. In a
 # curved cell of higher degree it can come near 0 without reaching it: at a flat corner, or where
@@ -120,7 +120,7 @@ class CellAverage:
         return tangent_frames(second, first, count, mesh.cell_dim)
 
     def _apply_compiled(self, values: Array, out: Array) -> Array:
-        from tpgrad.mesh import kernels
+        from tpgrad.unstructured.average_kernel import average_cells
 
         mesh = self.mesh
         # For each corner of the one linear tensor element, its neighbour along each axis.
@@ -130,8 +130,8 @@ class CellAverage:
                 neighbours[element.corners, axis] = np.flip(element.corners, axis)
         weightless = np.zeros(mesh.size, bool)
         kernel = functools.partial(
-            kernels.average_cells(mesh.dim),
-            *(kernels.pattern(pattern) for pattern in (mesh.cells_at, mesh.incidence)),
+            average_cells(mesh.dim),
+            *map(compiled.pattern, (mesh.cells_at, mesh.incidence)),
             *map(compiled.frozen, (neighbours, mesh.points.ravel(), values)),
             NO_WEIGHT,
             out,

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import tpgrad
-from tests.mesh.test_gradient import sphere_patch
 from tests.meshes import (
     TURN,
     bend,
@@ -20,6 +19,7 @@ from tests.meshes import (
     uneven,
     with_inner_nodes,
 )
+from tests.unstructured.test_gradient import sphere_patch
 from tpgrad import Grid
 from tpgrad.core import lobatto_nodes
 

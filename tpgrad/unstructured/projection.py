@@ -8,8 +8,8 @@ import numpy as np
 
 from tpgrad.arrays import Array, Sparse, add_rows, as_table, empty_sparse, sparse
 from tpgrad.errors import TpgradError
-from tpgrad.mesh.integration import MassMatrix, quadrature
 from tpgrad.mesh.mesh import Mesh
+from tpgrad.unstructured.integration import MassMatrix, quadrature
 
 # The matrix of P_h is dense, and is formed for no more nodes than this.
 DENSE_LIMIT = 5000

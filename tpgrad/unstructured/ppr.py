@@ -16,10 +16,10 @@ import numpy as np
 
 from tpgrad import compiled
 from tpgrad.arrays import Array, Sparse, add_rows, batches, empty_sparse, norm, sparse
-from tpgrad.mesh import fit
 from tpgrad.mesh.mesh import Mesh
-from tpgrad.mesh.patches import padded_rows, patch_cells, vertex_shares
 from tpgrad.tensor.jacobian import reciprocal
+from tpgrad.unstructured import fit
+from tpgrad.unstructured.patches import padded_rows, patch_cells, vertex_shares
 
 # Weights are kept for further fields and time steps up to this many numbers (400 MB).
 CACHE_SIZE = 50_000_000
@@ -125,12 +125,12 @@ class PatchRecovery:
         simple = self.degree <= 2 and 1 < mesh.cell_dim == mesh.dim
         if not (simple and self._vertices_only and compiled.worthwhile(PATCH_WORK * count)):
             return np.arange(count)
-        from tpgrad.mesh import fit_kernel, kernels
+        from tpgrad.unstructured import fit_kernel
 
         done, points = np.zeros(count, bool), self.samples.points
         kernel = functools.partial(
             fit_kernel.fit_patches(mesh.dim, self.degree),
-            *(kernels.pattern(pattern) for pattern in (self.patches, self.samples.in_cells)),
+            *map(compiled.pattern, (self.patches, self.samples.in_cells)),
             *map(compiled.frozen, (points.ravel(), mesh.points.ravel(), self.vertices, values)),
             out,
             done,

@@ -1,0 +1,1 @@
+"""Recovery on any mesh, for what has no Kronecker form."""
