@@ -7,20 +7,22 @@ from typing import Any
 import pyvista
 
 from tpgrad.api.datasets import recover
+from tpgrad.api.signatures import Names, PyVistaMesh
 from tpgrad.plotting import plot
 
 
 class Accessor:
     """tpgrad's functions on whole meshes, as methods of a data set or a `MultiBlock`."""
 
-    def __init__(self, mesh: Any) -> None:
+    def __init__(self, mesh: PyVistaMesh) -> None:
         self._mesh = mesh
 
-    def recover(self, field: Any = None, **options: Any) -> Any:
+    def recover(self, field: Names | None = None, **options: Any) -> PyVistaMesh:
         """`tpgrad.recover` on this mesh."""
-        return recover(self._mesh, field, **options)
+        result: PyVistaMesh = recover(self._mesh, field, **options)
+        return result
 
-    def plot(self, field: str | None = None, **options: Any) -> Any:
+    def plot(self, field: str | None = None, **options: Any) -> pyvista.Plotter | None:
         """`tpgrad.plot` on this mesh."""
         return plot(self._mesh, field, **options)
 

@@ -3,18 +3,23 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, overload
 
 from numpy.typing import ArrayLike
 
 from tpgrad.api import inputs
 from tpgrad.api.options import Options
+from tpgrad.api.signatures import AnyMesh, Names, PathLike, PyVistaMesh, RecoverOptions, SameMesh
+from tpgrad.core.scheme import Method
 from tpgrad.errors import TpgradError
 
+if TYPE_CHECKING:
+    import meshio
+    from typing_extensions import Unpack
 
-def read(path: str | os.PathLike[str], *, time: int | str = "last") -> Any:
+
+def read(path: PathLike, *, time: int | str = "last") -> PyVistaMesh:
     """Read a solver's file as a PyVista data set, or a `MultiBlock` if it holds several.
 
     `time` picks the step of a series: "first", "last" or an index.
@@ -24,17 +29,43 @@ def read(path: str | os.PathLike[str], *, time: int | str = "last") -> Any:
     from tpgrad.io.readers import open_series
 
     series = open_series(_path(path))
-    return pyvista.wrap(series.step(series.index(time)))
+    mesh: PyVistaMesh = pyvista.wrap(series.step(series.index(time)))
+    return mesh
 
 
+@overload
+def recover(
+    mesh: SameMesh,
+    field: Names | None = None,
+    *,
+    regions: None = None,
+    **options: Unpack[RecoverOptions],
+) -> SameMesh: ...
+@overload
+def recover(
+    mesh: PyVistaMesh | PathLike,
+    field: Names | None = None,
+    *,
+    regions: str | ArrayLike | None = None,
+    time: int | str | None = None,
+    **options: Unpack[RecoverOptions],
+) -> PyVistaMesh: ...
+@overload
+def recover(
+    mesh: meshio.Mesh,
+    field: Names | None = None,
+    *,
+    regions: str | ArrayLike | None = None,
+    **options: Unpack[RecoverOptions],
+) -> meshio.Mesh: ...
 def recover(
     mesh: Any,
-    field: str | Sequence[str] | None = None,
+    field: Names | None = None,
     *,
-    method: str | None = None,
+    method: Method | None = None,
     edge_order: int | None = None,
     order: int | None = None,
-    derive: str | Sequence[str] | None = None,
+    derive: Names | None = None,
     estimate: bool = False,
     coefficient: str | ArrayLike | None = None,
     mark: float | None = None,
@@ -97,7 +128,7 @@ def recover(
     return result
 
 
-def write(path: str | os.PathLike[str], mesh: Any) -> None:
+def write(path: PathLike, mesh: AnyMesh) -> None:
     """Write a meshio mesh or PyVista data set, in the format that the name's ending says.
 
     An earlier file stays whole until the new one is complete. A format that cannot hold all of the

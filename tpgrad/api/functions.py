@@ -7,28 +7,49 @@ row a point, in the mesh's own order, and `dim` is the number of columns of the 
 from __future__ import annotations
 
 import functools
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from tpgrad.api import inputs, labelled
+from tpgrad.api.signatures import Geometry, GradientOptions, Labelled, Names
 from tpgrad.arrays import Array
-from tpgrad.core.scheme import Scheme
+from tpgrad.core.scheme import Method, Scheme
 from tpgrad.errors import TpgradError, unknown
 from tpgrad.recovery import derived, fields
 from tpgrad.recovery.estimate import ErrorEstimate, estimate
 from tpgrad.tensor.grid import Grid
 
 if TYPE_CHECKING:
+    import dask.array
+    from typing_extensions import Unpack
+
     from tpgrad.recovery.linear_operator import GradientOperator
 
 
+# An overload for NumPy comes first, as that for a library which is not installed matches anything.
+@overload
 def gradient(
-    u: ArrayLike,
+    u: Array, grid: Geometry, *, out: Array | None = None, **options: Unpack[GradientOptions]
+) -> Array: ...
+@overload
+def gradient(
+    u: Labelled, grid: Geometry | Names | None = None, **options: Unpack[GradientOptions]
+) -> Labelled: ...
+@overload
+def gradient(
+    u: dask.array.Array, grid: Grid, **options: Unpack[GradientOptions]
+) -> dask.array.Array: ...
+@overload
+def gradient(
+    u: ArrayLike, grid: Geometry, *, out: Array | None = None, **options: Unpack[GradientOptions]
+) -> Array: ...
+def gradient(
+    u: Any,
     grid: Any = None,
     *,
-    method: str | None = None,
+    method: Method | None = None,
     edge_order: int | None = None,
     order: int | None = None,
     out: Array | None = None,
@@ -69,8 +90,13 @@ def gradient(
     if inputs.is_instance(u, "xarray", "DataArray"):
         if out is not None:
             raise TpgradError("out cannot be used with a DataArray; pass its values")
-        options = {"method": method, "edge_order": edge_order, "order": order, "merge": merge}
-        return labelled.apply(functools.partial(gradient, **options), u, grid, "gradient")  # type: ignore[arg-type]
+        options: GradientOptions = {
+            "method": method,
+            "edge_order": edge_order,
+            "order": order,
+            "merge": merge,
+        }
+        return labelled.apply(functools.partial(gradient, **options), u, grid, "gradient")
     scheme = Scheme.choose(method, edge_order, order)
     if inputs.is_instance(u, "dask.array", "Array"):
         from tpgrad.recovery import chunked
@@ -88,7 +114,17 @@ def gradient(
     return out
 
 
-def hessian(u: ArrayLike, grid: Any = None, *, merge: bool | None = None) -> Any:
+@overload
+def hessian(u: Array, grid: Geometry, *, merge: bool | None = None) -> Array: ...
+@overload
+def hessian(
+    u: Labelled, grid: Geometry | Names | None = None, *, merge: bool | None = None
+) -> Labelled: ...
+@overload
+def hessian(u: dask.array.Array, grid: Grid, *, merge: bool | None = None) -> dask.array.Array: ...
+@overload
+def hessian(u: ArrayLike, grid: Geometry, *, merge: bool | None = None) -> Array: ...
+def hessian(u: Any, grid: Any = None, *, merge: bool | None = None) -> Any:
     """Recover the second derivatives of a field, `u.shape + (dim, dim)`.
 
     The result is symmetric, and exact for quadratics at every node on any spacing. The arguments
@@ -134,9 +170,9 @@ def derive(gradient: ArrayLike, name: str) -> Array:
 
 def to_nodes(
     cell_values: ArrayLike,
-    grid: Any,
+    grid: Geometry,
     *,
-    method: str = "biorthogonal",
+    method: Method = "biorthogonal",
     gauss: int | None = None,
     merge: bool | None = None,
 ) -> Array:
@@ -163,25 +199,25 @@ def to_nodes(
     >>> to_nodes([0.5, 2], Grid([0, 1, 3]), method="ppr").round(12) + 0
     array([0., 1., 3.])
     """
-    method = Scheme.choose(method).method
+    scheme = Scheme.choose(method)
     values = inputs.numbers(inputs.joined_blocks(cell_values, grid), "cell_values")
     if isinstance(grid, Grid) and gauss is None:
         values, gauss = _gathered_by_cell(values, grid)
     view, nodal = inputs.cell_field(
-        inputs.survey(grid, merge), values, method, gauss, "cell_values"
+        inputs.survey(grid, merge), values, scheme.method, gauss, "cell_values"
     )
     return view.nodes.scatter(nodal)
 
 
 def estimate_error(
     u: ArrayLike,
-    grid: Any,
+    grid: Geometry,
     *,
-    method: str = "ppr",
+    method: Method = "ppr",
     edge_order: int | None = None,
     order: int | None = None,
-    coefficient: ArrayLike | None = None,
-    regions: ArrayLike | None = None,
+    coefficient: str | ArrayLike | None = None,
+    regions: str | ArrayLike | None = None,
     merge: bool | None = None,
 ) -> ErrorEstimate:
     """Estimate the error of a finite element solution's gradient (Zienkiewicz and Zhu).
@@ -216,9 +252,9 @@ def estimate_error(
 
 
 def operator(
-    grid: Any,
+    grid: Geometry,
     *,
-    method: str | None = None,
+    method: Method | None = None,
     edge_order: int | None = None,
     order: int | None = None,
     merge: bool | None = None,

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Literal, get_args
 
 from tpgrad.errors import TpgradError, unknown
 
-METHODS = ("biorthogonal", "orthogonal", "ppr")
+Method = Literal["biorthogonal", "orthogonal", "ppr"]
+METHODS: tuple[str, ...] = get_args(Method)
 EDGE_ORDERS = (1, 2)
 ORDERS = (2, 4, 6, 8)
 

@@ -4,24 +4,31 @@ from __future__ import annotations
 
 import os
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 from tpgrad.api import inputs
 from tpgrad.api.datasets import read
+from tpgrad.api.signatures import AnyMesh, PathLike, RecoverOptions
+
+if TYPE_CHECKING:
+    import pyvista
+    from numpy.typing import ArrayLike
+    from typing_extensions import Unpack
 
 
 def plot(
-    mesh: Any,
+    mesh: AnyMesh | PathLike,
     field: str | None = None,
     *,
     component: str | None = None,
     compare: bool = False,
     error: bool = False,
     arrows: bool = True,
-    output: str | os.PathLike[str] | None = None,
+    output: PathLike | None = None,
     show: bool = True,
-    **options: Any,
-) -> Any:
+    regions: str | ArrayLike | None = None,
+    **options: Unpack[RecoverOptions],
+) -> pyvista.Plotter | None:
     """Draw the gradient of a field, recovering it first if the mesh has none.
 
     A flat mesh is seen face on, and a volume is sliced.
@@ -45,7 +52,7 @@ def plot(
         Save a PNG there, and open no window. This needs no screen.
     show : bool
         If false, return the `pyvista.Plotter`, for you to add to and show.
-    **options
+    regions, **options
         Passed to `recover`. Any option makes it recover afresh.
     """
     from tpgrad.plotting import backend, figure, panels
@@ -54,12 +61,13 @@ def plot(
         mesh = read(mesh)
     picture = None if output is None else Path(output)
     backend.check(picture, show)
-    options = {name: value for name, value in options.items() if value is not None}
-    content = panels.choose(inputs.dataset(mesh), field, component, compare, error, options)
+    given = {k: v for k, v in {"regions": regions, **options}.items() if v is not None}
+    content = panels.choose(inputs.dataset(mesh), field, component, compare, error, given)
     with backend.quiet():
-        plotter = figure.draw(content, arrows, off_screen=picture is not None)
+        plotter: pyvista.Plotter = figure.draw(content, arrows, off_screen=picture is not None)
         if picture:
             backend.save(plotter, picture)
     if not show:
         return plotter
-    return plotter.close() if picture else plotter.show()
+    finish: Any = plotter.close if picture else plotter.show
+    return cast(None, finish())  # or in a notebook, PyVista's own widget

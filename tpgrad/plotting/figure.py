@@ -28,7 +28,7 @@ def draw(content: Content, arrows: bool, off_screen: bool) -> Any:
     pixel = (extent[:2] / room).max()
     width, height = np.maximum(extent[:2] / pixel, [440, 40]) + np.array([2 * SIDE, TOP + BOTTOM])
     shape = (count, 1) if stacked else (1, count)
-    plotter = pyvista.Plotter(
+    plotter: Any = pyvista.Plotter(
         shape=shape,
         window_size=[int(width) * shape[1], int(height) * shape[0]],
         off_screen=off_screen or None,
