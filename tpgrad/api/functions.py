@@ -17,7 +17,7 @@ from tpgrad.api.signatures import Geometry, GradientOptions, Labelled, Names
 from tpgrad.arrays import Array
 from tpgrad.core.scheme import Method, Scheme
 from tpgrad.errors import TpgradError, unknown
-from tpgrad.recovery import derived, fields
+from tpgrad.recovery import derived, fields, sampled
 from tpgrad.recovery.estimate import ErrorEstimate, estimate
 from tpgrad.tensor.grid import Grid
 
@@ -203,9 +203,10 @@ def to_nodes(
     values = inputs.numbers(inputs.joined_blocks(cell_values, grid), "cell_values")
     if isinstance(grid, Grid) and gauss is None:
         values, gauss = _gathered_by_cell(values, grid)
-    view, nodal = inputs.cell_field(
-        inputs.survey(grid, merge), values, scheme.method, gauss, "cell_values"
-    )
+    surveyed = inputs.survey(grid, merge)
+    inputs.check_shape(values.shape, surveyed.stored, "cell_values", cells=True)
+    inputs.checked_gauss(gauss)
+    view, nodal = sampled.to_nodes(surveyed, values, scheme.method, gauss, "cell_values")
     return view.nodes.scatter(nodal)
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from tpgrad.arrays import Array
 from tpgrad.core.scheme import Scheme
 from tpgrad.errors import TpgradError, warn
-from tpgrad.recovery import fields
+from tpgrad.recovery import sampled
 from tpgrad.recovery.survey import Stored, Survey, View
 from tpgrad.tensor.grid import Grid
 
@@ -124,32 +124,7 @@ def joined_blocks(values: Any, mesh: Any) -> Any:
 def point_field(surveyed: Survey, u: Array, name: str = "u") -> tuple[View, Array]:
     """The view for the stored field `u`, and its values in the view's order."""
     check_shape(u.shape, surveyed.stored, name)
-    u = surveyed.visible(u)
-    view = surveyed.view(u, name)
-    return view, view.nodes.gather(u)
-
-
-def cell_field(
-    surveyed: Survey, values: Array, method: str, gauss: int | None, name: str
-) -> tuple[View, Array]:
-    """The view for stored cell `values`, and their nodal values in the view's order.
-
-    With `gauss` points an axis, the axis after the cells' runs over each cell's points.
-    """
-    check_shape(values.shape, surveyed.stored, name, cells=True)
-    view = surveyed.view(blocks=gauss in (None, 1))
-    domain, count = view.domain, checked_gauss(gauss)
-    values = view.cells.gather(surveyed.visible(values, on_cells=True))
-    components = values.shape[len(domain.cell_shape) :]
-    if gauss is not None:
-        if components[:1] != (count**domain.cell_dim,):
-            raise TpgradError(
-                f"gauss={count} means {count**domain.cell_dim} values in each cell, and {name} "
-                f"has the shape {components} in each"
-            )
-        components = components[1:]
-    values = values.reshape(*domain.cell_shape, count**domain.cell_dim, -1)
-    return view, fields.to_nodes(domain, values, method, count).reshape(domain.shape + components)
+    return sampled.point_field(surveyed, u, name)
 
 
 def checked_gauss(gauss: int | None) -> int:

@@ -9,14 +9,14 @@ import numpy as np
 
 from tpgrad.api import inputs
 from tpgrad.api.options import Options
-from tpgrad.arrays import Array, as_table
+from tpgrad.arrays import Array
 from tpgrad.errors import TpgradError
 from tpgrad.io import results
 from tpgrad.io.datasets import Dataset, shallow_copy
 from tpgrad.io.fields import Field, Fields
 from tpgrad.io.geometry import defining_arrays, stored_geometry
 from tpgrad.io.regions import split_dataset
-from tpgrad.recovery import derived, fields
+from tpgrad.recovery import derived, fields, sampled
 from tpgrad.recovery.estimate import ErrorEstimate, estimate
 from tpgrad.recovery.survey import Survey, View
 
@@ -121,11 +121,7 @@ class Recoverer:
         else:
             if options.gauss:
                 values = values.reshape(len(values), -1, task.components)
-            # A hole one cell wide leaves no NaN among the nodes, so its cells must go.
-            known = np.isfinite(as_table(survey.visible(values, on_cells=True))).all(axis=1)
-            survey = survey.with_cells(np.asarray(known))
-            # The fit, not a projection, so that the gradient of a linear field is exact.
-            view, u = inputs.cell_field(survey, values, "ppr", options.gauss, name)
+            view, u = sampled.cell_field(survey, values, options.gauss, name)
         inputs.note_fallback(view, options.scheme)
         gradient = view.nodes.scatter(fields.gradient(view.domain, u, options.scheme))
         error = None
