@@ -54,6 +54,13 @@ def norm(vectors: Array) -> Array:
     return length
 
 
+def unit(vectors: Array) -> Array:
+    """`vectors` scaled to length 1 over the last axis. A zero vector stays."""
+    length = norm(vectors)[..., None]
+    units: Array = vectors / np.where(length > 0, length, 1)
+    return units
+
+
 def sparse(weights: Array, rows: Array, columns: Array, shape: tuple[int, int]) -> Sparse:
     """A CSR array from entries whose three arrays broadcast together. Repeats are summed."""
     from scipy.sparse import csr_array
@@ -71,3 +78,17 @@ def empty_sparse(shape: tuple[int, int]) -> Sparse:
     from scipy.sparse import csr_array
 
     return csr_array(shape)
+
+
+def pattern(rows: Array, columns: Array, shape: tuple[int, int]) -> Sparse:
+    """A boolean CSR array that is true at these places."""
+    return sparse(np.ones(1, bool), rows, columns, shape)
+
+
+def components(pairs: Array, size: int) -> Array:
+    """For each of `size` items, the number of the set that `pairs` `(m, 2)` connect it to."""
+    from scipy.sparse.csgraph import connected_components
+
+    graph = pattern(pairs[:, 0], pairs[:, 1], (size, size))
+    labels: Array = connected_components(graph, directed=False)[1]
+    return labels

@@ -10,7 +10,15 @@ from numpy.typing import ArrayLike
 
 from tpgrad.api import inputs
 from tpgrad.api.options import Options
-from tpgrad.api.signatures import AnyMesh, Names, PathLike, PyVistaMesh, RecoverOptions, SameMesh
+from tpgrad.api.signatures import (
+    AnyMesh,
+    Names,
+    PathLike,
+    Place,
+    PyVistaMesh,
+    RecoverOptions,
+    SameMesh,
+)
 from tpgrad.core.scheme import Method
 from tpgrad.errors import TpgradError
 
@@ -73,6 +81,9 @@ def recover(
     gauss: int | None = None,
     merge: bool | None = None,
     overwrite: bool = False,
+    source: Place | None = None,
+    at: Place = "points",
+    limit: bool = False,
     time: int | str | None = None,
 ) -> Any:
     """A new mesh of the same type, with the point array `<field>_gradient` added.
@@ -97,11 +108,20 @@ def recover(
         Add `<field>_marked`: 1 in the fewest cells that hold this fraction of the squared error.
     regions : name of a cell field or array, optional
         Recover within each region. Points on an interface are repeated, after the others, which
-        turns a structured grid into an unstructured one. "block" names a mesh's own blocks.
+        turns a structured grid into an unstructured one. "block" names a mesh's own blocks, and
+        "folds" the smooth pieces of a shell.
     gauss : int, optional
         Cell fields hold values at this many Gauss points an axis, as for `to_nodes`.
     overwrite : bool
         Replace an array that has a result's name but was not made by tpgrad.
+    source : {"points", "cells"}, optional
+        Which array a name means that both have. By default the points', unless `gauss` or "nodal"
+        is asked for.
+    at : {"points", "cells"}
+        Where the derivatives go: to the points, or to the cells' centres as cell arrays.
+    limit : bool
+        For shocks. No component of the gradient gets a sign that the cells around have not, or
+        more than twice their slope, and nodal values stay within the range of their cells.
     time : optional
         The step to `read`, if `mesh` is a path.
     """
@@ -113,7 +133,7 @@ def recover(
         raise TpgradError("a mesh holds one time step; give time to read, or pass the file's path")
     options = Options(
         field, method, edge_order, order, derive, estimate, inputs.joined_blocks(coefficient, mesh),
-        mark, inputs.joined_blocks(regions, mesh), gauss, merge, overwrite,
+        mark, inputs.joined_blocks(regions, mesh), gauss, merge, overwrite, source, at, limit,
     )  # fmt: skip
     recoverer = Recoverer(options)
     result: Any = recoverer(inputs.dataset(mesh))

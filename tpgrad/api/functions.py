@@ -17,12 +17,13 @@ from tpgrad.api.signatures import Geometry, GradientOptions, Labelled, Names
 from tpgrad.arrays import Array
 from tpgrad.core.scheme import Method, Scheme
 from tpgrad.errors import TpgradError, unknown
-from tpgrad.recovery import derived, fields, sampled
-from tpgrad.recovery.estimate import ErrorEstimate, estimate
+from tpgrad.recovery import advice, derived, fields, sampled
+from tpgrad.recovery.estimate import ErrorEstimate
 from tpgrad.tensor.grid import Grid
 
 if TYPE_CHECKING:
     import dask.array
+    import xarray
     from typing_extensions import Unpack
 
     from tpgrad.recovery.linear_operator import GradientOperator
@@ -61,12 +62,13 @@ def gradient(
     ----------
     u : array, `grid.shape + components`
         NaN and masked values are holes, which act as boundaries. A Dask array gives a lazy result
-        and an xarray `DataArray` a labelled one.
+        and an xarray `DataArray` a labelled one. A `Dataset` gives one for each variable.
     grid : Grid, meshio.Mesh or PyVista data set
         For a `DataArray`: leave it out to use the coordinates, or list the spatial dimensions.
-    method : {"biorthogonal", "orthogonal", "ppr"}
-        The paper's oblique projection, the L2 projection, or polynomial-preserving recovery. The
-        default is "biorthogonal", unless `order` is given.
+    method : {"biorthogonal", "orthogonal", "ppr", "spr", "auto"}
+        The paper's oblique projection, the L2 projection, polynomial-preserving recovery,
+        superconvergent patch recovery, or the most accurate for this mesh. The default is
+        "biorthogonal", unless `order` is given.
     edge_order : {2, 1}
         For "biorthogonal": 2 corrects the boundary to second order; 1 is the paper's operator.
     order : {2, 4, 6, 8}
@@ -87,7 +89,7 @@ def gradient(
     >>> gradient(x[:, None] ** 2 + y, Grid(x, y), method="ppr")[1, 0]
     array([2., 1.])
     """
-    if inputs.is_instance(u, "xarray", "DataArray"):
+    if labelled.is_labelled(u):
         if out is not None:
             raise TpgradError("out cannot be used with a DataArray; pass its values")
         options: GradientOptions = {
@@ -102,15 +104,15 @@ def gradient(
         from tpgrad.recovery import chunked
 
         return chunked.gradient(grid, _lazy_field(u, grid, out, merge), scheme)
-    field = inputs.numbers(u)
-    view, values = inputs.point_field(inputs.survey(grid, merge), field)
-    inputs.note_fallback(view, scheme)
+    values = inputs.numbers(u)
+    field = inputs.point_field(inputs.survey(grid, merge), values)
+    inputs.note_mesh(field.view, scheme, field.on_cells)
     if out is None:
-        return view.nodes.scatter(fields.gradient(view.domain, values, scheme))
-    _check_out(out, field, view.domain.dim)
-    if values.shape == field.shape and view.nodes.source is None:
-        return fields.gradient(view.domain, values, scheme, out)
-    out[...] = view.nodes.scatter(fields.gradient(view.domain, values, scheme))
+        return field.gradient(scheme)
+    _check_out(out, values, field.domain.dim)
+    if field.domain.shape == field.view.nodes.stored_shape and field.view.nodes.source is None:
+        return fields.gradient(field.domain, field.nodal, field.resolve(scheme), out)
+    out[...] = field.gradient(scheme)
     return out
 
 
@@ -136,20 +138,26 @@ def hessian(u: Any, grid: Any = None, *, merge: bool | None = None) -> Any:
     >>> hessian(x**2, Grid(x)).ravel().round(12)
     array([2., 2., 2., 2.])
     """
-    if inputs.is_instance(u, "xarray", "DataArray"):
+    if labelled.is_labelled(u):
         return labelled.apply(functools.partial(hessian, merge=merge), u, grid, "hessian")
     if inputs.is_instance(u, "dask.array", "Array"):
         from tpgrad.recovery import chunked
 
         return chunked.hessian(grid, _lazy_field(u, grid, None, merge))
-    view, values = inputs.point_field(inputs.survey(grid, merge), inputs.numbers(u))
-    return view.nodes.scatter(fields.hessian(view.domain, values))
+    return inputs.point_field(inputs.survey(grid, merge), inputs.numbers(u)).hessian()
 
 
-def derive(gradient: ArrayLike, name: str) -> Array:
+@overload
+def derive(gradient: Array, name: str) -> Array: ...
+@overload
+def derive(gradient: xarray.DataArray, name: str) -> xarray.DataArray: ...
+@overload
+def derive(gradient: ArrayLike, name: str) -> Array: ...
+def derive(gradient: Any, name: str) -> Any:
     """The "divergence", "curl", "strain" or "q_criterion" of a vector field, from its gradient.
 
-    `gradient` is `(..., c, dim)`, with c and dim each 2 or 3. Two components are x and y.
+    `gradient` is `(..., c, dim)`, with c and dim each 2 or 3. Two components are x and y. A
+    `DataArray` from `tpgrad.gradient` is read by its labels, and gives a labelled result.
 
     Examples
     --------
@@ -158,6 +166,8 @@ def derive(gradient: ArrayLike, name: str) -> Array:
     """
     if name not in derived.OF_VECTORS:
         raise unknown("derived quantity", name, derived.OF_VECTORS)
+    if inputs.is_instance(gradient, "xarray", "DataArray") and "direction" in gradient.coords:
+        return labelled.derive(gradient, name)
     values = inputs.numbers(gradient, "the gradient")
     if values.ndim < 2 or not set(values.shape[-2:]) <= {2, 3}:
         raise TpgradError(
@@ -185,7 +195,8 @@ def to_nodes(
     grid, merge
         As for `gradient`.
     method : {"biorthogonal", "orthogonal", "ppr"}
-        "biorthogonal" cannot overshoot cell constants; "ppr" is exact for linear fields.
+        "biorthogonal" cannot overshoot cell constants; "ppr" is exact for linear fields. "spr"
+        and "auto" mean "ppr" here.
     gauss : int, optional
         The number q of Gauss points along each axis of a cell. `cell_values` is then
         `cell_shape + (q**k,) + components`, with the cell's first axis running fastest.
@@ -206,8 +217,8 @@ def to_nodes(
     surveyed = inputs.survey(grid, merge)
     inputs.check_shape(values.shape, surveyed.stored, "cell_values", cells=True)
     inputs.checked_gauss(gauss)
-    view, nodal = sampled.to_nodes(surveyed, values, scheme.method, gauss, "cell_values")
-    return view.nodes.scatter(nodal)
+    way = "ppr" if scheme.method in ("spr", "auto") else scheme.method
+    return sampled.GaussField(surveyed, values, gauss, "cell_values", way).at_points()
 
 
 def estimate_error(
@@ -228,11 +239,12 @@ def estimate_error(
     Parameters
     ----------
     u, grid, method, edge_order, order, merge
-        As for `gradient`. Above degree 1, only "ppr" gives a sound estimate.
+        As for `gradient`. Above degree 1, only "ppr" and "spr" give a sound estimate.
     coefficient : array or name of a cell field, optional
         The k of each cell, such as a conductivity, for the energy norm.
     regions : array or name of a cell field, optional
-        A label for each cell. The gradient is free to jump between regions.
+        A label for each cell. The gradient is free to jump between regions. "folds" names the
+        smooth pieces of a shell.
 
     Examples
     --------
@@ -241,15 +253,15 @@ def estimate_error(
     0.0577
     """
     scheme = Scheme.choose(method, edge_order, order)
-    surveyed = inputs.survey(grid, merge, _cell_array(regions, grid))
-    view, values = inputs.point_field(surveyed, inputs.numbers(u))
-    inputs.note_fallback(view, scheme)
-    weights = _cell_array(coefficient, grid)
+    surveyed = inputs.survey(grid, merge, inputs.region_labels(regions, grid, merge))
+    field = inputs.point_field(surveyed, inputs.numbers(u))
+    inputs.note_mesh(field.view, scheme)
+    weights = inputs.cell_array(coefficient, grid)
     if weights is not None:
         weights = inputs.per_cell(
             inputs.numbers(weights, "coefficient"), surveyed.stored, "coefficient"
         )
-    return estimate(view, values, scheme, weights)
+    return field.estimate(scheme, weights)
 
 
 def operator(
@@ -278,8 +290,9 @@ def operator(
     surveyed = inputs.survey(grid, merge)
     if surveyed.stored.blanked is not None:
         raise TpgradError("a mesh with blanked points has no operator; use gradient")
-    inputs.note_fallback(surveyed.view(), scheme)
-    return GradientOperator(surveyed.view(), scheme)
+    view = surveyed.view()
+    inputs.note_mesh(view, scheme)
+    return GradientOperator(view, advice.resolve(scheme, view.domain))
 
 
 def _lazy_field(u: Any, grid: object, out: Array | None, merge: bool | None) -> Any:
@@ -314,14 +327,3 @@ def _gathered_by_cell(values: Array, grid: Grid) -> tuple[Array, int | None]:
     values = values.reshape(*split.ravel(), *components)
     values = np.moveaxis(values, range(1, 2 * rank, 2), range(2 * rank - 1, rank - 1, -1))
     return values.reshape(*grid.cell_shape, -1, *components), count
-
-
-def _cell_array(values: Any, grid: object) -> Any:
-    """`values`, or the mesh's cell field of that name."""
-    if not isinstance(values, str):
-        return inputs.joined_blocks(values, grid)
-    if isinstance(grid, Grid):
-        raise TpgradError(f"a Grid has no field named {values!r}; pass an array of cell values")
-    from tpgrad.io.fields import Fields
-
-    return Fields(inputs.dataset(grid)).labels(values)

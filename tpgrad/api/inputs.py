@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import sys
 from numbers import Integral
@@ -12,8 +13,9 @@ import numpy as np
 from tpgrad.arrays import Array
 from tpgrad.core.scheme import Scheme
 from tpgrad.errors import TpgradError, warn
-from tpgrad.recovery import sampled
-from tpgrad.recovery.survey import Stored, Survey, View
+from tpgrad.recovery import advice, sampled
+from tpgrad.recovery.survey import Stored, Survey
+from tpgrad.recovery.view import View
 from tpgrad.tensor.grid import Grid
 
 
@@ -121,8 +123,28 @@ def joined_blocks(values: Any, mesh: Any) -> Any:
     return values
 
 
-def point_field(surveyed: Survey, u: Array, name: str = "u") -> tuple[View, Array]:
-    """The view for the stored field `u`, and its values in the view's order."""
+def cell_array(values: Any, grid: object) -> Any:
+    """`values`, or the mesh's cell field of that name."""
+    if not isinstance(values, str):
+        return joined_blocks(values, grid)
+    if isinstance(grid, Grid):
+        raise TpgradError(f"a Grid has no field named {values!r}; pass an array of cell values")
+    from tpgrad.io.fields import Fields
+
+    return Fields(dataset(grid)).labels(values)
+
+
+def region_labels(regions: Any, grid: object, merge: bool | None) -> Any:
+    """As `cell_array`, where "folds" also names the smooth pieces of a shell."""
+    if not (isinstance(regions, str) and regions == "folds"):
+        return cell_array(regions, grid)
+    with contextlib.suppress(TpgradError):  # a field of that name comes first
+        return cell_array(regions, grid)
+    return survey(grid, merge).view().pieces()
+
+
+def point_field(surveyed: Survey, u: Array, name: str = "u") -> sampled.NodalField:
+    """The stored field `u`, if it fits the mesh."""
     check_shape(u.shape, surveyed.stored, name)
     return sampled.point_field(surveyed, u, name)
 
@@ -134,14 +156,26 @@ def checked_gauss(gauss: int | None) -> int:
     return int(gauss or 1)
 
 
-def note_fallback(view: View, scheme: Scheme) -> None:
-    """Say so if the biorthogonal method must give way to the patch fit on curved cells."""
-    if scheme.method == "biorthogonal" and not view.domain.grid:
-        elements = [element for element, _ in view.domain.mesh.groups]
-        if names := [e.name for e in elements if e.degree > 1 and not e.is_tensor]:
-            warn(
-                f"{' and '.join(names)} cells have no dual basis, so they take the patch fit (ppr)"
-            )
+def note_mesh(view: View, scheme: Scheme, on_cells: bool = False) -> None:
+    """Say where the mesh makes `scheme` work in a way that the caller might not expect."""
+    if view.on_folds:
+        warn(
+            f"the shell has sharp folds, so {view.on_folds} points get the mean of their sides' "
+            "gradients; regions='folds' (--regions folds) gives each side its own"
+            + ", and order falls to that of ppr"
+            * scheme.widens(view.domain.degree)
+        )
+    if view.domain.grid:
+        return
+    elements = [element for element, _ in view.domain.mesh.groups]
+    if not any(element.is_cube for element in elements):
+        names = " and ".join(element.name for element in elements)
+        warn(f"the mesh has only {names} cells; that works, but tpgrad is made for quads and hexes")
+        return
+    names = " and ".join(e.name for e in elements if e.degree > 1 and not e.is_tensor)
+    if names and scheme.method == "biorthogonal" and not on_cells:
+        fit = advice.best_fit(view.domain).method
+        warn(f"{names} cells have no dual basis, so they take the patch fit ({fit})")
 
 
 def dataset(mesh: object) -> Any:

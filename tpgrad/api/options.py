@@ -15,6 +15,7 @@ from tpgrad.recovery.derived import OF_VECTORS
 from tpgrad.recovery.estimate import check_fraction
 
 DERIVED = ("hessian", *OF_VECTORS, "nodal")
+PLACES = ("points", "cells")
 
 
 @dataclass(frozen=True)
@@ -33,12 +34,18 @@ class Options:
     gauss: int | None = None
     merge: bool | None = None
     overwrite: bool = False
+    source: str | None = None
+    at: str = "points"
+    limit: bool = False
 
     def __post_init__(self) -> None:
         _ = self.scheme, self.fields, checked_gauss(self.gauss)
         for name in self.derived:
             if name not in DERIVED:
                 raise unknown("derived quantity", name, DERIVED)
+        for option, place in ("source", self.source or PLACES[0]), ("at", self.at):
+            if place not in PLACES:
+                raise TpgradError(f"{option} must be 'points' or 'cells', not {place!r}")
         if not self.estimate and (self.coefficient is not None or self.mark is not None):
             raise TpgradError("coefficient and mark belong to the error estimate; ask for that too")
         if self.mark is not None:
@@ -53,6 +60,13 @@ class Options:
     def estimate_scheme(self) -> Scheme:
         """How to recover for the error estimate: by ppr, unless another way was asked for."""
         return self.scheme if self.method or self.edge_order or self.order else Scheme("ppr")
+
+    @property
+    def prefers_cells(self) -> bool:
+        """Whether a name that points and cells both have means the cells' array."""
+        if self.source:
+            return self.source == "cells"
+        return bool(self.gauss) or "nodal" in self.derived
 
     @property
     def fields(self) -> list[str]:

@@ -10,15 +10,17 @@ import numpy as np
 from tpgrad.api import inputs
 from tpgrad.api.options import Options
 from tpgrad.arrays import Array
+from tpgrad.core.scheme import Scheme
 from tpgrad.errors import TpgradError
 from tpgrad.io import results
-from tpgrad.io.datasets import Dataset, shallow_copy
+from tpgrad.io.datasets import Dataset, leaves, shallow_copy
 from tpgrad.io.fields import Field, Fields
 from tpgrad.io.geometry import defining_arrays, stored_geometry
 from tpgrad.io.regions import split_dataset
-from tpgrad.recovery import derived, fields, sampled
-from tpgrad.recovery.estimate import ErrorEstimate, estimate
-from tpgrad.recovery.survey import Survey, View
+from tpgrad.recovery import derived, sampled
+from tpgrad.recovery.estimate import ErrorEstimate
+from tpgrad.recovery.survey import Survey
+from tpgrad.recovery.view import View
 
 
 class Task(NamedTuple):
@@ -34,18 +36,16 @@ class Outcome(NamedTuple):
 
     task: Task
     view: View
+    scheme: Scheme  # the one that ran, so never "auto"
+    at_centres: bool  # whether the values were taken to lie at the cells' centres
     estimate: ErrorEstimate | None
 
 
 class Recoverer:
-    """Recovers with fixed options. A mesh is analysed again only if it differs from the last.
+    """Recovers with fixed options. A mesh is analysed again only if it differs from the last."""
 
-    `on_cells` says which field a name means where points and cells both have it.
-    """
-
-    def __init__(self, options: Options, on_cells: bool = False) -> None:
+    def __init__(self, options: Options) -> None:
         self.options = options
-        self._on_cells = on_cells or bool(options.gauss) or "nodal" in options.derived
         self.outcomes: list[Outcome] = []
         # If regions split the last mesh, the point that each of the result's points copies.
         self.point_source: Array | None = None
@@ -55,12 +55,12 @@ class Recoverer:
         """What will be done to `dataset`. Refuses, before any work, what cannot be."""
         options, present = self.options, Fields(dataset)
         if options.fields:
-            chosen = [present.find(name, self._on_cells) for name in options.fields]
+            chosen = [present.find(name, options.prefers_cells) for name in options.fields]
         else:
             roles = [
                 role for role in (options.regions, options.coefficient) if isinstance(role, str)
             ]
-            chosen = present.defaults(excluded=roles)
+            chosen = present.defaults(roles, options.source == "cells")
         tasks = [self._task(field, dataset) for field in chosen]
         for kind in options.derived:
             if not any(kind in task.kinds for task in tasks):
@@ -72,7 +72,7 @@ class Recoverer:
 
     def prepare(self, dataset: Dataset) -> Dataset:
         """The shallow copy of `dataset` that will take the results: split, if there are regions."""
-        regions = self._cell_array(dataset, self.options.regions)
+        regions = self._regions(dataset)
         if regions is None:
             return shallow_copy(dataset)
         result, self.point_source = split_dataset(dataset, regions)
@@ -81,12 +81,13 @@ class Recoverer:
     def __call__(self, dataset: Dataset) -> Dataset:
         """A shallow copy of `dataset` with the results added."""
         tasks, result = self.plan(dataset), self.prepare(dataset)
-        regions = self._cell_array(result, self.options.regions)
+        regions = self._regions(result)
         survey, arrays = self._survey(result, regions), Fields(result)
         self.outcomes = []
         for task in tasks:
             for kind, values in self._results(task, arrays, survey):
-                arrays.add(task.field, kind, values, self.options.overwrite)
+                on_cells = results.is_on_cells(kind, self.options.at)
+                arrays.add(task.field, kind, on_cells, values, self.options.overwrite)
         return result
 
     def _task(self, field: Field, dataset: Dataset) -> Task:
@@ -114,49 +115,47 @@ class Recoverer:
         return last[1]
 
     def _results(self, task: Task, arrays: Fields, survey: Survey) -> Iterator[tuple[str, Array]]:
-        options, name = self.options, repr(task.field.name)
+        options, name, in_cells = self.options, repr(task.field.name), self.options.at == "cells"
         values = inputs.numbers(arrays.values(task.field), name)
-        if not task.field.on_cells:
-            view, u = inputs.point_field(survey, values, name)
+        if task.field.on_cells:
+            values = values.reshape(len(values), -1, task.components) if options.gauss else values
+            field: sampled.NodalField = sampled.cell_field(survey, values, options.gauss, name)
         else:
-            if options.gauss:
-                values = values.reshape(len(values), -1, task.components)
-            view, u = sampled.cell_field(survey, values, options.gauss, name)
-        inputs.note_fallback(view, options.scheme)
-        gradient = view.nodes.scatter(fields.gradient(view.domain, u, options.scheme))
-        error = None
+            field = inputs.point_field(survey, values, name)
+        inputs.note_mesh(field.view, options.scheme, field.on_cells)
+        gradient, error = field.gradient(options.scheme, in_cells, options.limit), None
         for kind in task.kinds:
             if kind == "gradient":
                 yield kind, results.as_vector_rows(gradient)
             elif kind == "hessian":
-                yield (
-                    kind,
-                    results.as_vector_rows(view.nodes.scatter(fields.hessian(view.domain, u))),
-                )
+                yield kind, results.as_vector_rows(field.hessian(in_cells))
             elif kind == "nodal":
-                yield kind, view.nodes.scatter(u)
+                yield kind, field.at_points(options.limit)
             elif kind in derived.OF_VECTORS:
-                yield kind, derived.OF_VECTORS[kind](_in_space(gradient, view))
+                yield kind, derived.OF_VECTORS[kind](_in_space(gradient, field.view))
             else:
-                error = error or self._estimate(view, u, arrays.dataset)
-                yield (
-                    kind,
-                    error.mark(options.mark) if kind == "marked" and options.mark else error.cells,
-                )
-        self.outcomes.append(Outcome(task, view, error))
+                error = error or field.estimate(options.estimate_scheme, self._weights(arrays))
+                marks = kind == "marked" and options.mark
+                yield kind, error.mark(marks) if marks else error.cells
+        scheme = field.resolve(options.scheme)
+        self.outcomes.append(Outcome(task, field.view, scheme, field.on_cells, error))
 
-    def _estimate(self, view: View, u: Array, dataset: Dataset) -> ErrorEstimate:
-        weights = self._cell_array(dataset, self.options.coefficient)
-        if weights is not None:
-            weights = inputs.numbers(weights, "coefficient")
-        return estimate(view, u, self.options.estimate_scheme, weights)
+    def _weights(self, arrays: Fields) -> Array | None:
+        given = inputs.cell_array(self.options.coefficient, arrays.dataset)
+        weights = self._per_cell(given, arrays.dataset)
+        return None if weights is None else inputs.numbers(weights, "coefficient")
+
+    def _regions(self, dataset: Dataset) -> Array | None:
+        given = inputs.region_labels(self.options.regions, dataset, self.options.merge)
+        return self._per_cell(given, dataset)
 
     @staticmethod
-    def _cell_array(dataset: Dataset, given: Any) -> Array | None:
+    def _per_cell(given: Any, dataset: Dataset) -> Array | None:
         if given is None:
             return None
-        if isinstance(given, str):
-            return Fields(dataset).labels(given)
+        count = sum(leaf.GetNumberOfCells() for leaf in leaves(dataset))
+        if np.shape(given) == (count,):  # which spares a look at the geometry
+            return np.asarray(given)
         return inputs.per_cell(given, stored_geometry(dataset), "an array of cell values")
 
 

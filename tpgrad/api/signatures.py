@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, TypeAlias, TypedDict, TypeVar
+from typing import TYPE_CHECKING, Literal, TypeAlias, TypedDict, TypeVar
 
 from numpy.typing import ArrayLike
 
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from tpgrad.tensor.grid import Grid
 
 PathLike: TypeAlias = str | os.PathLike[str]
+Place: TypeAlias = Literal["points", "cells"]
 Names: TypeAlias = str | Sequence[str]
 PyVistaMesh: TypeAlias = "pyvista.DataSet | pyvista.MultiBlock"
 AnyMesh: TypeAlias = "PyVistaMesh | meshio.Mesh"
@@ -46,3 +47,6 @@ class RecoverOptions(GradientOptions, total=False):
     mark: float | None
     gauss: int | None
     overwrite: bool
+    source: Place | None
+    at: Place
+    limit: bool

@@ -6,7 +6,7 @@ import argparse
 from pathlib import Path
 from typing import Any, NoReturn
 
-from tpgrad.api.options import DERIVED
+from tpgrad.api.options import DERIVED, PLACES
 from tpgrad.core.scheme import METHODS
 from tpgrad.errors import TpgradError
 
@@ -70,6 +70,7 @@ def _add_recover(recover: argparse.ArgumentParser) -> None:
     add("-o", "--output", type=Path, metavar="OUT", help="default: <name>_recovered, beside IN")
     add("-f", "--field", action="append", help="may be repeated; default: every floating-point one")
     _add_shared(recover)
+    add("--at", choices=PLACES, default="points", help="where the results go; default: points")
     add("--derive", action="append", metavar="NAME", help=f"also add: {', '.join(DERIVED)}")
     add("--estimate", action="store_true", help="add an error indicator to each cell")
     add("--coefficient", metavar="CELL_FIELD", help="weight the estimate, for the energy norm")
@@ -109,7 +110,9 @@ def _add_plot(plot: argparse.ArgumentParser) -> None:
 
 def _add_shared(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
-    add("--method", metavar="M", help=f"{METHODS[0]} (the default), {' or '.join(METHODS[1:])}")
+    add("--method", metavar="M", help=f"{METHODS[0]} (the default), {', '.join(METHODS[1:])}")
     add("--edge-order", type=int, metavar="N", help="for biorthogonal: 2 (the default) or 1")
     add("--order", type=int, metavar="N", help="for ppr on a structured block: 4, 6 or 8")
-    add("--regions", metavar="CELL_FIELD", help="recover within each material; 'block' for blocks")
+    add("--regions", metavar="CELL_FIELD", help="recover within each material; or block, or folds")
+    add("--source", choices=PLACES, help="which array a name on both means; default: points")
+    add("--limit", action="store_true", default=None, help="for shocks: no reversed slopes")

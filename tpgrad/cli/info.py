@@ -9,7 +9,7 @@ from tpgrad.cli.report import say
 from tpgrad.io.fields import Fields
 from tpgrad.io.geometry import stored_geometry
 from tpgrad.io.readers import open_series
-from tpgrad.recovery.domain import Domain
+from tpgrad.recovery.advice import DEFAULT, advise
 from tpgrad.recovery.survey import Survey
 from tpgrad.tensor.smoothness import smoothness
 
@@ -33,24 +33,17 @@ def run(arguments: Namespace) -> None:
         say("" if index else "Fields", f"{field.name:<{width}}  {kind}")
     if not fields:
         say("Fields", "none")
-    spacing, method = _advice(view.domain)
-    say("Spacing", spacing)
-    say("Method", method)
-
-
-def _advice(domain: Domain) -> tuple[str, str]:
-    """How well the paper's mesh condition holds, and the method that this calls for."""
-    any_mesh = "use --method ppr, which keeps its order on any mesh"
-    if not domain.grid:
-        return "the mesh condition is defined only on a structured block", any_mesh
-    measured = smoothness(domain.grid)
-    spacing = (
-        f"the mesh condition is {'met' if measured.is_met else 'not met'}: neighbouring cells "
-        f"differ by up to {measured.jump:.0%} of the largest (C = {measured.constant:.1f})"
-    )
-    if domain.degree > 1:
-        return spacing, "use --method ppr, which alone gains an order on elements above degree 1"
-    return (
-        spacing,
-        "biorthogonal, the default, is second order here" if measured.is_met else any_mesh,
-    )
+    if grid := view.domain.grid:
+        measured = smoothness(grid)
+        say(
+            "Spacing",
+            f"the mesh condition is {'met' if measured.is_met else 'not met'}: neighbouring cells "
+            f"differ by up to {measured.jump:.0%} of the largest (C = {measured.constant:.1f}), "
+            f"and leave a steady grading by up to {measured.roughness:.0%}",
+        )
+    places = sorted({field.on_cells for field in fields}) or [False]
+    for on_cells in places:
+        scheme, reason = advise(view.domain, on_cells)
+        choice = f"{scheme.method}, the default" if scheme == DEFAULT else f"--method {scheme}"
+        values = f"for {'cell' if on_cells else 'point'} values"
+        say("Method" * (on_cells == places[0]), f"{values}, use {choice}: {reason}")

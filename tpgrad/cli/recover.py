@@ -15,10 +15,12 @@ from tpgrad.cli.report import say
 from tpgrad.errors import TpgradError
 from tpgrad.io import results, writers
 from tpgrad.io.datasets import Dataset
+from tpgrad.io.fields import Fields
 from tpgrad.io.readers import open_series
 from tpgrad.io.readers.series import Series
 from tpgrad.io.writers.atomic import earlier_parts
 from tpgrad.io.writers.vtk_files import fitting_ending
+from tpgrad.recovery.advice import advise
 
 
 def run(arguments: Namespace) -> None:
@@ -31,7 +33,7 @@ def run(arguments: Namespace) -> None:
     steps = _steps(series, arguments.time, output)
     # A list that is emptied, so that no name holds on to the first step while later ones are read.
     first = [series.step(steps[0])]
-    found = report.contents(first[0])
+    found, shared = report.contents(first[0]), Fields(first[0]).on_both()
     if len(steps) > 1 or (output and output.suffix.lower() == ".pvd"):
         output = output or _beside(series, ".pvd")
         writers.write_series(output, _recovered_steps(series, steps, first, recoverer))
@@ -43,7 +45,7 @@ def run(arguments: Namespace) -> None:
         writers.write_dataset(output, recoverer(prepared))
 
     say("Read", f"{series.path}: {found}")
-    _describe(recoverer)
+    _describe(recoverer, shared)
     if len(steps) == 1 and len(series) > 1:
         last = "the last step, " * (steps[0] == len(series) - 1)
         when = f"{last}index {steps[0]} of {len(series)} steps, at time {series.times[steps[0]]:g}"
@@ -84,15 +86,32 @@ def _recovered_steps(
         yield time, recoverer(first.pop() if first else series.step(step))
 
 
-def _describe(recoverer: Recoverer) -> None:
-    """Say what was done, for the last step if there were several."""
-    outcomes, scheme = recoverer.outcomes, recoverer.options.scheme
+def _describe(recoverer: Recoverer, shared: set[str]) -> None:
+    """Say what was done, for the last step if there were several.
+
+    `shared` has the names that both points and cells have.
+    """
+    outcomes, options = recoverer.outcomes, recoverer.options
     for structure in dict.fromkeys(report.structure(outcome.view) for outcome in outcomes):
-        say("Mesh", structure + "; split by regions" * bool(recoverer.options.regions))
-    paths = dict.fromkeys(outcome.view.domain.path(scheme) for outcome in outcomes)
-    say("Method", f"{scheme}; {' and '.join(paths)}")
-    say("Added", ", ".join(f"{o.task.field.name}_{k}" for o in outcomes for k in o.task.kinds))
-    for task, _, error in outcomes:
+        say("Mesh", structure + "; split by regions" * bool(options.regions))
+    for on_cells, place in (False, "point"), (True, "cell"):
+        if used := [o.task.field for o in outcomes if o.task.field.on_cells == on_cells]:
+            other = "points" if on_cells else "cells"
+            choice = f"; for those on the {other} too, see --source" * bool(
+                shared.intersection(field.name for field in used)
+            )
+            say("Used", f"{place} values of {', '.join(field.name for field in used)}{choice}")
+    ways = dict.fromkeys(report.way(o.view.domain, o.scheme, o.at_centres) for o in outcomes)
+    for method in dict.fromkeys(method for method, _ in ways):
+        how = "; ".join(way for other, way in ways if other == method)
+        say("Method", f"{method}{' (chosen by auto)' * (options.method == 'auto')}; {how}")
+    if not (options.method or options.edge_order or options.order):
+        advised = (advise(outcome.view.domain, outcome.at_centres) for outcome in outcomes)
+        if better := next((one for one in advised if one.scheme != options.scheme), None):
+            say("Advice", f"--method auto would choose {better.scheme}: {better.reason}")
+    added = ", ".join(f"{o.task.field.name}_{k}" for o in outcomes for k in o.task.kinds)
+    say("Added", added + ", at the cells' centres" * (options.at == "cells"))
+    for task, *_, error in outcomes:
         if error:
             share = f"{100 * error.relative:.3g}% of the gradient"
             say("Estimate", f"{task.field.name}: error {error.total:.4g}, {share}")

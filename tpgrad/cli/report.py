@@ -9,8 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from tpgrad.core.scheme import Scheme
 from tpgrad.errors import TpgradError
-from tpgrad.recovery.survey import View
+from tpgrad.recovery.cells import fits_first
+from tpgrad.recovery.domain import Domain
+from tpgrad.recovery.thin import ThinRecovery
+from tpgrad.recovery.view import View
+from tpgrad.unstructured.gradient import MeshRecovery, fit_method
 
 
 def say(label: str, text: str) -> None:
@@ -51,12 +56,32 @@ def structure(view: View) -> str:
         text = f"one structured block, {kind}, {sizes} nodes"
     else:
         text = "unstructured (not one block)"
+        text += ", one cell thick" * bool(domain.layer)
+        if hanging := domain.mesh.flattened.hanging:
+            text += f", with {counted(int(hanging.nodes.sum()), 'hanging node')}"
     text += f", degree {domain.degree}" * (domain.degree > 1)
     text += f"; {counted(view.joined, 'repeated point')} joined" * bool(view.joined)
     unused = 0 if view.nodes.target is None else int((view.nodes.target < 0).sum())
     return text + f"; NaN at {counted(unused, 'point')} in no {domain.cell_dim}D cell" * bool(
         unused
     )
+
+
+def way(domain: Domain, scheme: Scheme, at_centres: bool) -> tuple[str, str]:
+    """The method that ran, and the way in which it was computed."""
+    if at_centres:
+        rule = "patch fits" if fits_first(domain, scheme) else "the 1D rule along mesh lines"
+        return str(scheme), f"for cell values, {rule} through the centres"
+    recovery = domain.recovery(scheme)
+    if isinstance(recovery, ThinRecovery):
+        recovery = recovery.within
+    if not isinstance(recovery, MeshRecovery):
+        return str(scheme), "Kronecker path, axis by axis"
+    if scheme.method == "orthogonal":
+        return str(scheme), "general path, by conjugate gradients"
+    if recovery.averages:
+        return str(scheme), "general path, by cell-wise averages"
+    return fit_method(recovery.mesh, scheme), "general path, by patch fits"
 
 
 def refuse_input(output: Path, inputs: Sequence[Path], replaced: Sequence[Path] = ()) -> None:

@@ -24,6 +24,8 @@ def first_derivative(space: Space, scheme: Scheme) -> Stencil:
         if scheme.widens(space.degree) or space.degree == 1:
             return _interpolation(space, (scheme.order or 2) + 1)
         return _polynomial_preserving(space)
+    if scheme.method == "spr":
+        return _interpolation(space, 3) if space.degree == 1 else _superconvergent(space)
     if scheme.method == "orthogonal":
         return replace(_tested_derivative(space, "hat"), mass=space.mass_matrix())
     moments = _tested_derivative(space, "dual")
@@ -146,6 +148,17 @@ def _window_stencil(
 def _polynomial_preserving(space: Space, derivative: int = 1) -> Stencil:
     entries = _blended_fits(space, None, space.degree + 1, derivative)
     return Stencil.assemble(*entries, space.size, bool(space.period))
+
+
+def _superconvergent(space: Space) -> Stencil:
+    """Zienkiewicz and Zhu's recovery: the fit to the raw slopes at each cell's p Gauss points."""
+    p, (points, _) = space.degree, gauss(space.degree)
+    weights, rows, samples = _blended_fits(space, points, p)
+    slopes = basis.lagrange(space.local_nodes, points, derivative=1) / space.widths[:, None, None]
+    cells, point = np.divmod(samples, p)
+    entries = weights[..., None] * slopes[cells % space.cell_count, point]
+    columns = cells[..., None] * p + np.arange(p + 1)
+    return Stencil.assemble(entries, rows[..., None], columns, space.size, bool(space.period))
 
 
 def _blended_fits(

@@ -7,7 +7,7 @@ from typing import Literal, get_args
 
 from tpgrad.errors import TpgradError, unknown
 
-Method = Literal["biorthogonal", "orthogonal", "ppr"]
+Method = Literal["biorthogonal", "orthogonal", "ppr", "spr", "auto"]
 METHODS: tuple[str, ...] = get_args(Method)
 EDGE_ORDERS = (1, 2)
 ORDERS = (2, 4, 6, 8)

@@ -52,13 +52,19 @@ class Fields:
             raise unknown("field", name, (field.name for field in self.all))
         return min(matches, key=lambda field: field.on_cells != on_cells)
 
-    def defaults(self, excluded: Iterable[str] = ()) -> list[Field]:
+    def on_both(self) -> set[str]:
+        """The names that points and cells both have."""
+        return {f.name for f in self.all if f.on_cells} & {
+            f.name for f in self.all if not f.on_cells
+        }
+
+    def defaults(self, excluded: Iterable[str] = (), on_cells: bool = False) -> list[Field]:
         """Every floating-point field, or else every numeric one, but for ids and results."""
         names = {field.name for field in self.all}
         candidates = [
             field
             for field in self.all
-            if field is self.find(field.name)
+            if field is self.find(field.name, on_cells)
             and not (field.is_result or field.name in excluded or _BOOKKEEPING.search(field.name))
             and (results.split_name(field.name) or [None])[0] not in names
         ]
@@ -98,9 +104,9 @@ class Fields:
             )
         raise unknown("scalar cell field", name, [*scalars, *blocks])
 
-    def add(self, field: Field, kind: str, values: Array, overwrite: bool) -> None:
+    def add(self, field: Field, kind: str, on_cells: bool, values: Array, overwrite: bool) -> None:
         """Add a result for `field` to the blocks that have it."""
-        name, on_cells = f"{field.name}_{kind}", kind in results.ON_CELLS
+        name = f"{field.name}_{kind}"
         ends = np.cumsum([_count(leaf, on_cells) for leaf in self._leaves])
         for leaf, part in zip(self._leaves, np.split(as_table(values), ends[:-1]), strict=True):
             if not _data(leaf, field.on_cells).HasArray(field.name):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections import defaultdict
 from collections.abc import Iterator
 
@@ -12,8 +11,8 @@ from tpgrad.arrays import Array
 from tpgrad.errors import TpgradError
 from tpgrad.io import cell_types, datasets
 from tpgrad.io.datasets import CellList, Dataset
-from tpgrad.mesh.elements import Element
-from tpgrad.mesh.mesh import Cells, Mesh
+from tpgrad.mesh.elements import Cells, Element, with_own_spacing
+from tpgrad.mesh.mesh import Mesh
 from tpgrad.recovery.survey import Stored
 from tpgrad.tensor.grid import Grid, named_space
 from tpgrad.tensor.lattice import as_coordinates, check_finite
@@ -35,13 +34,11 @@ def stored_geometry(dataset: Dataset, dim: int = 3) -> Stored:
     else:
         geometry = mesh_of(leaves, hidden, dim)
         structured = all(map(datasets.is_structured, leaves))
-        if not structured and not any(e.is_cube and e.dim > 1 for e, _ in geometry.groups):
-            names = " and ".join(element.name for element, _ in geometry.groups)
-            raise TpgradError(f"the mesh has only {names} cells; tpgrad needs quads or hexes")
+        if not structured and geometry.cell_dim < 2:
+            raise TpgradError("the mesh has only line cells; tpgrad needs quads or hexes")
     has_ghosts = bool((cell_flags & DUPLICATE_CELL).any())
-    return Stored(
-        geometry, blanked.shape, hidden.shape, has_ghosts, blanked if blanked.any() else None
-    )
+    masks = (mask if mask.any() else None for mask in (blanked, hidden))
+    return Stored(geometry, blanked.shape, hidden.shape, has_ghosts, *masks)
 
 
 def defining_arrays(dataset: Dataset) -> list[Array]:
@@ -82,7 +79,10 @@ def mesh_of(leaves: list[Dataset], hidden: Array, dim: int = 3) -> Mesh:
         raise TpgradError("every cell of the mesh is blanked, so there is nothing to recover on")
     points = as_coordinates(_joined([datasets.points_of(leaf) for leaf in leaves]))
     check_finite(points)
-    groups = [Cells(e, _joined([nodes for _, nodes in parts])) for e, parts in found.items()]
+    groups = [
+        with_own_spacing(Cells(element, _joined([nodes for _, nodes in parts])), points)
+        for element, parts in found.items()
+    ]
     ids = _joined([ids for parts in found.values() for ids, _ in parts])
     return Mesh(np.ascontiguousarray(points[:, :dim]), groups, ids)
 
@@ -120,9 +120,7 @@ def _grid(leaf: Dataset) -> Grid:
     """VTK runs fastest along i, so its arrays are those of a grid with the axes (k, j, i)."""
     shape = datasets.dimensions(leaf)[::-1]
     if leaf.IsA("vtkStructuredGrid"):
-        cell_shape = [max(1, size - 1) for size in shape]
-        cells = np.arange(math.prod(cell_shape)).reshape(cell_shape)
-        return Grid.from_points(datasets.points_of(leaf).reshape(*shape, 3), 1, cells)
+        return Grid.curvilinear(datasets.points_of(leaf).reshape(*shape, 3))
     axes, origin, directions = datasets.rectilinear_axes(leaf)
     spaces = [named_space(name, axis) for name, axis in zip("xyz", axes, strict=True)]
     return Grid.affine(spaces[::-1], origin, directions[::-1])

@@ -14,7 +14,11 @@ from tpgrad.io.datasets import VtkArray
 KINDS = (
     "gradient", "hessian", "divergence", "curl", "strain", "q_criterion", "nodal", "error", "marked"
 )  # fmt: skip
-ON_CELLS = ("error", "marked")
+
+
+def is_on_cells(kind: str, at: str) -> bool:
+    """Whether a result is a cell array, when derivatives are wanted `at` "points" or "cells"."""
+    return kind in ("error", "marked") or (at == "cells" and kind != "nodal")
 
 
 def split_name(name: str) -> tuple[str, str] | None:

@@ -1,8 +1,8 @@
-"""The nodes on a mesh's boundary, found without matching faces.
+"""The nodes on a mesh's open faces, found without matching faces.
 
 Each face gets a 64-bit hash of its set of nodes, and each node the XOR of its faces' hashes. An
 inner face appears twice and cancels, so exactly the boundary nodes are left with something, up to
-a chance of 2⁻⁶⁴ each. The two sides of a hanging node do not match and count as boundary too.
+a chance of 2⁻⁶⁴ each. The two sides of a hanging node do not match, and are open too.
 """
 
 from __future__ import annotations

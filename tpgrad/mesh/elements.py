@@ -9,12 +9,15 @@ from __future__ import annotations
 import functools
 import itertools
 import math
+from collections.abc import Iterable, Iterator
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
 
-from tpgrad.arrays import Array
+from tpgrad.arrays import Array, norm
+from tpgrad.core.basis import nearest_family
 from tpgrad.core.quadrature import gauss
 from tpgrad.errors import TpgradError
 
@@ -71,6 +74,32 @@ class Element:
         far_sides = [1 - self.nodes[:, axes].sum(axis=1) for axes in self._factor_axes]
         on_face: Array = np.abs(np.vstack([self.nodes.T, *far_sides])) < 1e-9
         return on_face
+
+    def gauss_points(self, count: int) -> Array:
+        """`count` points along each axis, the first axis fastest; for 1, the centre."""
+        if count == 1:
+            return self.centre[None]
+        points = self.quadrature(count)[0]
+        return points[:, ::-1] if self.is_cube else points
+
+    @cached_property
+    def face_normals(self) -> Array:
+        """An outward normal of each face, `(faces, k)`. On a cube, face a + k is opposite a."""
+        far_sides = [np.isin(range(self.dim), axes) for axes in self._factor_axes]
+        return np.vstack([-np.eye(self.dim), *far_sides])[: len(self.faces)]
+
+    @cached_property
+    def face_centres(self) -> Array:
+        """The middle of each face, `(faces, k)`."""
+        corners = self.faces[:, self.vertices]
+        centres: Array = corners @ self.nodes[self.vertices] / corners.sum(axis=1)[:, None]
+        return centres
+
+    @cached_property
+    def edges(self) -> Array:
+        """The pairs `(edges, 2)` of vertices that an edge joins."""
+        corners = self.faces[:, self.vertices].astype(int)
+        return self.vertices[np.argwhere(np.triu(corners.T @ corners >= self.dim - 1, 1))]
 
     @cached_property
     def hats(self) -> Array:
@@ -142,6 +171,43 @@ class Pyramid(Element):
         """As for `Element`."""
         on_face: Array = (self._cube.faces @ self._fold > 0)[:-1]
         return on_face
+
+    @cached_property
+    def face_centres(self) -> Array:
+        """As for `Element`."""
+        return self._cube.face_centres[:-1]
+
+
+class Cells(NamedTuple):
+    """Cells of one element, as rows `(m, n)` of node indices."""
+
+    element: Element
+    nodes: Array
+
+
+def numbered(groups: Iterable[Cells]) -> Iterator[tuple[Element, Array, slice]]:
+    """Each group's element, its nodes, and its range when the cells are numbered in turn."""
+    start = 0
+    for element, nodes in groups:
+        yield element, nodes, slice(start, start + len(nodes))
+        start += len(nodes)
+
+
+def with_own_spacing(cells: Cells, points: Array) -> Cells:
+    """The same cells, on Gauss–Lobatto reference nodes if that is how their nodes are spaced.
+
+    Files call such cells Lagrange cells all the same, which would bend straight ones inside.
+    """
+    element, nodes = cells
+    if not element.is_tensor or element.degree < 3:  # the two families agree
+        return cells
+    lines = points[nodes[:: 1 + len(nodes) // 1000][:, element.lattice]].astype(float)
+    chords = norm(np.diff(lines, axis=-2)).reshape(-1, element.degree).sum(axis=0)
+    family = nearest_family(np.cumsum([0, *chords]) / (chords.sum() or 1))
+    places = family[np.rint(element.nodes * element.degree).astype(int)].round(14)
+    if np.allclose(places, element.nodes):
+        return cells
+    return Cells(Element(element.name, element.factors, places), nodes)
 
 
 @functools.cache

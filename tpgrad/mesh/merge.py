@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tpgrad.arrays import Array, Sparse, as_table, norm, sparse
+from tpgrad.arrays import Array, Sparse, as_table, components, norm, pattern
+from tpgrad.mesh.faces import list_faces
 from tpgrad.mesh.mesh import Mesh
 
 # Points coincide within this fraction of the thickness of the cells around them.
@@ -78,6 +79,53 @@ def _crowded(points: Array, radii: Array) -> Array:
     return crowded
 
 
+def across_faces(mesh: Mesh, pairs: Array) -> Array:
+    """The `pairs` of coincident points that belong together, and do not merely touch.
+
+    They do if their cells meet at a face, matching or with hanging nodes; if they are in one cell;
+    or if one of them is in no cell, as a point of a separate boundary surface is.
+    """
+    if not len(pairs):
+        return pairs
+    twins = representatives(mesh.size, pairs)
+    joined = mesh.renumbered(mesh.points, twins)
+    used = mesh.nodes_of()[pairs].all(axis=1)
+    repeated = np.zeros(mesh.size, bool)
+    repeated[pairs[used]] = True
+    near = np.flatnonzero(touching := mesh.touching(repeated))
+    if not near.size:
+        return pairs
+    faces = list_faces(joined.with_cells(touching).groups)
+    neighbours = np.concatenate([near[faces.cells[faces.matches()]], np.c_[near, near]])
+    kept = _in_neighbours(mesh, pairs, neighbours)
+    bodies = components(pairs[kept], mesh.size)[pairs[used]]
+    if (bodies[:, 0] != bodies[:, 1]).any() and joined.hanging:
+        kept |= _in_neighbours(mesh, pairs, joined.hanging.neighbours)
+    bodies = components(pairs[kept], mesh.size)[pairs]
+    together: Array = pairs[(bodies[:, 0] == bodies[:, 1]) | ~used]
+    return together
+
+
+def _in_neighbours(mesh: Mesh, pairs: Array, neighbours: Array) -> Array:
+    """Which `pairs` of points have one in each of the two cells of a row of `neighbours`."""
+    around, links = mesh.cells_at, _graph(mesh.cell_count, neighbours)
+    across = (around[pairs[:, 0]] @ (links + links.T)).multiply(around[pairs[:, 1]])
+    return np.ravel(across.sum(axis=1)) > 0
+
+
+def joined_points(mesh: Mesh, pairs: Array, joined: Array) -> Array:
+    """For each point, the one that stands for it when the pairs in the mask `joined` are one.
+
+    A point in no cell has no say. It follows one twin that is in a cell: a joined one, if it can.
+    """
+    used = mesh.nodes_of()[pairs]
+    twins = representatives(mesh.size, pairs[joined & used.all(axis=1)])
+    mixed = np.flatnonzero(used.sum(axis=1) == 1)
+    mixed = mixed[np.argsort(joined[mixed], kind="stable")]
+    twins[pairs[mixed][~used[mixed]]] = twins[pairs[mixed][used[mixed]]]
+    return twins
+
+
 def agreeing_pairs(mesh: Mesh, pairs: Array, values: Array) -> Joins:
     """Join coincident points where `values` `(n, ...)` agree, and keep them apart where not."""
     table = as_table(values)
@@ -93,6 +141,7 @@ def agreeing_pairs(mesh: Mesh, pairs: Array, values: Array) -> Joins:
     allowed = JUMP_TOLERANCE * _variation(mesh, table, pairs) + 8 * eps * np.abs(known).max()
     torn = gap.max(axis=1) > allowed
     joined = ~(torn | holes_differ)
+    torn &= mesh.nodes_of()[pairs].all(axis=1)
     if torn.any():
         joined &= ~_agree_by_chance(mesh, pairs, torn, joined)
     return Joins(joined, len(np.unique(representatives(mesh.size, pairs)[pairs[torn, 0]])))
@@ -119,18 +168,14 @@ def _agree_by_chance(mesh: Mesh, pairs: Array, torn: Array, joined: Array) -> Ar
     """
     around = mesh.cells_at
     torn_cells = around.T @ _graph(mesh.size, pairs[torn]) @ around
-    across = (around[pairs[:, 0]] @ (torn_cells + torn_cells.T)).multiply(around[pairs[:, 1]])
-    by_chance = joined & (np.ravel(across.sum(axis=1)) > 0)
+    by_chance = joined & _in_neighbours(mesh, pairs, np.stack(torn_cells.nonzero(), axis=1))
     place = representatives(mesh.size, pairs)[pairs[:, 0]]
     return np.isin(place, place[by_chance])
 
 
 def representatives(size: int, pairs: Array) -> Array:
     """For each of `size` points, the first point that it is joined to by way of `pairs`."""
-    from scipy.sparse.csgraph import connected_components
-
-    count, labels = connected_components(_graph(size, pairs), directed=False)
-    first = np.empty(count, int)
+    labels, first = components(pairs, size), np.empty(size, int)
     first[labels[::-1]] = np.arange(size)[::-1]
     return np.asarray(first[labels])
 
@@ -147,4 +192,4 @@ def first_twins(mesh: Mesh) -> Array:
 
 
 def _graph(size: int, pairs: Array) -> Sparse:
-    return sparse(np.ones(len(pairs)), pairs[:, 0], pairs[:, 1], (size, size))
+    return pattern(pairs[:, 0], pairs[:, 1], (size, size))

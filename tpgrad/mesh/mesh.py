@@ -4,23 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
-from tpgrad.arrays import Array, Sparse, batches, norm
+from tpgrad.arrays import Array, Sparse, as_table, batches, norm
 from tpgrad.mesh.boundary import boundary_nodes
-from tpgrad.mesh.elements import Element, tensor_element
+from tpgrad.mesh.elements import Cells, Element, numbered, tensor_element
+from tpgrad.mesh.hanging import Hanging, find_hanging
 from tpgrad.tensor.grid import Grid
 from tpgrad.tensor.jacobian import reciprocal
 from tpgrad.tensor.lattice import cell_nodes
-
-
-class Cells(NamedTuple):
-    """Cells of one element, as rows `(m, n)` of node indices."""
-
-    element: Element
-    nodes: Array
 
 
 class Mesh:
@@ -39,10 +32,7 @@ class Mesh:
 
     def each_group(self) -> Iterator[tuple[Element, Array, slice]]:
         """Each group's element, its nodes, and its range in the numbering of cells."""
-        start = 0
-        for element, nodes in self.groups:
-            yield element, nodes, slice(start, start + len(nodes))
-            start += len(nodes)
+        return numbered(self.groups)
 
     def differences(self, values: Array, nodes: Array) -> Array:
         """`values` at the cells `nodes` less each cell's first, which keeps a slope's digits."""
@@ -60,6 +50,13 @@ class Mesh:
         for _, nodes, cells in self.each_group():
             marked[nodes if chosen is None else nodes[chosen[cells]]] = True
         return marked
+
+    def within(self, marked: Array, rings: int) -> Array:
+        """Which cells lie within `rings` of the nodes in the mask `marked`."""
+        cells = self.touching(marked)
+        for _ in range(rings - 1):
+            cells = self.touching(self.nodes_of(cells))
+        return cells
 
     def with_cells(self, chosen: Array) -> Mesh:
         """The cells in the mask `chosen`, on the same points."""
@@ -97,9 +94,35 @@ class Mesh:
         return Mesh(self.points.take(self.varying_columns, axis=1), self.groups, self.cell_ids)
 
     @cached_property
+    def on_open_faces(self) -> Array:
+        """The mask of nodes on a face that no second cell has."""
+        return boundary_nodes(self.groups, self.size)
+
+    @cached_property
+    def hanging(self) -> Hanging | None:
+        """The places where finer cells meet a coarser one, if there are any."""
+        return find_hanging(self.points, self.groups, self.on_open_faces)
+
+    @property
     def on_boundary(self) -> Array:
         """The mask of boundary nodes."""
-        return boundary_nodes(self.groups, self.size)
+        return self.hanging.on_boundary if self.hanging else self.on_open_faces
+
+    @cached_property
+    def centres(self) -> Array:
+        """Where the value of each cell lies, `(cells, dim)`: at its parametric centre."""
+        return self.interpolate(self.points, 1)
+
+    def interpolate(self, values: Array, count: int) -> Array:
+        """Nodal `values` `(n, c)` at the cells' `gauss_points`, `(cells · count^k, c)`."""
+        with np.errstate(invalid="ignore"):
+            return np.concatenate(
+                [
+                    as_table(element.shapes(element.gauss_points(count)) @ values[nodes[part]], 2)
+                    for element, nodes in self.groups
+                    for part in batches(len(nodes), element.size * values.shape[1])
+                ]
+            )
 
     @cached_property
     def incidence(self) -> Sparse:
@@ -118,20 +141,42 @@ class Mesh:
         """The `(nodes, cells)` pattern: the cells around each node."""
         return self.incidence.T.tocsr()
 
-    def thickness(self, chosen: Array) -> Array:
-        """The least distance between layers of nodes in the cells with these rising indices.
+    @cached_property
+    def free_incidence(self) -> Sparse:
+        """`incidence`, with each hanging node replaced by the nodes that it follows."""
+        if not self.hanging:
+            return self.incidence
+        return self.incidence @ self.hanging.interpolation.astype(bool)
 
-        A cell without volume has no thickness to speak of, and gets ∞.
+    @cached_property
+    def cells_around(self) -> Sparse:
+        """`cells_at`, with the cells that a node reaches through hanging nodes."""
+        if not self.hanging:
+            return self.cells_at
+        return (self.cells_at + self.free_incidence.T + self.hanging.hosts).tocsr()
+
+    def reciprocals(self, chosen: Array) -> Array:
+        """The gradients `(m, k, dim)` of the reference coordinates at the centres of some cells.
+
+        `chosen` are rising indices. A coordinate counts layers of nodes, and is NaN in a cell
+        without volume.
         """
-        result = [np.zeros(0)]
+        result = [np.zeros((0, self.cell_dim, self.dim))]
         for element, nodes, cells in self.each_group():
             slopes = element.slopes(element.centre[None])[0]
             rows = chosen[(cells.start <= chosen) & (chosen < cells.stop)] - cells.start
             for part in batches(len(rows), element.size * self.dim):
                 tangents = slopes @ self.differences(self.points, nodes[rows[part]])
-                steepest = norm(reciprocal(tangents, 1e-12)).max(axis=1) * element.degree
-                result.append(np.nan_to_num(1 / steepest, nan=np.inf))
+                result.append(reciprocal(tangents, 1e-12) * element.degree)
         return np.concatenate(result)
+
+    def thickness(self, chosen: Array) -> Array:
+        """The least distance between layers of nodes in the cells with these rising indices.
+
+        A cell without volume has no thickness to speak of, and gets ∞.
+        """
+        thickness: Array = 1 / norm(self.reciprocals(chosen)).max(axis=1)
+        return np.nan_to_num(thickness, nan=np.inf)
 
 
 def grid_mesh(grid: Grid, cells: Array | None = None) -> tuple[Mesh, Array]:

@@ -13,18 +13,18 @@ from tpgrad.mesh.mesh import Mesh
 from tpgrad.tensor import quality
 
 
-def pinched_nodes(mesh: Mesh) -> Array:
-    """The mask of nodes on collapsed edges. Raises if a cell is tangled."""
-    pinched = np.zeros(mesh.size, bool)
+def find_faults(mesh: Mesh) -> quality.Faults:
+    """The nodes on collapsed edges, and the tangled cells."""
+    found = [quality.Faults()]
     for element, nodes, cells in mesh.each_group():
         if not element.is_cube or element.dim < 2:
             continue
         local = _linear_parts(element)
         suspect = np.flatnonzero(_suspect_cells(mesh.points, nodes, local))
         corners = nodes[suspect][:, local].reshape(-1, *local.shape[1:])
-        names = np.repeat(mesh.cell_ids[cells][suspect], len(local))
-        pinched[quality.pinched_nodes(mesh.points, corners, names)] = True
-    return pinched
+        owners = np.repeat(cells.start + suspect, len(local))
+        found.append(quality.find_faults(mesh.points, corners, owners))
+    return quality.Faults(*map(np.concatenate, zip(*found, strict=True)))
 
 
 def _linear_parts(element: Element) -> Array:

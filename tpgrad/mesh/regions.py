@@ -8,7 +8,8 @@ import numpy as np
 
 from tpgrad.arrays import Array
 from tpgrad.errors import TpgradError
-from tpgrad.mesh.mesh import Cells, Mesh
+from tpgrad.mesh.elements import Cells
+from tpgrad.mesh.mesh import Mesh
 
 
 class Split(NamedTuple):
@@ -28,9 +29,12 @@ def region_numbers(labels: Array) -> Array:
 
 def split_regions(mesh: Mesh, regions: Array) -> Split:
     """Split `mesh` by the number of each cell's region. The lowest region keeps a shared point."""
-    nodes = np.concatenate([nodes.ravel() for _, nodes in mesh.groups])
-    sizes = np.concatenate([np.full(len(nodes), element.size) for element, nodes in mesh.groups])
-    users, count = np.repeat(regions, sizes), int(regions.max()) + 1
+    return split_nodes(mesh, np.repeat(regions, np.diff(mesh.incidence.indptr)))
+
+
+def split_nodes(mesh: Mesh, users: Array) -> Split:
+    """Likewise, by a number for each node of each cell, in the order of `mesh.incidence`."""
+    nodes, count = mesh.incidence.indices.astype(int), int(users.max()) + 1
     owners = np.full(mesh.size, count)
     np.minimum.at(owners, nodes, users)
     moved = users != owners[nodes]

@@ -67,7 +67,8 @@ class GradientRecovery(VTKPythonAlgorithmBase):
           <Documentation>The point or cell array to differentiate.</Documentation>
         </StringVectorProperty>""")
     def SetArray(self, index: int, port: int, connection: int, association: int, name: str) -> None:
-        self._options["on_cells"] = association == vtkDataObject.FIELD_ASSOCIATION_CELLS
+        on_cells = association == vtkDataObject.FIELD_ASSOCIATION_CELLS
+        self._options["source"] = "cells" if on_cells else "points"
         self._set(self._options, "field", name)
 
     @smproperty.xml(f"""
@@ -76,7 +77,7 @@ class GradientRecovery(VTKPythonAlgorithmBase):
           <StringListDomain name="list">
             {"".join(f'<String value="{method}"/>' for method in METHODS)}
           </StringListDomain>
-          <Documentation>Choose ppr on rough meshes and for quadratic cells.</Documentation>
+          <Documentation>auto picks the most accurate for the mesh and the data.</Documentation>
         </StringVectorProperty>""")
     def SetMethod(self, method: str) -> None:
         # Left at its default, the method is unset, so that the estimate keeps its own default.
@@ -118,6 +119,14 @@ class GradientRecovery(VTKPythonAlgorithmBase):
     def SetEstimate(self, on: int) -> None:
         self._set(self._options, "estimate", bool(on))
 
+    @_switch("AtCells", "At Cells", "Put the results at the cells' centres, not at the points.")
+    def SetAtCells(self, on: int) -> None:
+        self._set(self._options, "at", "cells" if on else "points")
+
+    @_switch("Limit", "Limit", "For shocks: no reversed slopes, and little overshoot.")
+    def SetLimit(self, on: int) -> None:
+        self._set(self._options, "limit", bool(on))
+
     def RequestDataObject(self, request: Any, inputs: Any, outputs: Any) -> int:
         given = vtkDataObject.GetData(inputs[0], 0)
         # Regions repeat points, which only an unstructured grid can hold.
@@ -131,12 +140,10 @@ class GradientRecovery(VTKPythonAlgorithmBase):
     def RequestData(self, request: Any, inputs: Any, outputs: Any) -> int:
         output, window = vtkDataObject.GetData(outputs, 0), vtkOutputWindow.GetInstance()
         derive = [name for name, on in self._derive.items() if on]
-        options = self._options.copy()
-        on_cells = options.pop("on_cells", False)
         try:
             with warnings.catch_warnings(record=True) as notes:
                 warnings.simplefilter("always", TpgradWarning)
-                recoverer = Recoverer(Options(derive=derive, **options), on_cells)
+                recoverer = Recoverer(Options(derive=derive, **self._options))
                 result = recoverer(vtkDataObject.GetData(inputs[0], 0))
         except TpgradError as error:
             window.DisplayErrorText(f"Gradient Recovery: {error}\n")

@@ -18,8 +18,11 @@ from tpgrad.io import datasets, geometry
 from tpgrad.io.datasets import Dataset
 from tpgrad.io.fields import Field, Fields
 from tpgrad.mesh.mesh import Mesh
+from tpgrad.recovery.survey import Stored, Survey
 
 ARROWS = "arrows"
+# On a mesh with hanging nodes, the point array that is 0 on the true boundary and 1 elsewhere.
+INNER = "inner"
 
 
 class Panel(NamedTuple):
@@ -46,13 +49,14 @@ def choose(
     options: dict[str, Any],
 ) -> Content:
     """Recover what is missing, and lay out the panels."""
-    field = _field(Fields(dataset), name)
+    field = _field(Fields(dataset), name, options.get("source") == "cells")
     present = {other.name for other in Fields(dataset).all}
     if options or not {f"{field.name}_gradient", *[f"{field.name}_error"] * error} <= present:
         options = {"estimate": error, "overwrite": True} | options
         dataset = Recoverer(Options(field.name, **options))(dataset)
     fields, mesh = Fields(dataset), _bare_mesh(dataset)
-    gradient = as_table(fields.values(fields.find(f"{field.name}_gradient")))
+    recovered = fields.find(f"{field.name}_gradient", options.get("at") == "cells")
+    gradient = as_table(fields.values(recovered))
     quantity, shown = _quantity(field, component)
     panels = []
 
@@ -63,24 +67,27 @@ def choose(
     if compare:
         add("Raw cell gradient", quantity, shown(_raw(mesh, fields, field)), True)
     if compare or not error:
-        add("Recovered gradient", quantity, shown(gradient), False)
+        add("Recovered gradient", quantity, shown(gradient), recovered.on_cells)
     if error:
         indicator = fields.values(fields.find(f"{field.name}_error"))
         add("Error indicator", f"estimated error in ∇{field.name}", indicator, True)
-    if field.components == 1 and component is None:
+    if field.components == 1 and component is None and not recovered.on_cells:
         mesh.point_data[ARROWS] = gradient
-    layout = geometry.stored_geometry(dataset).geometry
+    stored = geometry.stored_geometry(dataset)
+    layout = stored.geometry
+    if isinstance(layout, Mesh) and (inner := _inner_points(stored)) is not None:
+        mesh.point_data[INNER] = inner
     if isinstance(layout, Mesh) and len(layout.cell_ids) < mesh.n_cells:
         mesh = mesh.extract_cells(layout.cell_ids)  # without boundary markers and blanked cells
     return Content(mesh, panels)
 
 
-def _field(fields: Fields, name: str | None) -> Field:
+def _field(fields: Fields, name: str | None, on_cells: bool) -> Field:
     names = {field.name for field in fields.all}
     if name is not None:
         base = name.removesuffix("_gradient")
-        return fields.find(base if base in names else name)
-    candidates = fields.defaults()
+        return fields.find(base if base in names else name, on_cells)
+    candidates = fields.defaults(on_cells=on_cells)
     return min(candidates, key=lambda field: f"{field.name}_gradient" not in names)
 
 
@@ -102,6 +109,17 @@ def _quantity(field: Field, component: str | None) -> tuple[str, Callable[[Array
         label = f"curl of {field.name}, {component[-1]} component"
         return label, lambda rows: derive(rows.reshape(-1, 3, 3), "curl")[:, axis]
     return f"{component} of {field.name}", lambda rows: derive(rows.reshape(-1, 3, 3), component)
+
+
+def _inner_points(stored: Stored) -> Array | None:
+    """The array `INNER`, if there are hanging nodes. A thin mesh is seen as its layer."""
+    view = Survey(stored).view()
+    domain = view.domain
+    within = domain.layer[1].domain if not domain.grid and domain.layer else domain
+    if within.grid or not (hanging := within.mesh.flattened.hanging):
+        return None
+    inner = 1.0 - hanging.on_boundary
+    return view.nodes.scatter(inner if within is domain else domain.from_layer(inner), fill=0)
 
 
 def _bare_mesh(dataset: Dataset) -> Any:

@@ -8,7 +8,7 @@ import numpy as np
 import pyvista
 
 from tpgrad.arrays import Array, norm
-from tpgrad.plotting.panels import ARROWS
+from tpgrad.plotting.panels import ARROWS, INNER
 
 # A volume this much thinner than it is wide is shown as its middle plane.
 THIN = 0.12
@@ -40,13 +40,32 @@ def arrange(mesh: Any) -> Scene:
         surface = pyvista.merge(
             [mesh.slice(normal, origin=centre) for normal in np.eye(3)], merge_points=False
         )
-    outline = (surface if is_flat else skin).clean(tolerance=1e-7, absolute=False)
-    outline = outline.extract_feature_edges(40, non_manifold_edges=False, manifold_edges=False)
+    outline = _outline(surface, False) if is_flat else _outline(skin, dimension == 3)
     if is_flat:
         camera = _facing(axes[2], axes[0] if dimension == 1 else None)
     else:
         camera = _facing(np.array([1.0, 0.75, 0.6]) if dimension == 3 else _outwards(skin), None)
     return Scene(surface, outline, camera, bool(is_flat), dimension == 3)
+
+
+def _outline(surface: Any, is_closed: bool) -> Any:
+    """The rim and the sharp edges of a surface, without the seams at hanging nodes."""
+    has_seams = INNER in surface.point_data
+    if has_seams and is_closed:
+        surface = _on_boundary(surface)
+    edges = surface.clean(tolerance=1e-7, absolute=False).extract_feature_edges(
+        40,
+        boundary_edges=not (has_seams and is_closed),
+        non_manifold_edges=False,
+        manifold_edges=False,
+    )
+    return _on_boundary(edges) if has_seams and edges.n_cells else edges
+
+
+def _on_boundary(surface: Any) -> Any:
+    inner = np.abs(surface.point_data[INNER]) > 1e-6
+    kept = surface.extract_points(~inner, adjacent_cells=False)
+    return kept.extract_surface(algorithm="dataset_surface")
 
 
 def arrows(scene: Scene) -> Any | None:

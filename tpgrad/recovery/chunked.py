@@ -18,8 +18,9 @@ from tpgrad.arrays import Array
 from tpgrad.core.recovery import first_derivative
 from tpgrad.core.scheme import Scheme
 from tpgrad.core.stencil import Stencil
-from tpgrad.errors import TpgradError
-from tpgrad.recovery import fields, holes
+from tpgrad.errors import TpgradError, warn
+from tpgrad.mesh.folds import may_be_folded
+from tpgrad.recovery import advice, fields, holes
 from tpgrad.recovery.domain import Domain, GridDomain
 from tpgrad.tensor.chain import along
 from tpgrad.tensor.grid import Grid
@@ -37,7 +38,9 @@ class _Window(NamedTuple):
 
 def gradient(grid: Grid, u: Lazy, scheme: Scheme) -> Lazy:
     """The lazy twin of `fields.gradient`."""
-    GridDomain(grid).check(scheme)
+    domain = _checked_domain(grid)
+    scheme = advice.resolve(scheme, domain)
+    domain.check(scheme)
     operation = functools.partial(fields.gradient, scheme=scheme)
     if scheme.method != "orthogonal":
         return _with_halos(operation, grid, u, holes.reach(scheme, grid.degree), rank=1)
@@ -56,7 +59,17 @@ def gradient(grid: Grid, u: Lazy, scheme: Scheme) -> Lazy:
 
 def hessian(grid: Grid, u: Lazy) -> Lazy:
     """The lazy twin of `fields.hessian`."""
+    _checked_domain(grid)
     return _with_halos(fields.hessian, grid, u, 2 * holes.reach(Scheme("ppr"), grid.degree), rank=2)
+
+
+def _checked_domain(grid: Grid) -> Domain:
+    """Chunks are grids, which can neither leave cells out nor be split."""
+    if grid.faults.tangled.size:
+        raise TpgradError("the grid has tangled cells, which need an array in memory; compute it")
+    if may_be_folded(grid):
+        warn("the gradient of a Dask array is too steep on the folds of a shell; compute it first")
+    return GridDomain(grid)
 
 
 def _solve_lines(block: Array, stencil: Stencil, axis: int) -> Array:

@@ -5,30 +5,26 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property
-from typing import Protocol
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
-from tpgrad.arrays import Array, Sparse
+from tpgrad.arrays import Array
 from tpgrad.core.scheme import Scheme
 from tpgrad.errors import TpgradError
 from tpgrad.mesh import quality
+from tpgrad.mesh.block import find_block
+from tpgrad.mesh.layer import Layer, find_layer
 from tpgrad.mesh.mesh import Mesh, grid_mesh
+from tpgrad.recovery.thin import Recovery, ThinRecovery
 from tpgrad.tensor import rectilinear
 from tpgrad.tensor.curvilinear import CurvilinearRecovery
 from tpgrad.tensor.grid import Grid
+from tpgrad.tensor.quality import Faults
 from tpgrad.unstructured.gradient import MeshRecovery
 from tpgrad.unstructured.transfer import Transfer
 
-
-class Recovery(Protocol):
-    """A method made ready for one domain."""
-
-    def apply(self, u: Array, out: Array) -> bool:
-        """Fill `out`, `u.shape + (dim,)`, and tell whether all is finite. `u` is real."""
-
-    def matrix(self) -> Sparse:
-        """The matrix from `u.ravel()` to `gradient.ravel()`."""
+Kept = TypeVar("Kept")
 
 
 class Domain(ABC):
@@ -39,11 +35,27 @@ class Domain(ABC):
     dim: int
     cell_dim: int
     degree: int
+    faults: Faults
     grid: Grid | None = None
+    # Whether this was one block until its folds were split, so that it takes `order` for ppr.
+    was_block = False
 
     def __init__(self) -> None:
-        self._recoveries: dict[Scheme, Recovery] = {}
-        self._transfers: dict[tuple[str, int], Transfer] = {}
+        self._kept: dict[object, Any] = {}
+
+    def kept(self, key: object, make: Callable[[], Kept]) -> Kept:
+        """What `make` gives, made only once for each `key`."""
+        if key not in self._kept:
+            self._kept[key] = make()
+        return cast(Kept, self._kept[key])
+
+    @cached_property
+    def layer(self) -> tuple[Layer, Arranged] | None:
+        """If this is a volume one cell thick: its middle surface, and that as a domain."""
+        if self.cell_dim < 3 or (self.grid and (self.grid.periodic or 2 not in self.shape)):
+            return None
+        layer = find_layer(self.mesh)
+        return layer and (layer, arrange(layer.mesh, blocks=not layer.shifted))
 
     @property
     @abstractmethod
@@ -63,7 +75,7 @@ class Domain(ABC):
     def check(self, scheme: Scheme) -> None:
         """Refuse an `order` that this domain cannot honour."""
         order, grid = scheme.order, self.grid
-        if order is None or order == self.degree + 1:
+        if order is None or order == self.degree + 1 or (self.was_block and order > self.degree):
             return
         if order <= self.degree:
             cause = f"is below ppr's own on elements of degree {self.degree}; leave it out"
@@ -80,26 +92,39 @@ class Domain(ABC):
 
     def recovery(self, scheme: Scheme) -> Recovery:
         """The gradient by `scheme`."""
-        if scheme not in self._recoveries:
-            self.check(scheme)
-            self._recoveries[scheme] = self._prepare(scheme)
-        return self._recoveries[scheme]
-
-    def path(self, scheme: Scheme) -> str:
-        """The way in which `scheme` is computed here, in a few words."""
-        if not isinstance(self.recovery(scheme), MeshRecovery):
-            return "Kronecker path, axis by axis"
-        ways = {"biorthogonal": "cell-wise averages", "orthogonal": "conjugate gradients"}
-        return f"general path, by {ways.get(scheme.method, 'patch fits')}"
+        self.check(scheme)
+        return self.kept(scheme, lambda: self._prepare(scheme))
 
     def transfer(self, method: str, count: int) -> Callable[[Array], Array]:
         """The map from `cell_shape + (count^k, c)` to `shape + (c,)`."""
-        if (method, count) not in self._transfers:
-            self._transfers[method, count] = Transfer(self.mesh, method, count)
-        transfer = self._transfers[method, count]
+        if method == "ppr" and count == 1 and self.layer:
+            within = self.layer[1].domain.transfer(method, count)
+            return lambda values: self.from_layer(within(self.to_layer(values)))
+        transfer = self.kept((method, count), lambda: Transfer(self.mesh, method, count))
         return lambda values: transfer.apply(values.reshape(-1, *values.shape[-2:])).reshape(
             *self.shape, -1
         )
+
+    def to_layer(self, values: Array) -> Array:
+        """Cell values in the order of the layer's domain."""
+        assert self.layer
+        return values.reshape(-1, *values.shape[len(self.cell_shape) :])[self.layer[1].cells]
+
+    def from_layer(self, nodal: Array) -> Array:
+        """Values at the nodes of the layer's domain, given to both its sides."""
+        assert self.layer
+        layer, (_, nodes, _) = self.layer
+        rest = nodal.shape[nodes.ndim :]
+        result = np.empty((self.mesh.size, *rest), nodal.dtype)
+        result[layer.sides[nodes.ravel()]] = nodal.reshape(-1, 1, *rest)
+        return result.reshape(self.shape + rest)
+
+    def _general(self, scheme: Scheme) -> Recovery:
+        if scheme.method == "orthogonal" or not self.layer:
+            return MeshRecovery(self.mesh, scheme, self.faults.pinched)
+        layer, (domain, nodes, _) = self.layer
+        within = domain.recovery(Scheme(scheme.method, scheme.edge_order))
+        return ThinRecovery(self.mesh.points, layer, within, nodes)
 
 
 class GridDomain(Domain):
@@ -111,6 +136,7 @@ class GridDomain(Domain):
         super().__init__()
         self.grid, self.shape, self.cell_shape = grid, grid.shape, grid.cell_shape
         self.dim, self.cell_dim, self.degree = grid.dim, grid.cell_dim, grid.degree
+        self.faults = grid.faults
 
     @cached_property
     def mesh(self) -> Mesh:
@@ -137,7 +163,7 @@ class GridDomain(Domain):
             return rectilinear.RectilinearRecovery(grid, scheme)
         if scheme.widens(self.degree) or scheme.method == "biorthogonal":
             return CurvilinearRecovery(grid, scheme)
-        return MeshRecovery(self.mesh, scheme, np.zeros(grid.size, bool))
+        return self._general(scheme)
 
     def transfer(self, method: str, count: int) -> Callable[[Array], Array]:
         """As for `Domain`."""
@@ -153,7 +179,7 @@ class MeshDomain(Domain):
         super().__init__()
         self._mesh, self.shape, self.cell_shape = mesh, (mesh.size,), (mesh.cell_count,)
         self.dim, self.cell_dim, self.degree = mesh.dim, mesh.cell_dim, mesh.degree
-        self._pinched = quality.pinched_nodes(mesh)
+        self.faults = quality.find_faults(mesh)
 
     @property
     def mesh(self) -> Mesh:
@@ -162,11 +188,28 @@ class MeshDomain(Domain):
 
     def around(self, nodes: Array, rings: int) -> tuple[Mesh, Array]:
         """As for `Domain`."""
-        mesh = self.mesh
-        cells = mesh.touching(nodes)
-        for _ in range(rings - 1):
-            cells = mesh.touching(mesh.nodes_of(cells))
-        return Mesh(mesh.points, mesh.groups, np.arange(len(cells))).with_cells(cells).compacted()
+        mesh = Mesh(self.mesh.points, self.mesh.groups, np.arange(self.mesh.cell_count))
+        return mesh.with_cells(mesh.within(nodes, rings)).compacted()
 
     def _prepare(self, scheme: Scheme) -> Recovery:
-        return MeshRecovery(self.mesh, scheme, self._pinched)
+        return self._general(scheme)
+
+
+class Arranged(NamedTuple):
+    """A mesh as a domain, with the index of each of its nodes and the id of each of its cells."""
+
+    domain: Domain
+    nodes: Array  # shaped like the domain's
+    cells: Array
+
+
+def arrange(mesh: Mesh, blocks: bool = True) -> Arranged:
+    """`mesh` as a grid, if `blocks` allows and it is one block; else without its unused points."""
+    if blocks and (block := find_block(mesh)):
+        nodes = block.nodes
+        in_order = nodes.size == mesh.size and np.array_equal(nodes.ravel(), np.arange(mesh.size))
+        points = mesh.points if in_order else mesh.points.take(nodes.ravel(), axis=0)
+        grid = Grid.curvilinear(points.reshape(*nodes.shape, -1), degree=mesh.degree)
+        return Arranged(GridDomain(grid), nodes, mesh.cell_ids[block.cells])
+    compact, nodes = mesh.compacted()
+    return Arranged(MeshDomain(compact), nodes, mesh.cell_ids)

@@ -11,7 +11,8 @@ from tpgrad.core.scheme import Scheme
 from tpgrad.errors import TpgradError, warn
 from tpgrad.recovery import fields
 from tpgrad.recovery.domain import Domain, GridDomain
-from tpgrad.recovery.survey import View
+from tpgrad.recovery.view import View
+from tpgrad.unstructured.gradient import fit_method
 from tpgrad.unstructured.integration import squared_errors
 
 
@@ -50,12 +51,18 @@ def check_fraction(fraction: float) -> None:
         raise TpgradError(f"the fraction to mark must be above 0 and at most 1, not {fraction}")
 
 
-def estimate(view: View, u: Array, scheme: Scheme, coefficient: Array | None) -> ErrorEstimate:
-    """η_K² = ∫_K k |G u_h − ∇u_h|² for `u` in the domain's order and stored coefficients k."""
+def estimate(
+    view: View, u: Array, scheme: Scheme, coefficient: Array | None, hidden: Array | None
+) -> ErrorEstimate:
+    """η_K² = ∫_K k |G u_h − ∇u_h|² for `u` in the domain's order and stored coefficients k.
+
+    `hidden` is the mask of the stored cells that are holes, and so no part of the domain.
+    """
     domain = view.domain
     if not domain.cell_dim:
         raise TpgradError("a grid of one node has no cells to estimate the error on")
-    if scheme.method != "ppr" and domain.degree > 1:
+    projects = domain.degree > 1 and scheme.method in ("biorthogonal", "orthogonal")
+    if projects and (domain.grid or fit_method(domain.mesh, scheme) != "spr"):
         warn(
             f"on elements of degree {domain.degree} the {scheme.method} projection underestimates "
             "the error, about twentyfold at degree 2; use method 'ppr'"
@@ -73,8 +80,10 @@ def estimate(view: View, u: Array, scheme: Scheme, coefficient: Array | None) ->
     known = np.isfinite(errors)
     error, energy = errors[known].sum(), energies[known].sum()
     indicators = np.where(known, np.sqrt(errors), np.nan).astype(u.real.dtype)
+    indicators = view.cells.scatter(indicators.reshape(domain.cell_shape), fill=0)
+    indicators.flat[view.tangled] = np.nan
     return ErrorEstimate(
-        view.cells.scatter(indicators.reshape(domain.cell_shape), fill=0),
+        indicators if hidden is None else np.where(hidden, np.nan, indicators),
         float(np.sqrt(error)) if known.any() else np.nan,
         float(np.sqrt(error / (energy + error))) if error else 0.0,
     )

@@ -64,13 +64,19 @@ def to_nodes(domain: Domain, values: Array, method: str, count: int) -> Array:
 
 
 def _twice(domain: Domain, u: Array) -> Array:
-    scheme = Scheme("ppr")
-    second = gradient(domain, gradient(domain, u, scheme), scheme)
-    if domain.cell_dim < domain.dim and domain.cell_dim:
+    points = None
+    if 0 < domain.cell_dim < domain.dim:
+        points = domain.mesh.points.reshape(*domain.shape, domain.dim)
+    return twice(lambda field: gradient(domain, field, Scheme("ppr")), u, points)
+
+
+def twice(derivative: Callable[[Array], Array], u: Array, surface: Array | None) -> Array:
+    """The symmetric part of a gradient's gradient. `surface` has the sites, if they lie on one."""
+    second = derivative(derivative(u))
+    if surface is not None:
         # On a curved surface the gradient also turns out of it, which is no part of the Hessian.
-        points = domain.mesh.points.reshape(*domain.shape, domain.dim).astype(float)
-        project = gradient(domain, points, scheme).astype(u.dtype)
-        project = np.expand_dims(project, tuple(range(len(domain.shape), u.ndim)))
+        project = derivative(surface.astype(float)).astype(u.dtype)
+        project = np.expand_dims(project, tuple(range(surface.ndim - 1, u.ndim)))
         second = project @ second @ project
     symmetric: Array = (second + np.swapaxes(second, -1, -2)) / 2
     return symmetric

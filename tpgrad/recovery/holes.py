@@ -15,14 +15,16 @@ from tpgrad.arrays import Array, as_table
 from tpgrad.core.scheme import Scheme
 from tpgrad.errors import TpgradError, warn
 from tpgrad.mesh import quality
+from tpgrad.mesh.layer import find_layer
 from tpgrad.mesh.mesh import Mesh
 from tpgrad.recovery.domain import Domain
+from tpgrad.recovery.thin import Recovery, ThinRecovery
 from tpgrad.unstructured.gradient import MeshRecovery
 from tpgrad.unstructured.ppr import PatchRecovery
 from tpgrad.unstructured.transfer import Transfer
 
-# A patch fit sees at most this many rings of cells around a vertex.
-PATCH_RINGS = 3
+# A patch fit, or the choice of a wall's rule, sees at most this many rings of cells.
+PATCH_RINGS = 4
 
 
 def reach(scheme: Scheme, degree: int) -> int:
@@ -56,7 +58,7 @@ def mend_gradient(domain: Domain, scheme: Scheme, u: Array, out: Array) -> None:
             _report_flat_cells(np.isnan(result).any(axis=(1, 2)).sum(), known.size)
 
 
-def singular_nodes(domain: Domain, scheme: Scheme, lost: Array) -> tuple[MeshRecovery, Array]:
+def singular_nodes(domain: Domain, scheme: Scheme, lost: Array) -> tuple[Recovery, Array]:
     """What `mend_gradient` applies at the nodes `lost` of clean data, and the nodes it works on."""
     part, nodes = _surroundings(domain, scheme, lost)
     return _on_part(part, scheme, lost[nodes], whole=True), nodes
@@ -92,10 +94,14 @@ def _surroundings(domain: Domain, scheme: Scheme, lost: Array) -> tuple[Mesh, Ar
     return domain.around(lost, reach(Scheme("ppr"), domain.degree))
 
 
-def _on_part(part: Mesh, scheme: Scheme, wanted: Array, whole: bool) -> MeshRecovery:
+def _on_part(part: Mesh, scheme: Scheme, wanted: Array, whole: bool) -> Recovery:
     # Wide stencils have no form on a mesh, so beside a hole the order falls to that of ppr.
     local = Scheme(scheme.method, scheme.edge_order)
-    return MeshRecovery(part, local, quality.pinched_nodes(part) | whole, wanted)
+    if scheme.method != "orthogonal" and (layer := find_layer(part)):
+        within = _on_part(layer.mesh, local, wanted[layer.sides].max(axis=1), whole)
+        return ThinRecovery(part.points, layer, within, np.arange(layer.mesh.size))
+    pinched = np.arange(part.size) if whole else quality.find_faults(part).pinched
+    return MeshRecovery(part, local, pinched, wanted)
 
 
 def _recover_beside_holes(

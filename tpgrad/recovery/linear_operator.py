@@ -9,10 +9,10 @@ import numpy as np
 from scipy.sparse import csr_array, eye, kron
 from scipy.sparse.linalg import LinearOperator
 
-from tpgrad.arrays import Array, Sparse, sparse
+from tpgrad.arrays import Array, Sparse
 from tpgrad.core.scheme import Scheme
 from tpgrad.recovery import fields, holes
-from tpgrad.recovery.survey import View
+from tpgrad.recovery.view import View, selection
 from tpgrad.tensor.rectilinear import RectilinearRecovery
 from tpgrad.unstructured.gradient import MeshRecovery, without_rows
 
@@ -70,7 +70,7 @@ class GradientOperator(LinearOperator):  # type: ignore[misc]
         if not lost.any():
             return matrix
         recovery, nodes = holes.singular_nodes(domain, self._scheme, lost)
-        pick = _selection(nodes, len(lost))
+        pick = selection(nodes, len(lost))
         mended = without_rows(recovery.matrix(), np.repeat(~lost[nodes], domain.dim))
         kept = without_rows(matrix, np.repeat(lost, domain.dim))
         return kept + kron(pick.T, eye(domain.dim)) @ mended @ pick
@@ -78,13 +78,5 @@ class GradientOperator(LinearOperator):  # type: ignore[misc]
     @cached_property
     def _numberings(self) -> tuple[Sparse, Sparse]:
         """The matrices that take a gradient to the stored order, and a field from it."""
-        nodes, size = self._view.nodes, self.shape[1]
-        source, target = (np.arange(size) if a is None else a for a in (nodes.source, nodes.target))
-        spread = kron(_selection(target, len(source)), eye(self._view.domain.dim))
-        return csr_array(spread), _selection(source, size)
-
-
-def _selection(indices: Array, size: int) -> Sparse:
-    """The matrix that takes these entries of a vector; −1 takes 0."""
-    rows = np.flatnonzero(indices >= 0)
-    return sparse(np.ones(1), rows, indices[rows], (len(indices), size))
+        gather, scatter = self._view.nodes.matrices()
+        return csr_array(kron(scatter, eye(self._view.domain.dim))), gather

@@ -2,46 +2,165 @@
 
 from __future__ import annotations
 
+import math
+from functools import cached_property
+
 import numpy as np
 
 from tpgrad.arrays import Array, as_table
-from tpgrad.errors import TpgradError
-from tpgrad.recovery import fields
-from tpgrad.recovery.survey import Survey, View
+from tpgrad.core.scheme import Scheme
+from tpgrad.errors import TpgradError, warn
+from tpgrad.recovery import advice, cells, fields, limit
+from tpgrad.recovery.estimate import ErrorEstimate, estimate
+from tpgrad.recovery.survey import Survey
+from tpgrad.recovery.view import View
 
 
-def point_field(survey: Survey, u: Array, name: str) -> tuple[View, Array]:
-    """The view for the stored field `u`, and its values in the view's order."""
-    u = survey.visible(u)
-    view = survey.view(u, name)
-    return view, view.nodes.gather(u)
+class NodalField:
+    """Values at the nodes of a view. Results come in the stored order, at points or in cells."""
+
+    on_cells = False
+
+    def __init__(self, survey: Survey, view: View, nodal: Array) -> None:
+        self.survey, self.view, self.domain = survey, view, view.domain
+        self._nodal = nodal
+
+    @property
+    def nodal(self) -> Array:
+        """The values in the domain's order."""
+        return self._nodal
+
+    def resolve(self, scheme: Scheme) -> Scheme:
+        """`scheme`, or the best one in place of "auto"."""
+        return advice.resolve(scheme, self.domain, self.on_cells)
+
+    def gradient(self, scheme: Scheme, in_cells: bool = False, limited: bool = False) -> Array:
+        """The gradient, `stored.shape + components + (dim,)`, or likewise in the cells."""
+        gradient = self._gradient(self.resolve(scheme), in_cells)
+        if limited:
+            mesh, u = self.domain.mesh, as_table(self.nodal, len(self.domain.shape))
+            rows = gradient.reshape(-1, u.shape[1], mesh.dim)
+            gradient = limit.limited_gradient(mesh, u, rows, in_cells).reshape(gradient.shape)
+        return self._stored(gradient, in_cells)
+
+    def hessian(self, in_cells: bool = False) -> Array:
+        """The second derivatives, likewise."""
+        return self._stored(self._hessian(in_cells), in_cells)
+
+    def at_points(self, limited: bool = False) -> Array:
+        """The values at the stored points."""
+        return self.view.nodes.scatter(self.nodal)
+
+    def estimate(self, scheme: Scheme, coefficient: Array | None) -> ErrorEstimate:
+        """The error estimate. For "auto" it takes a fit, as only those are sound on any mesh."""
+        if scheme.method == "auto":
+            scheme = advice.best_fit(self.domain)
+        return estimate(self.view, self.nodal, scheme, coefficient, self.survey.stored.hidden)
+
+    def _gradient(self, scheme: Scheme, in_cells: bool) -> Array:
+        return self._placed(fields.gradient(self.domain, self.nodal, scheme), in_cells)
+
+    def _hessian(self, in_cells: bool) -> Array:
+        return self._placed(fields.hessian(self.domain, self.nodal), in_cells)
+
+    def _placed(self, nodal: Array, in_cells: bool) -> Array:
+        if not in_cells:
+            return nodal
+        rank = len(self.domain.shape)
+        centred = self.domain.mesh.interpolate(as_table(nodal, rank), 1).astype(nodal.dtype)
+        return centred.reshape(self.domain.cell_shape + nodal.shape[rank:])
+
+    def _stored(self, result: Array, in_cells: bool) -> Array:
+        return (self.view.cells if in_cells else self.view.nodes).scatter(result)
 
 
-def cell_field(survey: Survey, values: Array, gauss: int | None, name: str) -> tuple[View, Array]:
-    """The view for stored cell `values`, and the nodal values to differentiate."""
-    # A hole one cell wide leaves no NaN among the nodes, so its cells must go.
-    known = np.isfinite(as_table(survey.visible(values, on_cells=True))).all(axis=1)
-    # The fit, not a projection, so that the gradient of a linear field is exact.
-    return to_nodes(survey.with_cells(np.asarray(known)), values, "ppr", gauss, name)
+class GaussField(NodalField):
+    """Values at `count` Gauss points along each axis of a cell, which `method` takes to the nodes.
 
-
-def to_nodes(
-    survey: Survey, values: Array, method: str, gauss: int | None, name: str
-) -> tuple[View, Array]:
-    """The view for stored cell `values`, and their nodal values in the view's order.
-
-    With `gauss` points an axis, the axis after the cells' runs over each cell's points.
+    With `gauss` given, the axis after the cells' runs over each cell's points.
     """
-    view = survey.view(blocks=gauss in (None, 1))
-    domain, count = view.domain, gauss or 1
-    values = view.cells.gather(survey.visible(values, on_cells=True))
-    components = values.shape[len(domain.cell_shape) :]
-    if gauss is not None:
-        if components[:1] != (count**domain.cell_dim,):
-            raise TpgradError(
-                f"gauss={count} means {count**domain.cell_dim} values in each cell, and {name} "
-                f"has the shape {components} in each"
-            )
-        components = components[1:]
-    values = values.reshape(*domain.cell_shape, count**domain.cell_dim, -1)
-    return view, fields.to_nodes(domain, values, method, count).reshape(domain.shape + components)
+
+    def __init__(
+        self, survey: Survey, values: Array, gauss: int | None, name: str, method: str = "ppr"
+    ) -> None:
+        self.survey, self.view = survey, survey.view(blocks=gauss in (None, 1))
+        self.domain, self._count, self._method = self.view.domain, gauss or 1, method
+        values = self.view.cells.gather(survey.visible(values, on_cells=True))
+        self._components = values.shape[len(self.domain.cell_shape) :]
+        points = self._count**self.domain.cell_dim
+        if gauss is not None:
+            if self._components[:1] != (points,):
+                raise TpgradError(
+                    f"gauss={gauss} means {points} values in each cell, and {name} "
+                    f"has the shape {self._components} in each"
+                )
+            self._components = self._components[1:]
+        self._values = values.reshape(*self.domain.cell_shape, points, math.prod(self._components))
+
+    @cached_property
+    def nodal(self) -> Array:
+        """As for `NodalField`."""
+        nodal = fields.to_nodes(self.domain, self._values, self._method, self._count)
+        return nodal.reshape(self.domain.shape + self._components)
+
+    def at_points(self, limited: bool = False) -> Array:
+        """As for `NodalField`. With `limited` they make no new extremes."""
+        nodal, mesh = self.nodal, self.domain.mesh if limited else None
+        if mesh:
+            values = self._values.reshape(mesh.cell_count, *self._values.shape[-2:])
+            nodal = limit.limited_nodal(mesh, values, nodal.reshape(mesh.size, -1))
+        return self.view.nodes.scatter(nodal.reshape(self.nodal.shape))
+
+
+class CellField(GaussField):
+    """One value in each cell, which lies at its centre.
+
+    The gradient there goes to the nodes to second order, or by the plain projection asked for.
+    """
+
+    on_cells = True
+
+    def _gradient(self, scheme: Scheme, in_cells: bool) -> Array:
+        gradient = cells.at_centres(self.domain, scheme).gradient(self._values[..., 0, :])
+        return self._from_centres(gradient, scheme, in_cells)
+
+    def _hessian(self, in_cells: bool) -> Array:
+        domain, centres = self.domain, cells.at_centres(self.domain, advice.DEFAULT)
+
+        def derivative(u: Array) -> Array:
+            return centres.gradient(u.reshape(*domain.cell_shape, -1)).reshape(*u.shape, -1)
+
+        surface = None
+        if domain.cell_dim < domain.dim:
+            surface = domain.mesh.centres.reshape(*domain.cell_shape, -1)
+        second = fields.twice(derivative, self._values[..., 0, :], surface)
+        return self._from_centres(second, advice.DEFAULT, in_cells)
+
+    def _from_centres(self, result: Array, scheme: Scheme, in_cells: bool) -> Array:
+        rank = len(self.domain.cell_shape)
+        rest = self._components + result.shape[rank + 1 :]
+        if in_cells:
+            return result.reshape(self.domain.cell_shape + rest)
+        table = result.reshape(*self.domain.cell_shape, -1)
+        if scheme.method == "orthogonal" or scheme.edge_order == 1:
+            nodal = fields.to_nodes(self.domain, table[..., None, :], scheme.method, 1)
+        else:
+            nodal = cells.at_centres(self.domain, scheme).to_nodes(table)
+        return nodal.astype(result.dtype, copy=False).reshape(self.domain.shape + rest)
+
+
+def point_field(survey: Survey, u: Array, name: str) -> NodalField:
+    """The stored point field `u`."""
+    u = survey.visible(u)
+    if not np.iscomplexobj(u) and (values := survey.as_cell_values(u)) is not None:
+        warn(f"{name} has one value in each cell, on the cell's own points, so it is a cell field")
+        return cell_field(survey, values, None, name)
+    view = survey.view(u, name)
+    return NodalField(survey, view, view.nodes.gather(u))
+
+
+def cell_field(survey: Survey, values: Array, gauss: int | None, name: str) -> GaussField:
+    """Stored cell `values`, on the cells that have them."""
+    known = np.isfinite(as_table(survey.visible(values, on_cells=True))).all(axis=1)
+    kind = CellField if gauss in (None, 1) else GaussField
+    return kind(survey.with_cells(np.asarray(known)), values, gauss, name)

@@ -16,10 +16,10 @@ import numpy as np
 from tpgrad.arrays import Array
 from tpgrad.errors import TpgradError, warn
 from tpgrad.mesh import merge
-from tpgrad.mesh.block import Block, find_block
 from tpgrad.mesh.mesh import Mesh, grid_mesh
 from tpgrad.mesh.regions import region_numbers, split_regions
-from tpgrad.recovery.domain import Domain, GridDomain, MeshDomain
+from tpgrad.recovery.domain import GridDomain, arrange
+from tpgrad.recovery.view import Numbering, View
 from tpgrad.tensor.grid import Grid
 from tpgrad.tensor.lattice import interior
 
@@ -36,59 +36,7 @@ class Stored:
     cell_shape: tuple[int, ...]
     has_ghosts: bool = False
     blanked: Array | None = None  # the mask of points whose values are to be ignored
-
-
-@dataclass(frozen=True)
-class Numbering:
-    """How a domain's nodes (or cells) correspond to the stored ones, by flat index.
-
-    `source` has the stored index of each of the domain's, and `target` the reverse, with −1 for
-    one that takes no part. Both are `None` if the two agree.
-    """
-
-    stored_shape: tuple[int, ...]
-    shape: tuple[int, ...]
-    source: Array | None = None
-    target: Array | None = None
-
-    @classmethod
-    def of(
-        cls, stored_shape: tuple[int, ...], source: Array, twins: Array | None = None
-    ) -> Numbering:
-        """From `source`, shaped like the domain. Stored item i shares the result of `twins[i]`."""
-        size = math.prod(stored_shape)
-        if source.size == size and np.array_equal(source.ravel(), np.arange(size)):
-            return cls(stored_shape, source.shape)
-        target = np.full(size, -1)
-        target[source.ravel()] = np.arange(source.size)
-        return cls(
-            stored_shape, source.shape, source.ravel(), target if twins is None else target[twins]
-        )
-
-    def gather(self, stored: Array) -> Array:
-        """An array in the domain's order."""
-        rest = stored.shape[len(self.stored_shape) :]
-        if self.source is not None:
-            stored = stored.reshape(math.prod(self.stored_shape), *rest).take(self.source, axis=0)
-        return stored.reshape(self.shape + rest)
-
-    def scatter(self, result: Array, fill: float = np.nan) -> Array:
-        """An array in the stored order, with `fill` for what takes no part."""
-        rest = result.shape[len(self.shape) :]
-        if self.target is not None:
-            result = result.reshape(math.prod(self.shape), *rest).take(self.target, axis=0)
-            result[self.target < 0] = fill
-        return result.reshape(self.stored_shape + rest)
-
-
-@dataclass(frozen=True)
-class View:
-    """A domain, and the way between its arrays and the stored ones."""
-
-    domain: Domain
-    nodes: Numbering
-    cells: Numbering
-    joined: int = 0  # how many repeated points were joined to another
+    hidden: Array | None = None  # likewise of cells
 
 
 class Survey:
@@ -129,24 +77,52 @@ class Survey:
             values = values if self._source is None else values[self._source]
             joined, jumps = merge.agreeing_pairs(self._mesh, pairs, values)
             if jumps:
-                warn(f"{name} jumps at {jumps} repeated points, so their sides are kept apart")
+                warn(
+                    f"{name} jumps at {jumps} repeated points, so their sides are kept apart; if "
+                    "the jumps are only a discontinuous Galerkin solver's, the merge option "
+                    "(--merge) is far more accurate"
+                )
         key = np.packbits(joined).tobytes(), blocks
         if key not in self._views:
             if len(self._views) > 4:  # a crack that grows gives a new view at every step
                 del self._views[next(iter(self._views))]
-            self._views[key] = self._joined_view(pairs[joined], blocks)
-        return self._views[key]
+            self._views[key] = self._joined_view(joined, blocks).untangled().unfolded()
+        view = self._views[key]
+        if view.tangled.size:
+            warn(
+                f"{view.cell_names(view.tangled)} tangled like a bow tie, and left out as a hole; "
+                "if the mesh is not crushed there, check the order of the nodes"
+            )
+        return view
+
+    def as_cell_values(self, u: Array) -> Array | None:
+        """The stored point field `u` as a cell field, if each cell's own points hold one value."""
+        if self.merge is False or isinstance(self.stored.geometry, Grid) or not len(self._pairs):
+            return None
+        mesh = self.stored.geometry
+        if mesh.incidence.nnz > np.count_nonzero(mesh.nodes_of()):
+            return None
+        values = np.full((*self.stored.cell_shape, *u.shape[1:]), np.nan, u.dtype)
+        for _, nodes, cells in mesh.each_group():
+            for column in nodes.T[1:]:
+                if not np.array_equal(u[column], u[nodes[:, 0]], equal_nan=True):
+                    return None
+            values[mesh.cell_ids[cells]] = u[nodes[:, 0]]
+        pairs = self._pairs[(self._pairs < len(u)).all(axis=1)]
+        return None if np.array_equal(u[pairs[:, 0]], u[pairs[:, 1]], True) else values
 
     def with_cells(self, chosen: Array) -> Survey:
         """The survey of the stored cells in a mask. It is this one for all cells, or none."""
         if chosen.all() or not chosen[self._mesh.cell_ids].any():
             return self
         if self._part is None or not np.array_equal(self._part[0], chosen):
-            mesh = self._mesh.with_cells(chosen[self._mesh.cell_ids])
-            self._part = (
-                chosen,
-                Survey(replace(self.stored, geometry=mesh), self.merge, self._regions),
+            mesh, hidden = self._mesh, np.zeros(len(chosen), bool)
+            hidden[mesh.cell_ids] = ~chosen[mesh.cell_ids]
+            hidden |= False if self.stored.hidden is None else self.stored.hidden
+            stored = replace(
+                self.stored, geometry=mesh.with_cells(chosen[mesh.cell_ids]), hidden=hidden
             )
+            self._part = chosen, Survey(stored, self.merge, self._regions)
         return self._part[1]
 
     def visible(self, values: Array, on_cells: bool = False) -> Array:
@@ -174,7 +150,7 @@ class Survey:
         if isinstance(grid := self.geometry, Grid):
             nodes = Numbering(stored.shape, grid.shape)
             return View(GridDomain(grid), nodes, Numbering(stored.cell_shape, grid.cell_shape))
-        return self._view_of(grid, find_block(grid), None, None)
+        return self._view_of(grid, True, None, None)
 
     @cached_property
     def _pairs(self) -> Array:
@@ -193,39 +169,32 @@ class Survey:
             nodes = nodes if view.nodes.source is None else view.nodes.source[nodes]
         else:
             mesh, nodes = self._mesh, np.arange(self._mesh.size)
-            candidates = mesh.on_boundary | ~mesh.nodes_of() | self.stored.has_ghosts
+            candidates = mesh.on_open_faces | ~mesh.nodes_of() | self.stored.has_ghosts
         radii = merge.tolerances(mesh, candidates)
         pairs: Array = nodes[candidates][merge.coincident_pairs(mesh.points[candidates], radii)]
         if self._point_regions is not None:
             first, second = self._point_regions[pairs.T]
             pairs = pairs[first == second]
-        return pairs
+        return pairs if self.merge or not len(pairs) else merge.across_faces(self._mesh, pairs)
 
-    def _joined_view(self, pairs: Array, blocks: bool) -> View:
-        if not len(pairs):
+    def _joined_view(self, joined: Array, blocks: bool) -> View:
+        twins = merge.joined_points(self._mesh, self._pairs, joined) if len(joined) else None
+        if twins is None or np.array_equal(twins, np.arange(len(twins))):
             if blocks or isinstance(self.geometry, Grid):
                 return self._plain
-            return self._view_of(self._mesh, None, None, None)
-        twins = merge.representatives(self._mesh.size, pairs)
+            return self._view_of(self._mesh, False, None, None)
         mesh, cell_twins = self._mesh.renumbered(self._mesh.points, twins), None
         if self.stored.has_ghosts:
             first = merge.first_twins(mesh)
             cell_twins = np.arange(math.prod(self.stored.cell_shape))
             cell_twins[mesh.cell_ids] = mesh.cell_ids[first]
             mesh = mesh.with_cells(first == np.arange(len(first)))
-        return self._view_of(mesh, find_block(mesh) if blocks else None, twins, cell_twins)
+        return self._view_of(mesh, blocks, twins, cell_twins)
 
     def _view_of(
-        self, mesh: Mesh, block: Block | None, twins: Array | None, cell_twins: Array | None
+        self, mesh: Mesh, blocks: bool, twins: Array | None, cell_twins: Array | None
     ) -> View:
-        domain: Domain
-        if block:
-            nodes, cells = block.nodes, mesh.cell_ids[block.cells]
-            points = Numbering.of((mesh.size,), nodes).gather(mesh.points)
-            domain = GridDomain(Grid.from_points(points, mesh.degree, cells))
-        else:
-            compact, nodes = mesh.compacted()
-            domain, cells = MeshDomain(compact), mesh.cell_ids
+        domain, nodes, cells = arrange(mesh, blocks)
         if self._source is not None:
             nodes, twins = self._source[nodes], None
         return View(

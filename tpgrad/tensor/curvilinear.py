@@ -29,11 +29,11 @@ END_FLATNESS = 0.02
 
 
 class CurvilinearRecovery:
-    """The gradient on a curved grid, by the biorthogonal method or with wide stencils."""
+    """The gradient on a curved grid, by the biorthogonal method or with stencils of an `order`."""
 
     def __init__(self, grid: Grid, scheme: Scheme) -> None:
         self.grid, self.scheme = grid, scheme
-        self.wide = scheme.widens(grid.degree)
+        self.wide = scheme.order is not None
         self.interior = [
             recovery.first_derivative(space, Scheme("biorthogonal", edge_order=1))
             for space in grid.spaces
@@ -42,7 +42,8 @@ class CurvilinearRecovery:
         self.ends = {axis: self._end_weights(axis) for axis in grid.long_axes if self.is_compact}
         extrapolates = scheme.edge_order != 1 or not self.is_compact
         self.flatness = FLATNESS, END_FLATNESS if extrapolates else FLATNESS
-        self.singular = np.concatenate([grid.pinched, *map(self._stalled_ends, grid.long_axes)])
+        stalled = map(self._stalled_ends, grid.long_axes)
+        self.singular = np.concatenate([grid.faults.pinched, *stalled])
 
     def apply(self, u: Array, out: Array) -> bool:
         """Fill `out`, `u.shape + (dim,)`, and tell whether all of it is finite."""
@@ -61,6 +62,11 @@ class CurvilinearRecovery:
     def matrix(self) -> Sparse:
         """The matrix from `u.ravel()` to `gradient.ravel()`."""
         return gradient_matrix(self.grid, self._stencils, self._reciprocals)
+
+    @property
+    def undefined(self) -> Array:
+        """The mask of the nodes whose grid lines do not span the space."""
+        return np.asarray(np.isnan(self._reciprocals).any(axis=(-1, -2)))
 
     def _derivatives(self, values: Array) -> Array:
         """Derivatives along the long axes, `values.shape + (k,)`."""

@@ -14,6 +14,7 @@ from tpgrad.core.space import Space, checked_degree
 from tpgrad.errors import TpgradError
 from tpgrad.tensor import lattice
 from tpgrad.tensor.jacobian import reciprocal
+from tpgrad.tensor.quality import Faults
 
 
 class Grid:
@@ -52,8 +53,8 @@ class Grid:
     # A straight grid is origin + Σ_a x_a directions[a]. A curved grid has no directions.
     origin: Array
     directions: Array | None
-    # Flat indices of the nodes on collapsed edges, such as a polar axis.
-    pinched: Array
+    # Collapsed edges, such as a polar axis, and tangled cells.
+    faults: Faults
 
     def __init__(
         self,
@@ -78,13 +79,8 @@ class Grid:
         `points` is `shape + (dim,)`. With fewer axes than `dim` the grid is a curve or a surface,
         and gradients are tangential to it. The array is kept, not copied: leave it unchanged.
         """
-        return cls.from_points(np.asarray(points), degree)
-
-    @classmethod
-    def from_points(cls, points: Array, degree: int, cell_names: Array | None = None) -> Grid:
-        """Internal: `curvilinear`, with the numbers by which errors should call the cells."""
         degree = checked_degree(degree)
-        points = _checked_points(points)
+        points = _checked_points(np.asarray(points))
         counting = [
             named_space(a, np.arange(n), degree, None)
             for a, n in zip("ijk", points.shape[:-1], strict=False)
@@ -94,10 +90,10 @@ class Grid:
             axes, origin, directions = straight
             grid._place([Space(axis, degree) for axis in axes], origin, directions)
         else:
-            pinched = lattice.inspect_cells(points, degree, cell_names)
+            faults = lattice.inspect_cells(points, degree)
             spaces = [lattice.reference_space(points, a, space) for a, space in enumerate(counting)]
             grid._place(spaces, np.zeros(points.shape[-1]), None)
-            grid.pinched = pinched
+            grid.faults = faults
         grid.points = points
         return grid
 
@@ -117,7 +113,7 @@ class Grid:
         self.long_axes = [axis for axis, size in enumerate(self.shape) if size > 1]
         self.cell_dim = len(self.long_axes)
         self.periodic = any(space.period for space in spaces)
-        self.pinched = np.zeros(0, int)
+        self.faults = Faults()
 
     @cached_property
     def points(self) -> Array:
@@ -159,8 +155,8 @@ class Grid:
         if self.directions is None:
             slices = tuple(slice(part.start, part.stop) if part else slice(None) for part in ranges)
             window.points = self.points[slices]
-            if self.pinched.size:
-                window.pinched = lattice.inspect_cells(window.points, self.degree, None)
+            if self.faults.pinched.size:
+                window.faults = lattice.inspect_cells(window.points, self.degree)
         return window
 
     def __repr__(self) -> str:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from tpgrad.arrays import Array, dot, norm
+from tpgrad.arrays import Array, dot, norm, unit
 
 
 def cofactors(tangents: Array) -> tuple[Array, Array]:
@@ -17,9 +17,9 @@ def cofactors(tangents: Array) -> tuple[Array, Array]:
     frame = np.zeros((3, *tangents.shape[:-2], 3))
     frame[:k, ..., :dim] = np.moveaxis(tangents, -2, 0)
     if k == 1:
-        return _unit(tangents), norm(frame[0])
+        return unit(tangents), norm(frame[0])
     if k == 2:
-        frame[2] = _unit(np.cross(frame[0], frame[1]))
+        frame[2] = unit(np.cross(frame[0], frame[1]))
     crossed = np.stack([np.cross(frame[a - 2], frame[a - 1]) for a in range(k)], axis=-2)
     determinant = dot(frame[0], crossed[..., 0, :])
     return crossed[..., :dim] * np.sign(determinant)[..., None, None], np.abs(determinant)
@@ -36,9 +36,3 @@ def reciprocal(tangents: Array, flatness: Array | float = 0.0) -> Array:
     sound = measure > flatness * norm(tangents).prod(axis=-1)
     vectors: Array = scaled / np.where(sound, measure, np.nan)[..., None, None]
     return vectors
-
-
-def _unit(vectors: Array) -> Array:
-    length = norm(vectors)[..., None]
-    units: Array = vectors / np.where(length > 0, length, 1)
-    return units

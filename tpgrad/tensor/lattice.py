@@ -98,20 +98,20 @@ def cell_nodes(cells: Array, shape: tuple[int, ...], degree: int) -> Array:
     return nodes
 
 
-def inspect_cells(points: Array, degree: int, cell_names: Array | None) -> Array:
-    """Flat indices of the nodes on collapsed edges. Raises if a cell is tangled or not finite."""
+def inspect_cells(points: Array, degree: int) -> quality.Faults:
+    """The grid's faults, by flat indices. Raises if a point is not finite."""
     if _is_clean(points):
-        return np.zeros(0, int)
+        return quality.Faults()
     check_finite(points)
     shape = points.shape[:-1]
     suspect = _suspect_cells(points)
     if not suspect.size:
-        return suspect
+        return quality.Faults()
     # Cells of higher degree are judged by the linear cells between their nodes.
     corners = cell_nodes(suspect, shape, 1)
     index = np.stack(np.unravel_index(corners.reshape(len(suspect), -1)[:, 0], shape)) // degree
-    names = index.T.tolist() if cell_names is None else cell_names[tuple(index)]
-    return quality.pinched_nodes(points.reshape(-1, points.shape[-1]), corners, names)
+    owners = np.ravel_multi_index(tuple(index), [max(1, (size - 1) // degree) for size in shape])
+    return quality.find_faults(points.reshape(-1, points.shape[-1]), corners, owners)
 
 
 def _suspect_cells(points: Array) -> Array:

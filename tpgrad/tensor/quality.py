@@ -7,12 +7,12 @@ edges disagree. Those are then told apart: tangled, collapsed, or merely poor.
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from tpgrad.arrays import Array, dot
-from tpgrad.errors import TpgradError
 
 # An edge this much shorter than the opposite one has collapsed. A thin cell is not caught, since
 # both of its short edges are short.
@@ -34,10 +34,17 @@ def edges_disagree(first: Array, second: Array) -> Array:
     return disagree
 
 
-def pinched_nodes(points: Array, corners: Array, names: Sequence[object] | Array) -> Array:
-    """The nodes on collapsed edges of the cells `corners` `(m, 2, …, 2)`, which index `points`.
+class Faults(NamedTuple):
+    """The indices of the nodes on collapsed edges, and of the tangled cells."""
 
-    Raises if a cell is tangled, calling it by its entry in `names`.
+    pinched: Array = np.zeros(0, int)
+    tangled: Array = np.zeros(0, int)
+
+
+def find_faults(points: Array, corners: Array, owners: Array) -> Faults:
+    """The faults of the linear cells `corners` `(m, 2, …, 2)`, which index `points`.
+
+    Each is all or part of the cell that `owners` names.
     """
     pinched = [np.zeros(0, int)]
     tangled = np.zeros(len(corners), bool)
@@ -51,15 +58,7 @@ def pinched_nodes(points: Array, corners: Array, names: Sequence[object] | Array
             squared = dot(edges, edges)
             collapsed = squared <= COLLAPSE_RATIO**2 * squared[:, ::-1]
             pinched.append(np.moveaxis(nodes, axis, -1)[collapsed].ravel())
-    if tangled.any():
-        listed = ", ".join(str(names[index]) for index in np.flatnonzero(tangled)[:5])
-        more = f" and {tangled.sum() - 5} more" if tangled.sum() > 5 else ""
-        subject = f"cell {listed} is" if tangled.sum() == 1 else f"cells {listed}{more} are"
-        raise TpgradError(
-            f"{subject} tangled: two edges cross, like a bow tie; "
-            "check the order of the nodes, which must go round each face"
-        )
-    return np.unique(np.concatenate(pinched))
+    return Faults(np.unique(np.concatenate(pinched)), np.unique(owners[tangled]))
 
 
 def _is_bow_tie(quads: Array, inwards: Array | None) -> Array:

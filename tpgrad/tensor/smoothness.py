@@ -6,41 +6,57 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tpgrad.arrays import norm
-from tpgrad.core.analysis import mesh_condition
+from tpgrad.arrays import Array, dot, norm
 from tpgrad.tensor.grid import Grid
 
 # The condition is about a family of grids, so for one grid these limits are a rule of thumb. A
 # full circle has the constant 2π, and random spacing a jump of about 0.5.
 LARGEST_CONSTANT = 10.0
 LARGEST_JUMP = 0.25
+# Small cells hardly count in those, so their roughness is measured against their own size.
+LARGEST_ROUGHNESS = 0.3
+# A kink of fewer radians costs the three-point rule less than its own error does.
+SMALLEST_KINK = 0.01
 
 
 class Smoothness(NamedTuple):
-    """The worst over the axes of C in |Δh| ≤ C h²/L, and of the jump |Δh|/h, for the largest h."""
+    """The worst over the axes of C in |Δh| ≤ C h²/L, and of the jump |Δh|/h, for the largest h.
+
+    The roughness is |Δ²h| over the largest of those three cells, which steady grading keeps small.
+    """
 
     constant: float
     jump: float
+    roughness: float
 
     @property
     def is_met(self) -> bool:
         """Whether the biorthogonal method can be expected to be second order."""
-        return self.constant <= LARGEST_CONSTANT and self.jump <= LARGEST_JUMP
+        limits = LARGEST_CONSTANT, LARGEST_JUMP, LARGEST_ROUGHNESS
+        return all(value <= limit for value, limit in zip(self, limits, strict=True))
 
 
 def smoothness(grid: Grid) -> Smoothness:
     """Measure the cells' edges. On a curved grid they are vectors, so a kink counts as a jump."""
-    constant = jump = 0.0
+    worst = np.zeros(3)
     for axis in (axis for axis in grid.long_axes if grid.cell_shape[axis] > 1):
         if grid.directions is None:
             vertices = grid.points[(slice(None, None, grid.degree),) * len(grid.shape)]
-            edges = np.diff(vertices.astype(float), axis=axis)
-            widths = norm(edges)
-            own_jump = norm(np.diff(edges, axis=axis)).max() / widths.max()
-            own = own_jump * widths.sum(axis=axis).max() / widths.max()
+            edges = np.diff(np.moveaxis(vertices, axis, 0).astype(float), axis=0)
         else:
-            widths = np.abs(grid.spaces[axis].widths)
-            own = mesh_condition(grid.spaces[axis].vertices)
-            own_jump = own * widths.max() / widths.sum()
-        constant, jump = max(constant, float(own)), max(jump, float(own_jump))
-    return Smoothness(constant, jump)
+            edges = grid.spaces[axis].widths[:, None]
+        widths = norm(edges)
+        jump = norm(np.diff(edges, axis=0)).max() / widths.max()
+        largest = np.maximum.reduce([widths[2:], widths[1:-1], widths[:-2]])
+        local = (norm(np.diff(edges, 2, axis=0)) / np.where(largest > 0, largest, 1)).max(initial=0)
+        worst = np.maximum(worst, [jump * widths.sum(axis=0).max() / widths.max(), jump, local])
+    return Smoothness(*worst.tolist())
+
+
+def is_kinked(bends: Array, expected: Array) -> Array:
+    """Whether a line's changes of unit tangent `(..., dim)` differ from those its neighbours show.
+
+    On a circle the two differ by at most the square of the turn.
+    """
+    kinked: Array = ~(norm(bends - expected) <= SMALLEST_KINK + 1.1 * dot(bends, bends))
+    return kinked

@@ -27,11 +27,10 @@ NO_WEIGHT_CURVED = 0.01
 
 
 class CellAverage:
-    """The weighted average of the cells' gradients. Cells of other elements take no part."""
+    """The weighted average of the cells' gradients. The kernel leaves out all but cubes."""
 
     def __init__(self, mesh: Mesh) -> None:
         self.mesh = mesh
-        self._groups = [group for group in mesh.groups if group.element.is_tensor]
 
     def apply(self, values: Array, out: Array) -> Array:
         """Fill `out` `(n, c, dim)` from `values` `(n, c)`, and return `weightless`."""
@@ -67,7 +66,7 @@ class CellAverage:
             yield nodes, slopes, *cofactors(tangents)
 
     def _tangents(self) -> Iterator[tuple[Array, Array, Array]]:
-        for element, nodes in self._groups:
+        for element, nodes in self.mesh.groups:
             slopes = element.slopes(element.nodes)
             for part in batches(len(nodes), 9 * element.size):
                 yield nodes[part], slopes, self._derivatives(slopes, self.mesh.points, nodes[part])
@@ -110,7 +109,7 @@ class CellAverage:
             return None
         second, first = np.zeros((mesh.size, mesh.dim, mesh.dim)), np.zeros((mesh.size, mesh.dim))
         count = np.full(mesh.size, np.finfo(float).tiny)
-        inwards = {element.size: np.sign(0.5 - element.nodes) for element, _ in self._groups}
+        inwards = {element.size: np.sign(0.5 - element.nodes) for element, _ in self.mesh.groups}
         for nodes, _, tangents in self._tangents():
             lengths = norm(tangents)[..., None]
             units = tangents / np.where(lengths > 0, lengths, 1)
@@ -125,7 +124,7 @@ class CellAverage:
         mesh = self.mesh
         # For each corner of the one linear tensor element, its neighbour along each axis.
         neighbours = np.zeros((2**mesh.dim, mesh.dim), np.uint64)
-        for element, _ in self._groups:
+        for element in (element for element, _ in mesh.groups if element.is_cube):
             for axis in range(mesh.dim):
                 neighbours[element.corners, axis] = np.flip(element.corners, axis)
         weightless = np.zeros(mesh.size, bool)

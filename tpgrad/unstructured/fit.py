@@ -49,11 +49,19 @@ def exponents(dim: int, degree: int) -> Array:
     return ordered
 
 
-def fit(samples: Array, present: Array, targets: Array, degree: int, thickness: Array) -> Fit:
+def fit(
+    samples: Array,
+    present: Array,
+    targets: Array,
+    degree: int,
+    thickness: Array,
+    levels: Array | None = None,
+) -> Fit:
     """Fit polynomials of `degree` on patches.
 
     `samples` `(B, m, k)` and `targets` `(B, T, k)` are offsets from each patch's own node.
     `present` `(B, m)` tells samples from padding. `thickness` `(B,)` is the thinnest cell's.
+    Values may be off by an unknown multiple of `levels` `(B, m)`, which is then fitted and ignored.
     """
     mask = present[..., None]
     count = mask.sum(axis=1, keepdims=True)
@@ -63,20 +71,26 @@ def fit(samples: Array, present: Array, targets: Array, degree: int, thickness: 
     whiten = axes * np.sqrt(count) / np.where(seen, spread, np.inf)[:, None]
 
     powers = exponents(samples.shape[-1], degree)
-    design = _monomials((samples - mean) @ whiten, powers) * mask
+    design = monomials((samples - mean) @ whiten, powers) * mask
     local = (targets - mean) @ whiten
-    slopes = np.stack([_monomials(local, powers, axis) for axis in range(local.shape[-1])], axis=2)
+    slopes = np.stack([monomials(local, powers, axis) for axis in range(local.shape[-1])], axis=2)
     slopes = whiten[:, None] @ slopes
-    modes = _visible_modes(design, slopes * thickness[:, None, None, None], powers.sum(axis=1))
+    degrees, scaled_slopes = powers.sum(axis=1), slopes * thickness[:, None, None, None]
+    if levels is not None:
+        column = levels[..., None] * mask / levels.max(axis=1)[:, None, None]
+        design, degrees = np.concatenate([design, column], axis=2), np.append(degrees, degree + 1)
+        scaled_slopes = np.pad(scaled_slopes, [(0, 0)] * 3 + [(0, 1)])
+    modes = _visible_modes(design, scaled_slopes, degrees)
 
     hidden = np.asarray(~modes.any(axis=1))
     weights = _weights(norm(samples), present)[..., None]
     # A unit row for each hidden mode keeps the system square and sets that mode to 0.
-    system = np.concatenate([weights * (design @ modes), hidden[:, None] * np.eye(len(powers))], 1)
+    system = np.concatenate([weights * (design @ modes), hidden[:, None] * np.eye(len(degrees))], 1)
     q, r = np.linalg.qr(system)
     solved = np.linalg.solve(r, np.swapaxes(q[:, : samples.shape[1]] * weights, 1, 2))
-    values = _monomials(local, powers)[:, :, None]
-    return Fit(modes @ solved, values, slopes, (~hidden).sum(axis=1), np.asarray(seen.all(axis=1)))
+    values = monomials(local, powers)[:, :, None]
+    rank, spans = (~hidden[:, : len(powers)]).sum(axis=1), np.asarray(seen.all(axis=1))
+    return Fit(modes[:, : len(powers)] @ solved, values, slopes, rank, spans)
 
 
 def tangent_frames(second_moments: Array, first_moments: Array, count: Array, k: int) -> Array:
@@ -121,7 +135,7 @@ def _svd(matrices: Array) -> tuple[Array, Array, Array]:
     return left[:, :rows], sigma, np.swapaxes(right, 1, 2)
 
 
-def _monomials(points: Array, powers: Array, differentiated: int | None = None) -> Array:
+def monomials(points: Array, powers: Array, differentiated: int | None = None) -> Array:
     """Monomials at `points` `(..., k)`, scaled so that rotation keeps their coefficients' norm."""
     scale = [math.factorial(sum(row)) / math.prod(map(math.factorial, row)) for row in powers]
     values = np.sqrt(scale)

@@ -2,21 +2,36 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from functools import cached_property
+
 import numpy as np
 
-from tpgrad.arrays import Array, Sparse, sparse
+from tpgrad.arrays import Array, Sparse, empty_sparse, pattern, sparse
 from tpgrad.core.scheme import Scheme
 from tpgrad.mesh.mesh import Mesh
 from tpgrad.unstructured.average import CellAverage
+from tpgrad.unstructured.lines import Lines, Rule
 from tpgrad.unstructured.ppr import PatchRecovery, Samples
 from tpgrad.unstructured.projection import Projection
+from tpgrad.unstructured.spr import SuperconvergentRecovery
+from tpgrad.unstructured.trust import DOUBTFUL, UNSAFE
+
+# The rule along a line, and the test of its smoothness, see this many cells from a wall.
+LINE_RINGS = 3
+
+Fits = PatchRecovery | SuperconvergentRecovery
 
 
 class MeshRecovery:
     """The gradient at the nodes of `mesh`; if `wanted` is a mask, only those are right.
 
-    The biorthogonal method averages over cells, and turns to the patch fit at the `pinched` nodes,
-    at nodes of cells that have no dual basis, and on the boundary under `edge_order=2`.
+    The biorthogonal method averages over cells. Under `edge_order=2` a wall takes the 1D rule along
+    its mesh lines where they are smooth, and a patch fit where not. The fit also serves the nodes
+    with the indices `pinched`, those of cells with no dual basis, and those beside hanging nodes.
+
+    A fit that cannot be trusted gives way to the lines, or above degree 1 to the average. The
+    value at a hanging node is interpolated, so no fit takes it for a sample.
     """
 
     def __init__(
@@ -26,7 +41,8 @@ class MeshRecovery:
         self.mesh, self.dim, self.columns = mesh.flattened, mesh.dim, mesh.varying_columns
         self.wanted = np.full(mesh.size, True) if wanted is None else wanted
         self._average, self._projection = CellAverage(self.mesh), Projection(self.mesh)
-        self._fits: PatchRecovery | None = None
+        self.averages = scheme.method == "biorthogonal" and not self._irregular.all()
+        self._plan: tuple[Array, list[Fits]] | None = None
 
     def apply(self, u: Array, out: Array) -> bool:
         """Fill `out`, `u.shape + (dim,)`, and tell whether all of it is finite."""
@@ -36,10 +52,11 @@ class MeshRecovery:
         result = out.reshape(shape) if direct else np.empty(shape, out.dtype)
         if self.scheme.method == "orthogonal":
             self._projection.apply(values, result)
-        elif self.scheme.method == "ppr":
-            self._patches(self.wanted).apply(values, result)
         else:
-            self._patches(self._average.apply(values, result)).apply(values, result)
+            weightless = self._average.apply(values, result) if self.averages else None
+            for fits in self._fits(weightless):
+                fits.apply(values, result)
+            self._rule.apply(values, result)
         if not direct:
             out[...] = 0
             out[..., self.columns] = result.reshape(*u.shape, self.mesh.dim)
@@ -51,33 +68,107 @@ class MeshRecovery:
 
     def matrix(self) -> Sparse:
         """The matrix from `u.ravel()` to `gradient.ravel()`."""
-        size = self.mesh.size
+        size, dim = self.mesh.points.shape
         if self.scheme.method == "orthogonal":
             flat = self._projection.matrix()
-        elif self.scheme.method == "ppr":
-            flat = self._patches(self.wanted).matrix()
         else:
-            fits = self._patches(self._average.weightless)
-            fitted = np.zeros((size, self.mesh.dim), bool)
-            fitted[fits.shares.indices] = True
-            flat = without_rows(self._average.matrix(), fitted.ravel()) + fits.matrix()
+            flat = self._average.matrix() if self.averages else empty_sparse((size * dim, size))
+            for fits in self._fits(self._average.weightless if self.averages else None):
+                flat = with_rows(flat, fits.shares.indices, dim, fits.matrix())
+            flat = with_rows(flat, self._rule.sites, dim, self._rule.matrix)
         rows = (np.arange(size)[:, None] * self.dim + self.columns).ravel()
         return sparse(np.ones(1), rows, np.arange(len(rows)), (size * self.dim, len(rows))) @ flat
 
-    def _patches(self, needed: Array) -> PatchRecovery:
+    @cached_property
+    def _irregular(self) -> Array:
+        """The mask of the nodes at which only a fit will do."""
+        mesh, irregular = self.mesh, np.zeros(self.mesh.size, bool)
+        irregular[self.pinched] = True
+        for element, nodes in mesh.groups:
+            if not element.is_tensor:
+                irregular[nodes] = True
+        return irregular | self._beside_hanging
+
+    @cached_property
+    def _beside_hanging(self) -> Array:
+        mesh = self.mesh
+        if not mesh.hanging:
+            return np.zeros(mesh.size, bool)
+        return mesh.nodes_of(mesh.touching(mesh.hanging.nodes))
+
+    def _fits(self, weightless: Array | None) -> list[Fits]:
         """The fits at the nodes that need one; geometry alone decides, so they are made once."""
-        if self._fits is None:
-            mesh, needed = self.mesh, needed | self.pinched
-            for element, nodes in mesh.groups:
-                if not element.is_tensor:
-                    needed[nodes] = True
-            if self.scheme.corrects_boundary(mesh.degree):
-                needed |= mesh.on_boundary
-            samples = Samples(mesh.points, mesh.incidence)
-            self._fits = PatchRecovery.at_nodes(
-                mesh, needed & self.wanted, samples, mesh.degree + 1, True
-            )
-        return self._fits
+        if self._plan is None:
+            mesh, needed, on_lines = self.mesh, self.wanted, np.zeros(self.mesh.size, bool)
+            if weightless is not None:
+                needed = self._irregular | weightless
+                if self.scheme.corrects_boundary(mesh.degree):
+                    on_lines = self._smooth_walls(needed) & self.wanted
+                    needed = (needed | mesh.on_boundary) & ~on_lines
+                needed &= self.wanted
+            self._plan = on_lines, list(self._fits_at(needed))
+        return self._plan[1]
+
+    def _fits_at(self, needed: Array) -> Iterator[Fits]:
+        mesh = self.mesh
+        if needed.any() and fit_method(mesh, self.scheme) == "spr":
+            yield SuperconvergentRecovery(mesh, needed)
+            return
+        if _is_linear(mesh) and (beside := needed & self._beside_hanging).any():
+            yield PatchRecovery.across_levels(mesh, beside)
+            needed = needed & ~beside
+        if needed.any():
+            samples = Samples(mesh.points, mesh.free_incidence)
+            yield PatchRecovery.at_nodes(mesh, needed, samples, mesh.degree + 1, True)
+
+    def _smooth_walls(self, irregular: Array) -> Array:
+        mesh = self.mesh
+        if not _is_linear(mesh) or not mesh.on_boundary.any():
+            return np.zeros(mesh.size, bool)
+        if mesh.hanging:  # a line must not reach a hanging node
+            irregular = irregular | mesh.nodes_of(mesh.touching(self._beside_hanging))
+        return self._wall_lines.smooth(mesh.on_boundary) & ~irregular
+
+    @cached_property
+    def _wall_lines(self) -> Lines:
+        return _lines_near(self.mesh, self.mesh.on_boundary)
+
+    @cached_property
+    def _rule(self) -> Rule:
+        """What replaces the rest on smooth walls and doubtful fits, once those have been made."""
+        assert self._plan
+        mesh, (on_lines, fits) = self.mesh, self._plan
+        doubt = sum((each.doubt for each in fits), np.zeros(mesh.size, np.float32))
+        matrix = empty_sparse((mesh.size * mesh.dim, mesh.size))
+        if on_lines.any():
+            matrix = self._wall_lines.matrix(on_lines)
+        if _is_linear(mesh) and (doubt > DOUBTFUL).any():
+            lines = _lines_near(mesh, doubt > DOUBTFUL)
+            matrix = matrix + lines.matrix(lines.safer_than(doubt))
+        elif (unsafe := doubt > UNSAFE).any():
+            near = CellAverage(mesh.with_cells(mesh.touching(unsafe)))
+            matrix = matrix + without_rows(near.matrix(), np.repeat(~unsafe, mesh.dim))
+        return Rule(matrix, mesh.dim)
+
+
+def fit_method(mesh: Mesh, scheme: Scheme) -> str:
+    """Which fit `scheme` uses on `mesh`. On coarse serendipity cells ppr is unsafe."""
+    if scheme.method != "biorthogonal":
+        return scheme.method
+    return "spr" if any(e.is_cube and not e.is_tensor for e, _ in mesh.groups) else "ppr"
+
+
+def _is_linear(mesh: Mesh) -> bool:
+    return all(element.degree == 1 for element, _ in mesh.groups)
+
+
+def _lines_near(mesh: Mesh, nodes: Array) -> Lines:
+    """The lines along the edges of the cells that matter to the nodes in a mask."""
+    near = mesh.with_cells(mesh.within(nodes, LINE_RINGS))
+    ends = np.concatenate([cells[:, e.edges].reshape(-1, 2) for e, cells in near.groups])
+    ends = ends[ends[:, 0] != ends[:, 1]]
+    edges = pattern(ends.min(axis=1), ends.max(axis=1), (mesh.size, mesh.size))
+    return Lines(mesh.points, np.stack(edges.nonzero(), axis=1), np.full(mesh.size, mesh.cell_dim))
 
 
 def without_rows(matrix: Sparse, dropped: Array) -> Sparse:
@@ -86,3 +177,10 @@ def without_rows(matrix: Sparse, dropped: Array) -> Sparse:
     result.data[np.repeat(dropped, np.diff(result.indptr))] = 0
     result.eliminate_zeros()
     return result
+
+
+def with_rows(matrix: Sparse, nodes: Array, dim: int, other: Sparse) -> Sparse:
+    """`matrix` with the `dim` rows of each of `nodes` taken from `other`, which has no others."""
+    dropped = np.zeros((matrix.shape[0] // dim, dim), bool)
+    dropped[nodes] = True
+    return without_rows(matrix, dropped.ravel()) + other

@@ -97,13 +97,23 @@ class MassMatrix:
         owners = mesh.incidence.indices
         gather = sparse(self.scale[owners], owners, np.arange(len(owners)), rows.shape[::-1])
         self.scaled: Sparse = gather @ rows
+        # From the scaled unknowns to nodal values. A hanging node is no unknown.
+        index = np.arange(mesh.size)
+        self.expand: Sparse = sparse(self.scale, index, index, self.scaled.shape)
+        if hanging := mesh.hanging:
+            unscale = sparse(np.sqrt(diagonal), index, index, self.scaled.shape)
+            self.expand = hanging.interpolation @ self.expand
+            basis, idle = unscale @ self.expand, index[hanging.nodes]
+            self.scaled = basis.T @ self.scaled @ basis + sparse(
+                np.ones(1), idle, idle, basis.shape
+            )
 
     def solve(self, loads: Array) -> Array:
         """Solve for each column of `loads` `(n, ...)`. A node with no volume around it gets NaN."""
         from scipy.sparse.linalg import cg
 
         relative = "rtol" if "rtol" in inspect.signature(cg).parameters else "tol"  # SciPy < 1.12
-        solution = as_table(loads).T * self.scale
+        solution = (self.expand.T @ as_table(loads)).T
         for column in solution:
             size = np.abs(column).max() or 1
             result, failed = cg(
@@ -112,4 +122,6 @@ class MassMatrix:
             if failed:
                 raise TpgradError("the L2 projection does not converge here; use another method")
             column[:] = result * size
-        return (solution * np.where(self.scale > 0, self.scale, np.nan)).T.reshape(loads.shape)
+        nodal: Array = self.expand @ solution.T
+        nodal[self.scale == 0] = np.nan
+        return nodal.reshape(loads.shape)

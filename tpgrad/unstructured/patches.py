@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from tpgrad.arrays import Array, Sparse, sparse
+from tpgrad.arrays import Array, Sparse, pattern, sparse
 from tpgrad.mesh.mesh import Mesh
 
 
@@ -29,32 +29,47 @@ def vertex_shares(mesh: Mesh, wanted: Array) -> Sparse:
     return sparse(weights, rows, columns, (mesh.size, mesh.size))
 
 
-def patch_cells(mesh: Mesh, vertices: Array) -> Sparse:
-    """`(len(vertices), cells)`: the cells around each vertex.
-
-    A boundary vertex has too few, and adds those of the inner vertex with which it shares the most
-    cells, or of all that tie. On a structured block that is the window pushed in from the wall.
-    """
-    inner = ~mesh.on_boundary
+def around_vertices(mesh: Mesh, vertices: Array) -> Sparse:
+    """`(len(vertices), cells)`: the cells around each vertex, pushed in from the boundary."""
+    lenders = ~mesh.on_boundary
     if any(element.degree > 1 for element, _ in mesh.groups):
         is_vertex = np.zeros(mesh.size, bool)
         for element, nodes in mesh.groups:
             is_vertex[nodes[:, element.vertices]] = True
-        inner &= is_vertex
-    outer = np.flatnonzero(mesh.on_boundary[vertices])
-    shared = mesh.cells_at[vertices[outer]].astype(np.int16) @ mesh.incidence
-    counts = shared.data * inner[shared.indices]
-    rows = np.repeat(np.arange(len(outer)), np.diff(shared.indptr))
-    most = np.maximum.reduceat(counts, shared.indptr[:-1]) if len(outer) else counts
+        lenders &= is_vertex
+    if mesh.hanging:
+        lenders &= ~mesh.hanging.nodes
+    around = mesh.cells_around
+    return _with_lenders(vertices, mesh.on_boundary, lenders, around, mesh.free_incidence) @ around
+
+
+def around_cells(mesh: Mesh, cells: Array, outer: Array) -> Sparse:
+    """`(len(cells), cells)`: those that share a node with each, pushed in from the mask `outer`."""
+    nodes, around = mesh.free_incidence, mesh.cells_around
+    return _with_lenders(cells, outer, ~outer, nodes, around) @ nodes @ around
+
+
+def _with_lenders(
+    sites: Array, outer: Array, lenders: Array, has: Sparse, had_by: Sparse
+) -> Sparse:
+    """`(len(sites), all sites)`: each site, and for an outer one those whose patches it borrows.
+
+    An outer site has too few neighbours. It borrows from the lender with which it shares the most
+    of what each `has`, or from all that tie. On a block that is the window pushed in from the wall.
+    """
+    borrowers = np.flatnonzero(outer[sites])
+    shared = has[sites[borrowers]].astype(np.int16) @ had_by
+    counts = shared.data * lenders[shared.indices]
+    rows = np.repeat(np.arange(len(borrowers)), np.diff(shared.indptr))
+    most = np.maximum.reduceat(counts, shared.indptr[:-1]) if len(borrowers) else counts
     lends = (counts > 0) & (counts == most[rows])
-    rows = np.concatenate([np.arange(len(vertices)), outer[rows[lends]]])
-    columns = np.concatenate([vertices, shared.indices[lends]])
-    return sparse(np.ones(1, bool), rows, columns, (len(vertices), mesh.size)) @ mesh.cells_at
+    rows = np.concatenate([np.arange(len(sites)), borrowers[rows[lends]]])
+    return pattern(rows, np.append(sites, shared.indices[lends]), (len(sites), len(outer)))
 
 
-def padded_rows(pattern: Sparse) -> tuple[Array, Array]:
+def padded_rows(matrix: Sparse) -> tuple[Array, Array]:
     """The columns and entries of each row, `(rows, longest)`. Padding repeats a column, with 0."""
-    lengths = np.diff(pattern.indptr)[:, None]
+    lengths = np.diff(matrix.indptr)[:, None]
     place = np.arange(lengths.max())
-    index = pattern.indptr[:-1, None] + np.where(place < lengths, place, 0)
-    return pattern.indices[index], pattern.data[index] * (place < lengths)
+    index = matrix.indptr[:-1, None] + np.where(place < lengths, place, 0)
+    return matrix.indices[index], matrix.data[index] * (place < lengths)

@@ -15,11 +15,11 @@ from typing import NamedTuple
 import numpy as np
 
 from tpgrad import compiled
-from tpgrad.arrays import Array, Sparse, add_rows, batches, empty_sparse, norm, sparse
+from tpgrad.arrays import Array, Sparse, add_rows, batches, dot, empty_sparse, norm, pattern, sparse
 from tpgrad.mesh.mesh import Mesh
 from tpgrad.tensor.jacobian import reciprocal
-from tpgrad.unstructured import fit
-from tpgrad.unstructured.patches import padded_rows, patch_cells, vertex_shares
+from tpgrad.unstructured import fit, trust
+from tpgrad.unstructured.patches import around_cells, around_vertices, padded_rows, vertex_shares
 
 # Weights are kept for further fields and time steps up to this many numbers (400 MB).
 CACHE_SIZE = 50_000_000
@@ -32,6 +32,13 @@ class Samples(NamedTuple):
 
     points: Array
     in_cells: Sparse
+    levels: Array | None = None  # (s,), as for `fit.fit`
+
+    @classmethod
+    def in_each_cell(cls, mesh: Mesh, points: Array) -> Samples:
+        """Samples of which each cell has equally many of its own, one cell after another."""
+        index = np.arange(len(points)).reshape(mesh.cell_count, -1)
+        return cls(points, pattern(np.arange(len(index))[:, None], index, (len(index), index.size)))
 
 
 class _Weights(NamedTuple):
@@ -41,20 +48,23 @@ class _Weights(NamedTuple):
     coefficients: Array  # (B, terms, m)
     read: Array  # (B, T, outputs, terms)
     targets: Array  # (B, T)
+    doubt: Array  # (B, T)
 
 
 @dataclass
 class PatchRecovery:
     """Fits of `degree` to `samples` on the cells `patches` (one row for each of `vertices`).
 
-    `shares` says how much of each fit a node takes, and `links` is the `(cells, nodes)` pattern
-    through which a patch may grow. The result is the fit's gradient, or else its value.
+    The result is the fit's gradient, or else its value, at the `sites`: nodes or cells' centres,
+    which `vertices` index. `shares` says how much of each fit a site takes, and `links` is the
+    `(cells, nodes)` pattern through which a patch may grow.
     """
 
     mesh: Mesh
     samples: Samples
     degree: int
     differentiate: bool
+    sites: Array
     vertices: Array
     patches: Sparse
     shares: Sparse
@@ -77,8 +87,36 @@ class PatchRecovery:
             shares = vertex_shares(mesh, wanted)
             vertices = np.flatnonzero(np.diff(shares.indptr))
             shares = shares[vertices]
-        patches = patch_cells(mesh, vertices)
-        return cls(mesh, samples, degree, differentiate, vertices, patches, shares, mesh.incidence)
+        patches, links = around_vertices(mesh, vertices), mesh.free_incidence
+        return cls(
+            mesh, samples, degree, differentiate, mesh.points, vertices, patches, shares, links
+        )
+
+    @classmethod
+    def across_levels(cls, mesh: Mesh, wanted: Array) -> PatchRecovery:
+        """The gradient at the nodes `wanted` of linear cells, beside hanging nodes.
+
+        A Galerkin solution's nodal error is in proportion to h², so it jumps where h does. A tight
+        quadratic fit takes the jump for a slope and is first order. A cubic one on two rings of
+        cells has the samples to tell it from the field.
+        """
+        vertices, links = np.flatnonzero(wanted), mesh.free_incidence
+        patches = around_vertices(mesh, vertices) @ links @ mesh.cells_around
+        levels = np.zeros(mesh.size)
+        for _, nodes in mesh.with_cells(patches.sum(axis=0) > 0).groups:
+            offsets = mesh.points[nodes] - mesh.points[nodes].mean(axis=1, keepdims=True)
+            np.maximum.at(levels, nodes, dot(offsets, offsets).mean(axis=1, keepdims=True))
+        samples, shares = Samples(mesh.points, links, levels), _own_fits(vertices, mesh.size)
+        return cls(mesh, samples, 3, True, mesh.points, vertices, patches, shares, links)
+
+    @classmethod
+    def at_centres(cls, mesh: Mesh, wanted: Array, outer: Array) -> PatchRecovery:
+        """The gradient of cell values in the cells `wanted`. `outer` marks those at walls."""
+        cells, samples = np.flatnonzero(wanted), Samples.in_each_cell(mesh, mesh.centres)
+        patches, shares = around_cells(mesh, cells, outer), _own_fits(cells, mesh.cell_count)
+        return cls(
+            mesh, samples, 2, True, mesh.centres, cells, patches, shares, mesh.free_incidence
+        )
 
     @classmethod
     def among_holes(cls, mesh: Mesh, nodes: Array, known: Array) -> PatchRecovery:
@@ -87,13 +125,16 @@ class PatchRecovery:
         links.data *= known[links.indices]
         links.eliminate_zeros()
         samples, shares = Samples(mesh.points, links), _own_fits(nodes, mesh.size)
-        return cls(mesh, samples, mesh.degree + 1, True, nodes, mesh.cells_at[nodes], shares, links)
+        patches = mesh.cells_at[nodes]
+        return cls(mesh, samples, mesh.degree + 1, True, mesh.points, nodes, patches, shares, links)
 
     def __post_init__(self) -> None:
         self.outputs = self.mesh.dim if self.differentiate else 1
         self._terms = len(fit.exponents(self.mesh.cell_dim, self.degree))
         # Which patches cannot see every term, as far as they have been fitted.
         self.thin = np.zeros(len(self.vertices), bool)
+        # Likewise the doubt at each site, on the scale of `trust`.
+        self.doubt = np.zeros(len(self.sites), np.float32)
         self._kept: list[_Weights] | None = None
 
     def apply(self, values: Array, out: Array) -> None:
@@ -110,9 +151,9 @@ class PatchRecovery:
 
     def matrix(self) -> Sparse:
         """The matrix `(n · outputs, s)`, whose other rows are empty."""
-        shape = self.mesh.size * self.outputs, len(self.samples.points)
+        shape = len(self.sites) * self.outputs, len(self.samples.points)
         total = empty_sparse(shape)
-        for samples, coefficients, read, targets in self._fit(np.arange(len(self.vertices))):
+        for samples, coefficients, read, targets, _ in self._fit(np.arange(len(self.vertices))):
             rows = targets[..., None, None] * self.outputs + np.arange(self.outputs)[:, None]
             total = total + sparse(
                 read @ coefficients[:, None], rows, samples[:, None, None], shape
@@ -131,7 +172,7 @@ class PatchRecovery:
         kernel = functools.partial(
             fit_kernel.fit_patches(mesh.dim, self.degree),
             *map(compiled.pattern, (self.patches, self.samples.in_cells)),
-            *map(compiled.frozen, (points.ravel(), mesh.points.ravel(), self.vertices, values)),
+            *map(compiled.frozen, (points.ravel(), self.sites.ravel(), self.vertices, values)),
             out,
             done,
         )
@@ -161,33 +202,43 @@ class PatchRecovery:
         """Fit on each patch, and again one ring of cells wider where that sees more."""
         if not rows.size:
             return
-        links_back = (
-            self.mesh.cells_at if self.links is self.mesh.incidence else self.links.T.tocsr()
-        )
         for part in batches(len(rows), self._numbers_each(self.patches[rows[:1000]])):
             batch = rows[part]
             patches = self.patches[batch]
             weights, rank = self._fit_batch(batch, patches)
             short = np.flatnonzero(rank < self._terms)
             if short.size:
-                grown = patches[short] @ self.links @ links_back
-                wider, wider_rank = self._fit_batch(batch[short], grown)
+                wider, wider_rank = self._fit_batch(batch[short], self._grown(patches[short]))
                 better = wider_rank > rank[short]
                 self.thin[batch[short]] = np.maximum(rank[short], wider_rank) < self._terms
-                yield _Weights(*(array[better] for array in wider))
+                yield self._noted(_Weights(*(array[better] for array in wider)))
                 weights = _Weights(*(np.delete(array, short[better], axis=0) for array in weights))
-            yield weights
+            yield self._noted(weights)
+
+    def _grown(self, patches: Sparse) -> Sparse:
+        return patches @ self.links @ self._links_back
+
+    @cached_property
+    def _links_back(self) -> Sparse:
+        return self.mesh.cells_at if self.links is self.mesh.incidence else self.links.T.tocsr()
+
+    def _noted(self, weights: _Weights) -> _Weights:
+        np.maximum.at(self.doubt, weights.targets, weights.doubt.astype(np.float32))
+        return weights
 
     def _fit_batch(self, rows: Array, patches: Sparse) -> tuple[_Weights, Array]:
         mesh = self.mesh
         samples, present = padded_rows(patches @ self.samples.in_cells)
         targets, shares = padded_rows(self.shares[rows])
-        origin = mesh.points[self.vertices[rows], None].astype(float)
+        origin = self.sites[self.vertices[rows], None].astype(float)
         offsets, present = self.samples.points[samples] - origin, present != 0
         frames = _frames(offsets, present, mesh.cell_dim)
-        local_targets = (mesh.points[targets] - origin) @ frames
-        thickness = _least_thickness(mesh, patches)
-        result = fit.fit(offsets @ frames, present, local_targets, self.degree, thickness)
+        places = self.sites[targets] - origin
+        cells = trust.RawGradients.of(mesh, patches)
+        levels = None if self.samples.levels is None else self.samples.levels[samples]
+        result = fit.fit(
+            offsets @ frames, present, places @ frames, self.degree, cells.thickness, levels
+        )
         read = result.slopes if self.differentiate else result.values
         if self.differentiate:
             if mesh.cell_dim < mesh.dim:
@@ -195,15 +246,16 @@ class PatchRecovery:
                 tangents = read @ (result.coefficients @ offsets)[:, None]
                 read = np.swapaxes(reciprocal(tangents), 2, 3) @ read
             read[~result.spans] = np.nan
-        weights = _Weights(samples, result.coefficients, read * shares[..., None, None], targets)
-        return weights, result.rank
-
-
-def _least_thickness(mesh: Mesh, patches: Sparse) -> Array:
-    """The thickness of the thinnest cell in each patch, or 0 if none has any volume."""
-    cells, place = np.unique(patches.indices, return_inverse=True)
-    least = np.minimum.reduceat(mesh.thickness(cells)[place], patches.indptr[:-1])
-    return np.where(np.isfinite(least), least, 0)
+            weights = read @ result.coefficients[:, None]
+            from_targets = (offsets[:, None] - places[:, :, None]) * present[:, None, :, None]
+            doubt = trust.of_gradients(weights, from_targets, cells, self.degree)
+            if (high := np.flatnonzero(doubt.max(axis=1) > trust.DOUBTFUL)).size:
+                around = self._grown(patches[high])
+                doubt[high] *= trust.allowance(mesh, around, cells.thickness[high])[:, None]
+        else:
+            doubt = np.broadcast_to(trust.of_values(cells, mesh.cell_dim), targets.shape)
+        read = read * shares[..., None, None]
+        return _Weights(samples, result.coefficients, read, targets, doubt), result.rank
 
 
 def _own_fits(nodes: Array, size: int) -> Sparse:

@@ -50,9 +50,9 @@ class Projection:
                 f"on this mesh the orthogonal projection is a dense matrix, formed for up to "
                 f"{DENSE_LIMIT} nodes and not {size}; apply the operator instead"
             )
-        scale = self._mass.scale[:, None]
+        expand = self._mass.expand
         loads = as_table(self._loads.toarray().reshape(size, dim, size))
-        dense = scale * np.linalg.solve(self._mass.scaled.toarray(), scale * loads)
+        dense = expand @ np.linalg.solve(self._mass.scaled.toarray(), expand.T @ loads)
         return csr_array(dense.reshape(size * dim, size))
 
     @cached_property

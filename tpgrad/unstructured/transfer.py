@@ -6,14 +6,15 @@ from functools import cached_property
 
 import numpy as np
 
-from tpgrad.arrays import Array, add_rows, as_table, batches, sparse
+from tpgrad.arrays import Array, add_rows, as_table
 from tpgrad.core.basis import lagrange
 from tpgrad.core.quadrature import gauss
 from tpgrad.errors import TpgradError, warn
-from tpgrad.mesh.elements import Element, tensor_points
+from tpgrad.mesh.elements import tensor_points
 from tpgrad.mesh.mesh import Mesh
 from tpgrad.unstructured.integration import Batch, MassMatrix, quadrature
 from tpgrad.unstructured.ppr import PatchRecovery, Samples
+from tpgrad.unstructured.trust import UNSAFE
 
 
 class Transfer:
@@ -26,17 +27,23 @@ class Transfer:
 
     def apply(self, values: Array) -> Array:
         """Nodal values `(n, c)` from `values` `(cells, count^k, c)`."""
+        nodal = self._fitted(values) if self.method == "ppr" else self._projected(values)
+        if hanging := self.mesh.hanging:
+            nodal[hanging.nodes] = hanging.interpolation[np.flatnonzero(hanging.nodes)] @ nodal
+        return nodal
+
+    def _fitted(self, values: Array) -> Array:
+        fits, fitted = self._fits, np.empty((self.mesh.size, values.shape[-1], 1), values.dtype)
+        fits.apply(as_table(values, 2), fitted)
+        # A cell's own polynomial follows a thin, curved layer, and is exact for linear fields too.
+        if self.count > 1 and (unsafe := fits.doubt > UNSAFE).any():
+            fitted[unsafe, :, 0] = self._projected(values)[unsafe]
+        if self.count == 1 and fits.thin.any() and not fits.thin.all():
+            note_thin_part(int(fits.thin.sum()))
+        return fitted[..., 0]
+
+    def _projected(self, values: Array) -> Array:
         mesh = self.mesh
-        if self.method == "ppr":
-            fitted = np.empty((mesh.size, values.shape[-1], 1), values.dtype)
-            self._fits.apply(as_table(values, 2), fitted)
-            thin = self._fits.thin
-            if self.count == 1 and thin.any() and not thin.all():
-                warn(
-                    f"part of the mesh is one cell thick, at {thin.sum()} points; cell values give "
-                    "no slope across it, so the result is not exact for linear fields near there"
-                )
-            return fitted[..., 0]
         if self.method == "orthogonal" and not np.isfinite(values).all():
             return np.full((mesh.size, values.shape[-1]), np.nan)
         moments, masses = np.zeros((mesh.size, values.shape[-1])), np.zeros((mesh.size, 1))
@@ -74,11 +81,6 @@ class Transfer:
         weights: Array = np.prod([lagrange(gauss(self.count)[0], x)[:, i] for x, i in axes], axis=0)
         return weights
 
-    def _places(self, element: Element) -> Array:
-        if self.count == 1:
-            return element.centre[None]
-        return tensor_points(*[gauss(self.count)[0]] * element.dim)[:, ::-1]
-
     @cached_property
     def _mass(self) -> MassMatrix:
         return MassMatrix(self.mesh)
@@ -86,15 +88,15 @@ class Transfer:
     @cached_property
     def _fits(self) -> PatchRecovery:
         mesh = self.mesh
-        points = np.concatenate(
-            [
-                as_table(element.shapes(self._places(element)) @ mesh.points[nodes[part]], 2)
-                for element, nodes in mesh.groups
-                for part in batches(len(nodes), element.size * mesh.dim)
-            ]
-        )
-        index = np.arange(len(points)).reshape(mesh.cell_count, -1)
-        cells = np.arange(mesh.cell_count)[:, None]
-        samples = Samples(points, sparse(np.ones(1, bool), cells, index, (len(cells), index.size)))
+        points = mesh.centres if self.count == 1 else mesh.interpolate(mesh.points, self.count)
+        samples = Samples.in_each_cell(mesh, points)
         everywhere, degree = np.full(mesh.size, True), min(mesh.degree, self.count)
         return PatchRecovery.at_nodes(mesh, everywhere, samples, degree, False)
+
+
+def note_thin_part(points: int) -> None:
+    """Say that cell values have no slope across a part of the mesh."""
+    warn(
+        f"part of the mesh is one cell thick, at {points} points; cell values give no slope across "
+        "it, so the result is not exact for linear fields near there"
+    )

@@ -12,7 +12,7 @@ from tpgrad.io.readers.series import Series, reading
 READERS = {
     ending: module
     for module, endings in {
-        "vtk_files": ".vti .vtr .vts .vtu .vtp .vtk .vtm .vtkhdf "
+        "vtk_files": ".vti .vtr .vts .vtu .vtp .vtk .vtm .vtkhdf .hdf "
         ".pvti .pvtr .pvts .pvtu .pvtp .pvd",
         "exodus": ".e .exo .ex2 .exii .g .gen",
         "xdmf": ".xdmf .xmf",

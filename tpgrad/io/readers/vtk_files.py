@@ -39,7 +39,7 @@ _LEGACY_COUNTS = re.compile(
 
 def open_series(path: Path) -> Series:
     """Open a VTK file. A `.pvd` is a series."""
-    if path.suffix.lower() == ".vtkhdf":
+    if path.suffix.lower() in (".vtkhdf", ".hdf"):
         return _open_hdf(path)
     others = list(_named_files(path, ()))
     if path.suffix.lower() != ".pvd":

@@ -1,0 +1,62 @@
+"""Folds: the sharp edges of a shell, on which it has no tangent plane."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from tpgrad.arrays import Array, components, dot, unit
+from tpgrad.mesh.faces import centres_and_normals, list_faces
+from tpgrad.mesh.mesh import Mesh
+from tpgrad.mesh.regions import Split, split_nodes
+from tpgrad.tensor.grid import Grid
+
+# A surface that turns by more degrees than this between two cells is folded, not curved.
+FOLD_ANGLE = 35.0
+
+
+def split_at_folds(mesh: Mesh) -> Split | None:
+    """The mesh with a copy of each node on a fold for each side, or `None` if it has no fold."""
+    if mesh.cell_dim == len(mesh.varying_columns):
+        return None
+    faces = list_faces(mesh.groups)
+    pairs = faces.matches()
+    normals = centres_and_normals(mesh.points, mesh.groups, faces)[1][pairs]
+    sharp = _is_sharp(normals[:, 0], -normals[:, 1])
+    if not sharp.any():
+        return None
+    on_fold = np.zeros(mesh.size, bool)
+    on_fold[faces.nodes[pairs[sharp, 0]]] = True
+    # Two cells go on sharing a node of a fold if they are joined smoothly at a face that has it.
+    nodes, cells = faces.nodes[pairs[~sharp, 0]], faces.cells[pairs[~sharp]]
+    link, local = np.nonzero(on_fold[nodes])
+    owners, uses = mesh.incidence.nonzero()
+    affected = on_fold[uses]
+    names, index = np.unique((owners * np.int64(mesh.size) + uses)[affected], return_inverse=True)
+    joined = np.searchsorted(names, cells[link] * mesh.size + nodes[link, local, None])
+    users = np.zeros(len(uses), int)
+    users[affected] = components(joined, len(names))[index]
+    split = split_nodes(mesh, users)
+    return split if split.mesh.size > mesh.size else None
+
+
+def may_be_folded(grid: Grid) -> bool:
+    """A quick look at a grid, which spares most from having their cells listed."""
+    if grid.directions is not None or grid.cell_dim == grid.dim:
+        return False
+    points = grid.points.reshape(*(grid.shape[axis] for axis in grid.long_axes), grid.dim)
+    if grid.cell_dim == 1:
+        directions = unit(np.diff(points, axis=0))
+    elif any((points[..., d] == points[0, 0, d]).all() for d in range(grid.dim)):
+        return False
+    else:
+        rising = np.subtract(points[1:, 1:], points[:-1, :-1], dtype=float)
+        directions = unit(np.cross(rising, points[:-1, 1:] - points[1:, :-1]))
+    lines = (np.moveaxis(directions, axis, 0) for axis in range(grid.cell_dim))
+    return any(_is_sharp(line[:-1], line[1:]).any() for line in lines)
+
+
+def _is_sharp(before: Array, after: Array) -> Array:
+    """Whether unit vectors differ by more than the angle. A collapsed cell has none, and is not."""
+    known = dot(before, before) * dot(after, after)
+    sharp: Array = dot(before, after) < np.cos(np.radians(FOLD_ANGLE)) * known
+    return sharp
