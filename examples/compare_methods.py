@@ -48,6 +48,7 @@ def with_tpgrad(**options):
 METHODS = {
     "default": with_tpgrad(),
     "ppr": with_tpgrad(method="ppr"),
+    "spr": with_tpgrad(method="spr"),
     "orthogonal": with_tpgrad(method="orthogonal"),
     "VTK": with_vtk,
     "`numpy.gradient`": with_numpy,
@@ -56,7 +57,7 @@ METHODS = {
 
 
 def main():
-    lines = [f"| cells, grid | {' | '.join(METHODS)} | estimate ÷ true |", "|---" * 8 + "|"]
+    lines = [f"| cells, grid | {' | '.join(METHODS)} | estimate ÷ true |", "|---" * 9 + "|"]
     for degree, sizes in (1, (16, 32, 64)), (2, (8, 16, 32)):
         for kind in KINDS:
             solutions = [manufactured(kind, cells, degree) for cells in sizes]

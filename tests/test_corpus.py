@@ -5,7 +5,8 @@ import pytest
 import pyvista
 
 import tpgrad
-from tests.meshes import SLOPE, close, with_field
+from tests.hard_meshes import centres, gradient_of, with_vtk
+from tests.meshes import SLOPE, close, smooth, with_field
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*no dual basis")
 
@@ -14,6 +15,7 @@ WITH_FIELDS = [
     "dealii_annulus_lagrange_quad.vtu",
     "dealii_shell_lagrange_hex.vtu",
     "exodus_disk_reactor.ex2",
+    "ferrite_adaptive.vtu",
     "image_iron_protein.vtk",
     "image_sedov_celldata.vti",
     "mfem_fichera_hex27.vtk",
@@ -32,6 +34,13 @@ WITH_FIELDS = [
     "trixi_amr_pixels.vtu",
 ]
 MESHES_ONLY = ["gmsh22_cube_hex.msh", "gmsh41_disc_quad9.msh", "med_box_hex.med"]
+OTHER_MESHES = [
+    "cgns_stretched_zones.cgns",
+    "ensight_naca/naca.bin.case",
+    "fluent_room/room.cas.h5",
+    "moose_adaptive_series/esm_out.e",
+    "vtkhdf_crushed_can.hdf",
+]
 
 
 def blocks(mesh):
@@ -39,7 +48,7 @@ def blocks(mesh):
 
 
 @pytest.mark.parametrize("name", WITH_FIELDS + MESHES_ONLY)
-@pytest.mark.parametrize("method", ["biorthogonal", "orthogonal", "ppr"])
+@pytest.mark.parametrize("method", ["biorthogonal", "orthogonal", "ppr", "spr"])
 def test_a_linear_field_comes_back_exact(corpus, tmp_path, name, method):
     mesh = tpgrad.read(corpus / name)
     for block in blocks(mesh):
@@ -97,3 +106,64 @@ def test_quadratic_wedges_survive_gmshs_format(corpus, tmp_path):
     notch = tpgrad.read(corpus / "notch_hex20_wedge.vtu")
     tpgrad.write(tmp_path / "notch.msh", notch)
     assert np.array_equal(tpgrad.read(tmp_path / "notch.msh").cells, notch.cells)
+
+
+def largest_errors(parts, on_cells, at):
+    """Those of `auto` and of VTK, for a smooth field that spans the mesh."""
+    low, extent = (
+        np.min([b.bounds[::2] for b in parts], 0),
+        np.ptp(np.vstack([b.points for b in parts]), axis=0),
+    )
+    scale = (extent > 0) / extent.max()
+
+    def field(points):
+        return smooth((points - low) * scale)
+
+    for block in parts:
+        block.clear_data()
+        places = centres(block) if on_cells else np.asarray(block.points, float)
+        (block.cell_data if on_cells else block.point_data)["u"] = field(places)
+    errors = []
+    for block in tpgrad.recover(pyvista.MultiBlock(parts), "u", method="auto", at=at):
+        exact = gradient_of(
+            field, centres(block) if at == "cells" else np.asarray(block.points, float)
+        )
+        results = block["u_gradient"], with_vtk(block, block["u"], on_cells, at)
+        errors.append([np.nanmax(np.linalg.norm(result - exact, axis=1)) for result in results])
+    return np.max(errors, axis=0) / scale.max()
+
+
+def volumes(corpus, name):
+    """The cells of the highest dimension. VTK's own readers open what ours do not."""
+    if name.endswith(".cgns"):
+        with pyvista.vtk_verbosity("off"):
+            return [zone["Internal"] for zone in pyvista.read(corpus / name)[0]]
+    parts = blocks(
+        (pyvista.read if name.endswith((".case", ".h5")) else tpgrad.read)(corpus / name)
+    )
+    top = max(block.max_cell_dimensionality for block in parts)
+    return [
+        block
+        if block.min_cell_dimensionality == top
+        else block.extract_cells([c.dimension == top for c in block.cell])
+        for block in parts
+    ]
+
+
+@pytest.mark.filterwarnings("ignore:.*tangled")
+@pytest.mark.parametrize("name", WITH_FIELDS + MESHES_ONLY + OTHER_MESHES)
+@pytest.mark.parametrize(("on_cells", "at"), [(False, "points"), (True, "cells")])
+def test_auto_is_at_least_as_good_as_vtk(corpus, name, on_cells, at):
+    ours, theirs = largest_errors(volumes(corpus, name), on_cells, at)
+    assert ours <= theirs * (1 + 1e-3)  # they tie where both miss the slope across a single cell
+
+
+def test_cell_values_on_stretched_zones_have_no_spike(corpus):
+    ours, _ = largest_errors(volumes(corpus, "cgns_stretched_zones.cgns"), True, "points")
+    assert ours < 0.55  # of a gradient of size 3, on zones two cells wide
+
+
+def test_a_crushed_mesh_has_holes_and_a_note(corpus, tmp_path, command):
+    printed = command("recover", corpus / "vtkhdf_crushed_can.hdf", "-o", tmp_path / "can.vtu")
+    assert "and 2 more are tangled" in printed
+    assert np.isfinite(tpgrad.read(tmp_path / "can.vtu")["DISPL_gradient"]).all()

@@ -232,7 +232,7 @@ def test_refusals(options, message):
 def test_bad_meshes_are_refused():
     points = curved(3, 3).reshape(-1, 2)
     for cells, message in [
-        ([("triangle", [[0, 1, 3]])], "only triangle cells"),
+        ([("line", [[0, 1]])], "only line cells"),
         ([("vertex", [[0]])], "only points"),
         ([], "no cells"),
         ([("quad", [[0, 3, 4, 9]])], "cell 0 refers to point 9"),

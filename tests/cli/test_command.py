@@ -9,8 +9,20 @@ import pytest
 import pyvista
 
 import tpgrad
+from tests.hard_meshes import graded
 from tests.io.solver_files import write_pvd
-from tests.meshes import DATA, SLOPE, cell_list, close, curved, l_shape, lattice, uneven, with_field
+from tests.meshes import (
+    DATA,
+    SLOPE,
+    cell_list,
+    close,
+    curved,
+    high_order,
+    l_shape,
+    lattice,
+    uneven,
+    with_field,
+)
 from tests.test_compiled import in_new_process
 from tpgrad.api.recoverer import Recoverer
 from tpgrad.cli import main
@@ -181,3 +193,31 @@ def test_help_has_examples_and_loads_no_heavy_library():
     printed = in_new_process(code)
     assert "tpgrad recover heat.vtu" in printed
     assert not {"vtkmodules", "scipy", "numba"} & set(printed.split())
+
+
+@pytest.mark.parametrize(
+    ("mesh", "best"),
+    [
+        (pyvista.RectilinearGrid(graded(20, 3), graded(20, 1)), "biorthogonal"),
+        (pyvista.RectilinearGrid(uneven(20), uneven(20)), "ppr"),
+        # Rough only where the cells are small, which the paper's condition does not see.
+        (
+            pyvista.RectilinearGrid(np.append(uneven(9) / 9, 1 / 9 + graded(20, 4)[1:]), range(3)),
+            "ppr",
+        ),
+        (l_shape(curved(7, 7)), "ppr"),
+        (high_order(curved(7, 7), 28, 2), "ppr"),
+        (high_order(curved(7, 7), 23, 2), "spr"),
+    ],
+)
+def test_auto_recover_and_info_agree(tmp_path, command, mesh, best):
+    tpgrad.write(path := tmp_path / "in.vtk", with_field(mesh))
+    close(
+        tpgrad.gradient(mesh["u"], mesh, method="auto"),
+        tpgrad.gradient(mesh["u"], mesh, method=best),
+    )
+    assert best in command("info", path).splitlines()[-1]
+    assert ("--method auto would choose ppr" in command("recover", path)) == (best == "ppr")
+    printed = command("recover", path, "--method", "auto")
+    assert f"Method   {best}" in printed
+    assert "Advice" not in printed

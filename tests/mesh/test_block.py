@@ -75,5 +75,15 @@ def test_a_cell_with_two_nodes_swapped_is_no_part_of_a_block():
     cells[21, [0, 1]] = cells[21, [1, 0]]
     mesh = unstructured(curved(5, 5, 5), cells)
     assert block_of(mesh) is None
-    with pytest.raises(tpgrad.TpgradError, match="cell 21 is tangled"):
-        tpgrad.gradient(np.zeros(125), mesh)
+    mesh["u"] = (mesh.points**2).sum(axis=1)
+    with pytest.warns(tpgrad.TpgradWarning, match="cell 21 is tangled.*hole"):
+        result = tpgrad.recover(mesh, method="ppr", estimate=True)
+    without = unstructured(np.array(mesh.points), np.delete(cells, 21, axis=0))
+    assert np.array_equal(result["u_gradient"], tpgrad.gradient(mesh["u"], without, method="ppr"))
+    assert np.flatnonzero(np.isnan(result["u_error"])).tolist() == [21]
+
+
+def test_a_wrong_order_of_nodes_throughout_is_an_error():
+    mesh = unstructured(curved(4, 4), cells_of((4, 4))[:, [0, 1, 3, 2]])
+    with pytest.raises(tpgrad.TpgradError, match=r"cells 0, 1, .* 4 more are tangled.*order"):
+        tpgrad.gradient(np.zeros(16), mesh)

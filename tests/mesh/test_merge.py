@@ -13,6 +13,7 @@ from tests.meshes import (
     l_shape,
     lattice,
     smooth,
+    smooth_gradient,
     structured,
     with_field,
 )
@@ -84,3 +85,44 @@ def test_a_block_of_boundary_faces_takes_the_volumes_gradient():
         pyvista.MultiBlock([with_field(cell_list(p)) for p in (points, points[0])])
     )
     close(wall["u_gradient"], volume["u_gradient"][:16])
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+@pytest.mark.parametrize("store", [structured, lambda p: exploded(cell_list(p))[0]])
+def test_bodies_that_only_touch_stay_apart(dim, store):
+    def body(cells, bottom, slope):
+        axis = np.linspace(0, 1, cells + 1)
+        mesh = with_field(
+            store(lattice(axis + bottom, *[axis] * (dim - 1))), lambda p: slope * p[:, 0]
+        )
+        mesh.cell_data["c"] = slope * mesh.cell_centers().points[:, 0]
+        return mesh
+
+    result = tpgrad.recover(pyvista.MultiBlock([body(4, -1, 1), body(3, 0, 3)]))
+    for block, slope in zip(result, (1, 3), strict=True):
+        close(block["u_gradient"], [slope, 0, 0])
+        close(block["c_gradient"], [slope, 0, 0])
+
+
+def test_a_surface_joins_no_two_bodies_and_takes_a_gradient_whatever_its_values():
+    left, right = (with_field(cell_list(lattice(*[[x, x + 1]] * 2))) for x in (-1, 0))
+    left["u"], right["u"] = left.points[:, 0], 3 * right.points[:, 0]
+    edge = pyvista.Line((0, 0, 0), (1, 0, 0))
+    edge["u"] = [0.0, 77]
+    edge, left, right = tpgrad.recover(pyvista.MultiBlock([edge, left, right]), "u")
+    close(left["u_gradient"], [1, 0, 0])
+    close(right["u_gradient"], [3, 0, 0])
+    close(edge["u_gradient"][1], [3, 0, 0])
+
+
+def test_for_small_jumps_the_note_names_the_cure():
+    mesh, _ = exploded(cell_list(lattice(*[np.linspace(0, 1, 17)] * 2)))
+    xy = np.asarray(mesh.points)[:, :2]
+    u = smooth(xy) + np.random.default_rng(0).uniform(-2e-4, 2e-4, len(xy))
+    with pytest.warns(tpgrad.TpgradWarning, match="jumps.*merge option"):
+        apart = tpgrad.gradient(u, mesh)
+    errors = [
+        np.abs(g[:, :2] - smooth_gradient(xy)).max()
+        for g in (apart, tpgrad.gradient(u, mesh, merge=True))
+    ]
+    assert errors[1] < errors[0] / 5

@@ -104,6 +104,10 @@ def test_the_filter_gives_the_librarys_numbers(in_paraview, tmp_path):
             {"Field": ["POINTS", "U"], "Method": "ppr", "Regions": "material"},
             {"field": "U", "method": "ppr", "regions": "material"},
         ),
+        (
+            {"Field": ["CELLS", "c"], "Method": "auto", "AtCells": 1, "Limit": 1},
+            {"field": "c", "method": "auto", "at": "cells", "limit": True},
+        ),
         ({"Field": ["CELLS", "c"], "Method": "orthogonal"}, {"field": "c", "method": "orthogonal"}),
     ]
     for kind, mesh in meshes.items():
@@ -125,7 +129,10 @@ results["arrays"] = [domain.GetString(i) for i in range(domain.GetNumberOfString
                 zip(seen, expected, strict=True) if kind == "blocks" else [(seen, expected)]
             ):
                 check(*pair)
-    assert results["offered"] == [["biorthogonal", "orthogonal", "ppr"], ["None", "c", "material"]]
+    assert results["offered"] == [
+        ["biorthogonal", "orthogonal", "ppr", "spr", "auto"],
+        ["None", "c", "material"],
+    ]
     assert set(results["arrays"]) == {"U", "c", "material"}
     assert not {"numba", "meshio", "pyvista"} & set(results["modules"])
     assert [path.name for path in (tmp_path / "plugin" / "tpgrad_library").iterdir()] == ["tpgrad"]

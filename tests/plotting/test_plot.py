@@ -7,6 +7,7 @@ import pyvista
 from PIL import Image
 
 import tpgrad
+from tests.hard_meshes import extruded, refined
 from tests.meshes import (
     DATA,
     SLOPE,
@@ -137,3 +138,17 @@ def test_what_cannot_be_drawn_is_refused(tmp_path, refusal, monkeypatch):
     )
     monkeypatch.setattr(backend, "can_render", lambda: False)
     assert "libosmesa6" in refusal("plot", source, "-o", tmp_path / "a.png")
+
+
+@pytest.mark.parametrize(
+    "mesh", [refined(4), extruded(refined(4), 0.01), refined(4, 3)], ids=["2D", "thin", "3D"]
+)
+def test_hanging_nodes_are_not_outlined_as_walls(mesh):
+    outline = scene.arrange(content(with_field(mesh)).mesh).outline
+    lengths = outline.compute_cell_sizes(area=False, volume=False)["Length"]
+    assert lengths.sum() == pytest.approx(12 if mesh.bounds[5] == 1 else 4)
+
+
+def test_a_gradient_at_the_cells_is_shown_on_them():
+    mesh = tpgrad.recover(with_field(structured(GRID), lambda p: 2 * p[:, 0]), at="cells")
+    close(content(mesh).mesh.cell_data["Recovered gradient"], 2)

@@ -119,12 +119,12 @@ def test_the_poles_of_a_sphere_are_found_through_rounding(dtype):
     close(tpgrad.gradient((points**2).sum(-1), Grid.curvilinear(points)), 2 * points, 0.02)
 
 
-def test_a_tangled_cell_is_named(with_kernels):
+def test_a_tangled_cell_is_named_and_left_out(with_kernels):
     points = curved(6, 5, 4)
     points[[2, 3], 0, 0] = points[[3, 2], 0, 0]
     for make in Grid.curvilinear, lambda p: with_kernels(Grid.curvilinear, p):
-        with pytest.raises(TpgradError, match=r"cell \[2, 0, 0\] is tangled"):
-            make(points)
+        with pytest.warns(tpgrad.TpgradWarning, match=r"cell \[2, 0, 0\] is tangled"):
+            close(tpgrad.gradient(points[..., 0], make(points)), [1, 0, 0])
 
 
 @pytest.mark.parametrize("bad", [np.nan, np.inf])

@@ -5,6 +5,7 @@ import pytest
 import pyvista
 
 import tpgrad
+from tests.hard_meshes import graded, polar, ring
 from tests.meshes import (
     DATA,
     METHODS,
@@ -29,6 +30,7 @@ from tests.meshes import (
     with_inner_nodes,
 )
 from tpgrad import Grid
+from tpgrad.core import lobatto_nodes
 from tpgrad.core.scheme import Scheme
 from tpgrad.mesh.mesh import grid_mesh
 from tpgrad.recovery import fields
@@ -126,7 +128,7 @@ def flat_part(mesh):
 
 
 @pytest.mark.parametrize("name", MESHES)
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", [*METHODS, "spr"])
 def test_linear_fields_are_exact_and_kernels_agree(name, method, with_kernels):
     mesh = MESHES[name]()
     close(tpgrad.gradient(mesh.points @ SLOPE, mesh, method=method), SLOPE * flat_part(mesh))
@@ -157,8 +159,9 @@ def test_ppr_is_exact_for_cubics_on_gmsh_quad9():
 def test_serendipity_cells_fall_to_the_patch_fit_and_say_so(kind, dim):
     mesh = high_order(bend(lattice(*[QUADRATIC] * dim)), kind, 2)
     u, exact = polynomial(mesh.points, 3)
+    close(tpgrad.gradient(u, mesh, method="ppr"), exact * flat_part(mesh))
     with pytest.warns(tpgrad.TpgradWarning, match="no dual basis"):
-        close(tpgrad.gradient(u, mesh), exact * flat_part(mesh))
+        close(tpgrad.gradient(u, mesh), tpgrad.gradient(u, mesh, method="spr"))
     close(tpgrad.gradient(mesh.points @ SLOPE, mesh, method="orthogonal"), SLOPE * flat_part(mesh))
 
 
@@ -204,7 +207,8 @@ def test_the_hessian_on_a_sphere_is_the_covariant_one():
 @pytest.mark.parametrize("method", ["biorthogonal", "ppr"])
 def test_a_folded_shell_keeps_the_slope_along_the_fold(method):
     box = pyvista.Box(level=3)
-    gradient = tpgrad.gradient(box.points[:, 2], box, method=method)
+    with pytest.warns(tpgrad.TpgradWarning, match="folds"):
+        gradient = tpgrad.gradient(box.points[:, 2], box, method=method)
     close(gradient[np.abs(box.points[:, 2]) < 0.9], [0, 0, 1], 1e-6)
 
 
@@ -220,3 +224,36 @@ def test_unused_points_get_nan():
 def test_a_mesh_without_volume_is_refused():
     with pytest.raises(tpgrad.TpgradError, match="extent"):
         tpgrad.gradient(np.arange(18), cell_list(curved(3, 3, 2) * [1, 1, 0]))
+
+
+@pytest.mark.parametrize(("kind", "dim"), [(70, 2), (72, 3)])
+@pytest.mark.parametrize("method", [*METHODS, "spr"])
+def test_lagrange_cells_with_lobatto_nodes(kind, dim, method):
+    axis = with_inner_nodes(np.linspace(0, 1, 4), lobatto_nodes(3))
+    mesh = high_order(lattice(*[axis, axis, axis[:4]][:dim]), kind, 3).extract_cells(range(1, 9))
+    x, y, _ = np.transpose(mesh.points)
+    close(tpgrad.gradient(x**3 + y**2, mesh, method=method), np.c_[3 * x**2, 2 * y, 0 * x], 1e-9)
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+def test_triangles_and_tetrahedra_go_through_with_a_note(dim):
+    mesh = cell_list(jittered(*[6] * dim)).triangulate()
+    u, exact = polynomial(mesh.points, 2)
+    with pytest.warns(tpgrad.TpgradWarning, match="only t.* made for quads and hexes"):
+        close(tpgrad.gradient(u, mesh), exact * flat_part(mesh), 1e-9)
+
+
+@pytest.mark.parametrize("store", [l_shape, None], ids=["no block", "ring"])
+def test_a_bulging_wall_is_as_good_as_a_blocks(store):
+    # Over one cell the wall bulges by five times the thickness of the whole boundary layer.
+    radii = 1 + graded(40, 1e4)
+    points = polar(radii, graded(16, 3) * np.pi / 2 if store else np.linspace(0, np.pi / 2, 9))
+
+    def wall_error(mesh):
+        radius = np.linalg.norm(mesh.points, axis=1)
+        gradient = 1e-3 * tpgrad.gradient(np.exp((1 - radius) / 1e-3), mesh)
+        return np.linalg.norm(gradient + mesh.points, axis=1)[radius < 1 + 1e-12].max()
+
+    error = wall_error(store(points) if store else ring(radii, 32))
+    assert error <= wall_error(cell_list(points)) + 1e-9
+    assert error < 1.5e-3

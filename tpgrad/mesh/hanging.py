@@ -20,7 +20,7 @@ from tpgrad.tensor.jacobian import reciprocal
 OPPOSED = -0.8
 # How far a hanging node may lie off the coarse face, and beyond its rim, in that cell's own units.
 # On a curved mesh it is often put on the true curve rather than on the chord.
-OFF_FACE, BEYOND_RIM = 0.2, 0.02
+OFF_FACE, BEYOND_RIM = 0.2, 0.08
 
 
 class Hanging(NamedTuple):

@@ -90,9 +90,11 @@ class _OnBlock:
     @cached_property
     def _rough(self) -> tuple[Centres, Array, Array, Array, Array] | None:
         """The part round the kinks: its cells and which are rough, then likewise its nodes."""
-        if not isinstance(self._recovery, CurvilinearRecovery):
+        if self.is_straight:
             return None
-        rough = (centres.kinked(self.centres) | self._recovery.undefined).ravel()
+        rough = centres.beside_kinks(self.grid).ravel()
+        if isinstance(self._recovery, CurvilinearRecovery):
+            rough |= self._recovery.undefined.ravel()
         if not rough.any():
             return None
         nodes = self.domain.mesh.nodes_of(rough)

@@ -6,7 +6,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from tpgrad.arrays import Array, as_table, batches
+from tpgrad.arrays import Array, as_table, batches, dot, sum_by_row
+from tpgrad.mesh.faces import list_faces
 from tpgrad.mesh.mesh import Mesh
 from tpgrad.tensor.jacobian import reciprocal
 
@@ -14,27 +15,52 @@ from tpgrad.tensor.jacobian import reciprocal
 STEEPENING = 2.0
 
 
-def limited_gradient(mesh: Mesh, u: Array, gradient: Array, on_cells: bool) -> Array:
-    """`gradient` `(sites, c, dim)` with no component of a sign that the raw gradient has not.
+# Batches of raw gradients `(m, n, c, dim)` at the nodes `(m, n)` of the cells `(m,)`.
+Raw = Iterator[tuple[Array, Array, Array]]
 
-    Nor is one more than twice as steep. The raw gradients are those of `u` `(n, c)` at a node in
-    each of its cells, or at all nodes of a cell.
+
+def limited_gradient(gradient: Array, raw: Raw, on_cells: bool) -> Array:
+    """`gradient` `(sites, c, dim)` with no component of a sign that the `raw` ones there have not.
+
+    Nor is one more than twice as steep as they are.
     """
-
-    def raw() -> Iterator[tuple[Array, Array]]:
-        for element, nodes, cells in mesh.each_group():
-            slopes, index = element.slopes(element.nodes), np.arange(cells.start, cells.stop)
-            for part in batches(len(nodes), element.size * gradient[0].size):
-                tangents = slopes @ mesh.differences(mesh.points, nodes[part])[:, None]
-                with np.errstate(invalid="ignore"):
-                    rises = slopes @ mesh.differences(u, nodes[part])[:, None]
-                    values = np.swapaxes(rises, 2, 3) @ reciprocal(tangents, 1e-10)
-                sites = np.repeat(index[part], element.size) if on_cells else nodes[part].ravel()
-                yield sites, as_table(STEEPENING * values, 2)
-
-    low, high = _ranges(as_table(gradient).shape, raw())
+    parts = (
+        (np.repeat(cells, nodes.shape[1]) if on_cells else nodes.ravel(), as_table(values, 2))
+        for cells, nodes, values in raw
+    )
+    low, high = STEEPENING * np.array(_ranges(as_table(gradient).shape, parts))
     bounded = _clipped(as_table(gradient), np.minimum(low, 0), np.maximum(high, 0))
     return bounded.reshape(gradient.shape)
+
+
+def raw_of_nodal(mesh: Mesh, u: Array) -> Raw:
+    """The gradient of the interpolant of `u` `(n, c)`."""
+    for element, nodes, cells in mesh.each_group():
+        slopes = element.slopes(element.nodes)
+        for part in batches(len(nodes), element.size * u.shape[1] * mesh.dim):
+            tangents = slopes @ mesh.differences(mesh.points, nodes[part])[:, None]
+            with np.errstate(invalid="ignore"):
+                rises = slopes @ mesh.differences(u, nodes[part])[:, None]
+                values = np.swapaxes(rises, 2, 3) @ reciprocal(tangents, 1e-10)
+            yield cells.start + np.arange(part.start, part.stop), nodes[part], values
+
+
+def raw_of_cells(mesh: Mesh, u: Array) -> Raw:
+    """The least squares gradient of `u` `(cells, c)`, from the differences across the faces."""
+    faces = list_faces(mesh.groups)
+    pairs = faces.cells[faces.matches()]
+    if mesh.hanging:
+        pairs = np.concatenate([pairs, mesh.hanging.neighbours])
+    steps, rises = (np.diff(array[pairs], axis=1) for array in (mesh.centres, u))
+    scaled = np.swapaxes(steps / dot(steps, steps).clip(1e-300)[..., None], 1, 2)
+    spans, loads = (
+        sum_by_row(pairs, np.stack([scaled @ array] * 2, axis=1), mesh.cell_count)
+        for array in (steps, rises)
+    )
+    gradients = np.swapaxes(np.linalg.pinv(spans, 1e-6, hermitian=True) @ loads, 1, 2)
+    for element, nodes, cells in mesh.each_group():
+        values = np.repeat(gradients[cells, None], element.size, axis=1)
+        yield np.arange(cells.start, cells.stop), nodes, values
 
 
 def limited_nodal(mesh: Mesh, values: Array, nodal: Array) -> Array:

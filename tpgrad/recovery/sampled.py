@@ -38,9 +38,9 @@ class NodalField:
         """The gradient, `stored.shape + components + (dim,)`, or likewise in the cells."""
         gradient = self._gradient(self.resolve(scheme), in_cells)
         if limited:
-            mesh, u = self.domain.mesh, as_table(self.nodal, len(self.domain.shape))
-            rows = gradient.reshape(-1, u.shape[1], mesh.dim)
-            gradient = limit.limited_gradient(mesh, u, rows, in_cells).reshape(gradient.shape)
+            rank = len(self.domain.cell_shape if in_cells else self.domain.shape)
+            rows = gradient.reshape(math.prod(gradient.shape[:rank]), -1, self.domain.dim)
+            gradient = limit.limited_gradient(rows, self._raw(), in_cells).reshape(gradient.shape)
         return self._stored(gradient, in_cells)
 
     def hessian(self, in_cells: bool = False) -> Array:
@@ -62,6 +62,9 @@ class NodalField:
 
     def _hessian(self, in_cells: bool) -> Array:
         return self._placed(fields.hessian(self.domain, self.nodal), in_cells)
+
+    def _raw(self) -> limit.Raw:
+        return limit.raw_of_nodal(self.domain.mesh, as_table(self.nodal, len(self.domain.shape)))
 
     def _placed(self, nodal: Array, in_cells: bool) -> Array:
         if not in_cells:
@@ -135,6 +138,10 @@ class CellField(GaussField):
             surface = domain.mesh.centres.reshape(*domain.cell_shape, -1)
         second = fields.twice(derivative, self._values[..., 0, :], surface)
         return self._from_centres(second, advice.DEFAULT, in_cells)
+
+    def _raw(self) -> limit.Raw:
+        mesh = self.domain.mesh
+        return limit.raw_of_cells(mesh, self._values.reshape(mesh.cell_count, -1))
 
     def _from_centres(self, result: Array, scheme: Scheme, in_cells: bool) -> Array:
         rank = len(self.domain.cell_shape)

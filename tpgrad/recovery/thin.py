@@ -63,7 +63,7 @@ class ThinRecovery:
     def _slopes(self, values: Array) -> Array:
         """`(m, 2·dim + 1, c)`: the layer's gradient in front, that behind, and the rise across."""
         pairs = values[self._sides].astype(float, copy=False)
-        within = np.empty((*self._shape, pairs[0].size, self._dim))
+        within = np.zeros((*self._shape, pairs[0].size, self._dim))
         self.within.apply(as_table(pairs).reshape(*self._shape, -1), within)
         within = np.swapaxes(within.reshape(*pairs.shape, -1), 2, 3)
         across = pairs[:, 1:] - pairs[:, :1]

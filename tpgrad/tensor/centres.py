@@ -25,8 +25,8 @@ def centre_grid(grid: Grid) -> Grid:
     return Grid.affine(spaces, grid.origin, grid.directions)
 
 
-def kinked(grid: Grid) -> Array:
-    """The mask of the nodes of a curved grid at which, or beside which, a grid line has a kink."""
+def beside_kinks(grid: Grid) -> Array:
+    """The mask of the cells of a curved grid that have a kink in a grid line within a cell."""
     from scipy.ndimage import binary_dilation
 
     found = np.zeros(grid.shape, bool)
@@ -42,8 +42,7 @@ def kinked(grid: Grid) -> Array:
         expected = (beside * spans).T / np.maximum(count, 1)
         inner = is_kinked(bends, expected.T)
         np.moveaxis(found, axis, 0)[...] |= np.concatenate([inner[:1], inner, inner[-1:]])
-    dilated: Array = binary_dilation(found)
-    return dilated
+    return _between(binary_dilation(found).astype(np.float32), grid.long_axes) > 0
 
 
 def to_nodes(grid: Grid, values: Array) -> Array:

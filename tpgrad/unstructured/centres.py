@@ -16,7 +16,7 @@ from tpgrad.unstructured.ppr import PatchRecovery
 
 # A cell's nodes may lie this many of its widths off its lines. Beyond that it keeps to the lines,
 # if its radius is this many times that width.
-LARGEST_STRAY, THIN = 0.25, 2.0
+LARGEST_STRAY, THIN = 0.5, 4.0
 
 
 class CentreRecovery:
@@ -41,11 +41,13 @@ class CentreRecovery:
         is_inner[links] = True
         outer = np.bincount(faces.cells, ~is_inner, mesh.cell_count) > 0
         self._lines = Lines(mesh.centres, faces.cells[links], _ranks(mesh, faces.take(is_inner)))
-        self._smooth = self._lines.smooth(np.full(mesh.cell_count, True))
-        self._smooth &= self._lines.ranks == mesh.cell_dim
+        self._on_lines = np.zeros(mesh.cell_count, bool)
+        if not fit_first:
+            self._on_lines = self._lines.smooth(~self._on_lines) & (
+                self._lines.ranks == mesh.cell_dim
+            )
         if mesh.hanging:
-            self._smooth[mesh.hanging.neighbours] = False
-        self._on_lines = self._smooth & (not fit_first)
+            self._on_lines[mesh.hanging.neighbours] = False
         self._fits = PatchRecovery.at_centres(mesh, ~self._on_lines, outer)
 
     def gradient(self, u: Array) -> Array:
@@ -134,7 +136,7 @@ class CentreRecovery:
 
     @cached_property
     def _follows(self) -> Array:
-        """The mask of the cells whose lines are smooth, or are the safer guide all the same.
+        """The mask of the cells whose lines are a safer guide than their gradient.
 
         On a curved wall a thin cell's nodes lie many layers off the lines of centres, and a
         gradient would be extrapolated that far.
@@ -146,7 +148,7 @@ class CentreRecovery:
                 vectors = np.swapaxes(mesh.reciprocals(cells), 1, 2) / element.degree
                 in_widths, size = norm(strays @ vectors).max(axis=1), norm(offsets).max(axis=1)
                 is_thin = in_widths * size > THIN * norm(strays).max(axis=1)
-                follows[cells] = self._smooth[cells] | (is_thin & (in_widths > LARGEST_STRAY))
+                follows[cells] = is_thin & (in_widths > LARGEST_STRAY)
         return follows
 
 

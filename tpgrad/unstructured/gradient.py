@@ -49,7 +49,7 @@ class MeshRecovery:
         values = u.reshape(self.mesh.size, -1)
         shape = (*values.shape, self.mesh.dim)
         direct = out.flags.c_contiguous and self.mesh.dim == self.dim
-        result = out.reshape(shape) if direct else np.empty(shape, out.dtype)
+        result = out.reshape(shape) if direct else np.zeros(shape, out.dtype)
         if self.scheme.method == "orthogonal":
             self._projection.apply(values, result)
         else:

@@ -133,7 +133,7 @@ class PatchRecovery:
         self._terms = len(fit.exponents(self.mesh.cell_dim, self.degree))
         # Which patches cannot see every term, as far as they have been fitted.
         self.thin = np.zeros(len(self.vertices), bool)
-        # Likewise the doubt at each site, on the scale of `trust`.
+        # Likewise the doubt in the gradient at each site, on the scale of `trust`.
         self.doubt = np.zeros(len(self.sites), np.float32)
         self._kept: list[_Weights] | None = None
 
@@ -159,6 +159,14 @@ class PatchRecovery:
                 read @ coefficients[:, None], rows, samples[:, None, None], shape
             )
         return total
+
+    def on_mismatched_cells(self) -> Array:
+        """The mask of the sites at which a fit's value is not to be trusted."""
+        mismatched = np.zeros(len(self.sites), bool)
+        for part in batches(len(self.vertices), 100):
+            raw = trust.RawGradients.of(self.mesh, self.patches[part])
+            mismatched[self.shares[part][raw.mismatch > trust.LARGEST_MISMATCH].indices] = True
+        return mismatched
 
     def _apply_compiled(self, values: Array, out: Array) -> Array:
         """Do the well-posed patches of a large job. Returns the rest, the same for any field."""
@@ -240,6 +248,7 @@ class PatchRecovery:
             offsets @ frames, present, places @ frames, self.degree, cells.thickness, levels
         )
         read = result.slopes if self.differentiate else result.values
+        doubt = np.zeros(targets.shape)
         if self.differentiate:
             if mesh.cell_dim < mesh.dim:
                 # The chain rule, with the tangents of the fit to the coordinates themselves.
@@ -252,8 +261,6 @@ class PatchRecovery:
             if (high := np.flatnonzero(doubt.max(axis=1) > trust.DOUBTFUL)).size:
                 around = self._grown(patches[high])
                 doubt[high] *= trust.allowance(mesh, around, cells.thickness[high])[:, None]
-        else:
-            doubt = np.broadcast_to(trust.of_values(cells, mesh.cell_dim), targets.shape)
         read = read * shares[..., None, None]
         return _Weights(samples, result.coefficients, read, targets, doubt), result.rank
 

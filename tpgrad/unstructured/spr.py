@@ -24,7 +24,8 @@ class SuperconvergentRecovery:
         self.mesh = mesh
         samples = Samples.in_each_cell(mesh, mesh.interpolate(mesh.points, mesh.degree))
         self._fits = PatchRecovery.at_nodes(mesh, wanted, samples, mesh.degree, False)
-        self.shares, self.doubt = self._fits.shares, self._fits.doubt
+        self.shares = self._fits.shares
+        self.doubt = np.where(self._fits.on_mismatched_cells(), np.inf, 0)
 
     def apply(self, values: Array, out: Array) -> None:
         """From `values` `(n, c)`, set the rows of `out` `(n, c, dim)` that are wanted."""

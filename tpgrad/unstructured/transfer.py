@@ -14,7 +14,6 @@ from tpgrad.mesh.elements import tensor_points
 from tpgrad.mesh.mesh import Mesh
 from tpgrad.unstructured.integration import Batch, MassMatrix, quadrature
 from tpgrad.unstructured.ppr import PatchRecovery, Samples
-from tpgrad.unstructured.trust import UNSAFE
 
 
 class Transfer:
@@ -36,7 +35,7 @@ class Transfer:
         fits, fitted = self._fits, np.empty((self.mesh.size, values.shape[-1], 1), values.dtype)
         fits.apply(as_table(values, 2), fitted)
         # A cell's own polynomial follows a thin, curved layer, and is exact for linear fields too.
-        if self.count > 1 and (unsafe := fits.doubt > UNSAFE).any():
+        if self.count > 1 and (unsafe := self._mismatched).any():
             fitted[unsafe, :, 0] = self._projected(values)[unsafe]
         if self.count == 1 and fits.thin.any() and not fits.thin.all():
             note_thin_part(int(fits.thin.sum()))
@@ -80,6 +79,10 @@ class Transfer:
         axes = zip(points.T, index.T, strict=True)
         weights: Array = np.prod([lagrange(gauss(self.count)[0], x)[:, i] for x, i in axes], axis=0)
         return weights
+
+    @cached_property
+    def _mismatched(self) -> Array:
+        return self._fits.on_mismatched_cells()
 
     @cached_property
     def _mass(self) -> MassMatrix:

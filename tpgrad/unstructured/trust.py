@@ -31,7 +31,7 @@ class RawGradients(NamedTuple):
     thickness: Array  # (B,), of the thinnest cell, or 0 if none has any volume
     noise: Array  # (B, dim, dim), Σ r_a r_aᵀ, the covariance of its error for noise of size 1
     bias: Array  # Σ |t_a|⁴ r_a r_aᵀ, likewise for a curvature of size 1
-    extent: Array  # Σ t_a t_aᵀ
+    mismatch: Array  # (B,), Σ (r_a · t_b)² / k over pairs of cells, which is 1 if all are alike
 
     @classmethod
     def of(cls, mesh: Mesh, patches: Sparse) -> RawGradients:
@@ -41,12 +41,12 @@ class RawGradients(NamedTuple):
         edges, vectors = np.nan_to_num(reciprocal(vectors)), np.nan_to_num(vectors)
         steepest = np.maximum.reduceat(norm(vectors).max(axis=1)[place], starts)
         thickness = 1 / np.where(steepest > 0, steepest, np.inf)
-        means = (
+        noise, bias, extent = (
             np.add.reduceat((np.swapaxes(rows, 1, 2) @ rows)[place], starts)
             / np.diff(patches.indptr)[:, None, None]
             for rows in (vectors, vectors * dot(edges, edges)[..., None], edges)
         )
-        return cls(thickness, *means)
+        return cls(thickness, noise, bias, (noise * extent).sum(axis=(1, 2)) / mesh.cell_dim)
 
 
 def of_gradients(weights: Array, offsets: Array, raw: RawGradients, degree: int) -> Array:
@@ -73,12 +73,6 @@ def allowance(mesh: Mesh, surroundings: Sparse, raw_thickness: Array) -> Array:
     thickness = np.nan_to_num(mesh.thickness(cells), posinf=0)[place]
     thickest = np.maximum.reduceat(thickness, surroundings.indptr[:-1])
     return np.where(raw_thickness > 0, np.minimum(1, 10 * raw_thickness / thickest.clip(1e-300)), 1)
-
-
-def of_values(raw: RawGradients, k: int) -> Array:
-    """The doubt `(B, 1)` in fitted values: none, or too much."""
-    mismatch = (raw.noise * raw.extent).sum(axis=(1, 2))[:, None] / k
-    return np.where(mismatch > LARGEST_MISMATCH, np.inf, 0)
 
 
 def _in_units(vectors: Array, covariance: Array) -> Array:
