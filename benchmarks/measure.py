@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pyvista
 from vtkmodules.vtkCommonCore import vtkSMPTools
-from vtkmodules.vtkFiltersGeneral import vtkGradientFilter
+from vtkmodules.vtkCommonDataModel import vtkQuadraticHexahedron
 
 THREADS = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
 vtkSMPTools.SetBackend("STDThread")
@@ -58,34 +58,96 @@ def structured(points):
     grid = pyvista.StructuredGrid()
     grid.dimensions = (*points.shape[-2::-1], 1)[:3]
     grid.points = np.pad(points.reshape(-1, points.shape[-1]), [(0, 0), (0, 3 - points.shape[-1])])
-    grid["u"] = field(*grid.points.T)
-    return grid
+    return with_field(grid)
 
 
-def cell_list(n, notched=False, shuffled=False):
-    """n³ curved hexes; without a notch along one edge if they are to be no block."""
-    mesh = structured(curved_points(n + 1)).cast_to_unstructured_grid()
-    points, cells = np.array(mesh.points), mesh.cell_connectivity.reshape(-1, 8)
-    if notched:
-        i, j, _ = np.unravel_index(np.arange(n**3), (n, n, n))
-        used, cells = np.unique(cells[(i >= n // 4) | (j >= n // 4)], return_inverse=True)
-        points, cells = points[used], cells.reshape(-1, 8)
-    if shuffled:
-        random = np.random.default_rng(0)
-        order = random.permutation(len(points))
-        points, cells = points[order], random.permutation(np.argsort(order)[cells])
-    mesh = pyvista.UnstructuredGrid({pyvista.CellType.HEXAHEDRON: cells}, points)
-    mesh["u"] = field(*points.T)
+def hexes(points, cells):
+    """The cells of 4 or 8 nodes, on those of `points` that they use."""
+    used, index = np.unique(cells, return_inverse=True)
+    kind = pyvista.CellType.HEXAHEDRON if cells.shape[1] == 8 else pyvista.CellType.QUAD
+    return with_field(pyvista.UnstructuredGrid({kind: index.reshape(cells.shape)}, points[used]))
+
+
+def with_field(mesh):
+    mesh.point_data["u"] = field(*mesh.points.T)
     return mesh
 
 
+def on_cells(mesh):
+    """`mesh` with the field on its cells instead."""
+    mesh = mesh.copy(deep=False)
+    mesh.clear_data()
+    mesh.cell_data["u"] = field(*mesh.cell_centers().points.T)
+    return mesh
+
+
+def listed(points, notched=False):
+    """A block's cells as a list; without a notch along one edge if they are to be no block."""
+    mesh = structured(points).cast_to_unstructured_grid()
+    cells = mesh.cell_connectivity.reshape(mesh.n_cells, -1)
+    if notched:
+        shape = [size - 1 for size in points.shape[:-1]]
+        i, j, *_ = np.unravel_index(np.arange(mesh.n_cells), shape)
+        cells = cells[(i >= shape[0] // 4) | (j >= shape[1] // 4)]
+    return hexes(np.array(mesh.points), cells)
+
+
+def cell_list(n, notched=False, shuffled=False):
+    """n³ curved hexes."""
+    mesh = listed(curved_points(n + 1), notched)
+    if not shuffled:
+        return mesh
+    random, cells = np.random.default_rng(0), mesh.cell_connectivity.reshape(-1, 8)
+    order = random.permutation(mesh.n_points)
+    return hexes(np.array(mesh.points)[order], random.permutation(np.argsort(order)[cells]))
+
+
+def ring(n):
+    """A closed O-grid of n³ nodes, whose last layer repeats the first."""
+    z, angle, r = np.meshgrid(graded(n), np.linspace(0, 2 * np.pi, n), 1 + graded(n), indexing="ij")
+    return structured(np.stack([r * np.cos(angle) / 2, r * np.sin(angle) / 2, z], axis=-1))
+
+
+def image_with_ball(n):
+    mesh = with_field(pyvista.ImageData(dimensions=[n] * 3, spacing=[1 / (n - 1)] * 3))
+    mesh["u"][np.linalg.norm(mesh.points - 0.5, axis=1) < 0.2] = np.nan
+    return mesh
+
+
+def thin(n):
+    """n² hexes one cell thick and no block, about the plane z = 0."""
+    flat = np.pad(curved_points(n + 1, 2), [(0, 0), (0, 0), (0, 1)])
+    return listed(flat[:, :, None] + np.outer([-0.005, 0.005], [0, 0, 1]), notched=True)
+
+
+def shell(n):
+    """n² quads and no block, on a surface that bulges along z."""
+    flat = curved_points(n + 1, 2)
+    height = 0.2 * np.sin(2 * flat[..., :1]) * np.cos(flat[..., 1:])
+    return listed(np.concatenate([flat, height], axis=-1), notched=True)
+
+
+def hex20(n):
+    local = np.reshape(vtkQuadraticHexahedron().GetParametricCoords(), (20, 3)) * 2
+    places = 2 * np.indices([n] * 3).reshape(3, -1, 1) + local.astype(int).T[:, None]
+    used, cells = np.unique(np.ravel_multi_index(places, [2 * n + 1] * 3), return_inverse=True)
+    points = curved_points(2 * n + 1).reshape(-1, 3)[used]
+    kind = pyvista.CellType.QUADRATIC_HEXAHEDRON
+    return with_field(pyvista.UnstructuredGrid({kind: cells.reshape(-1, 20)}, points))
+
+
+def exploded(mesh):
+    """Every cell with points of its own, as deal.II and MFEM write them."""
+    nodes = mesh.cell_connectivity
+    return hexes(np.array(mesh.points)[nodes], np.arange(len(nodes)).reshape(mesh.n_cells, -1))
+
+
 def vtk_gradient(mesh):
-    """VTK's filter on the point array "u", with all cores."""
-    gradient = vtkGradientFilter()
-    gradient.SetInputData(mesh)
-    gradient.SetInputArrayToProcess(0, 0, 0, 0, "u")
-    gradient.Update()
-    return pyvista.wrap(gradient.GetOutput())["Gradients"]
+    """VTK's filter on the array "u" of each block, with all cores."""
+    if isinstance(mesh, pyvista.MultiBlock):
+        return np.concatenate([vtk_gradient(block) for block in mesh])
+    place = "point" if "u" in mesh.point_data else "cell"
+    return mesh.copy(deep=False).compute_derivative("u", preference=place)["gradient"]
 
 
 def machine():

@@ -22,6 +22,12 @@ settings.register_profile(
 settings.load_profile("quick")
 
 
+@pytest.fixture(autouse=True)
+def small_inputs_use_numpy(monkeypatch):
+    """Even once a kernel is loaded, so that `with_kernels` has something to be compared with."""
+    monkeypatch.setattr(compiled, "SMALLEST_WORK", compiled.MINIMUM_WORK)
+
+
 @pytest.fixture
 def with_kernels(monkeypatch):
     """Call a function with every input, however small, sent through the compiled kernels."""
@@ -29,6 +35,7 @@ def with_kernels(monkeypatch):
     def call(function, *arguments, **options):
         with monkeypatch.context() as patch:
             patch.setattr(compiled, "MINIMUM_WORK", 1)
+            patch.setattr(compiled, "COMPILING_WORK", 1)
             return function(*arguments, **options)
 
     return call

@@ -30,7 +30,8 @@ def in_new_process(code, **settings):
 LARGE_JOB = """
 import numpy as np, tpgrad
 x = np.linspace(0, 1, 800)
-assert np.allclose(tpgrad.gradient(np.add.outer(x, x), tpgrad.Grid(x, x)), 1)
+for _ in range(2):
+    assert np.allclose(tpgrad.gradient(np.add.outer(x, x), tpgrad.Grid(x, x)), 1)
 """
 CACHE_HITS = """
 from tpgrad.tensor import kernels
@@ -85,3 +86,13 @@ def test_the_number_of_threads_can_be_set(monkeypatch):
         tpgrad.set_threads(None)
     with pytest.raises(tpgrad.TpgradError, match="threads"):
         tpgrad.set_threads(0)
+
+
+def test_a_first_medium_job_does_not_wait_for_the_compiler(tmp_path):
+    once, loaded = (
+        LARGE_JOB.replace("range(2)", "range(1)"),
+        "import sys; print('numba' in sys.modules)",
+    )
+    assert in_new_process(once + loaded, NUMBA_CACHE_DIR=str(tmp_path)) == "False\n"
+    in_new_process(LARGE_JOB, NUMBA_CACHE_DIR=str(tmp_path))
+    assert in_new_process(once + CACHE_HITS, NUMBA_CACHE_DIR=str(tmp_path)) == "1\n"

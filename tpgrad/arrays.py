@@ -92,3 +92,18 @@ def components(pairs: Array, size: int) -> Array:
     graph = pattern(pairs[:, 0], pairs[:, 1], (size, size))
     labels: Array = connected_components(graph, directed=False)[1]
     return labels
+
+
+def concatenated(arrays: list[Array]) -> Array:
+    """`np.concatenate`, without a copy if there is just one array."""
+    return arrays[0] if len(arrays) == 1 else np.concatenate(arrays)
+
+
+def by_rows(entries: Array, counts: Array, columns: Array, width: int) -> Sparse:
+    """A CSR array from entries that are in the order of their rows, `counts` in each."""
+    from scipy.sparse import csr_array
+
+    index = np.int32 if max(len(entries), width) < 2**31 else np.int64
+    starts = np.zeros(len(counts) + 1, index)
+    np.cumsum(counts, out=starts[1:])
+    return csr_array((entries, columns.astype(index, copy=False), starts), (len(counts), width))

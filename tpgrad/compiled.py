@@ -9,9 +9,12 @@ from __future__ import annotations
 import functools
 import importlib.util
 import os
+import sys
+from collections import Counter
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from numbers import Integral
+from pathlib import Path
 from typing import TypeVar, cast
 
 from tpgrad.arrays import Array, Sparse
@@ -21,12 +24,16 @@ Function = TypeVar("Function", bound=Callable[..., object])
 Result = TypeVar("Result")
 Pattern = tuple[Array, Array]
 
-# Work is counted in units of one value through a stencil.
-MINIMUM_WORK = 500_000
+# Work is counted in units of one value through a stencil, which takes NumPy about 25 ns. A kernel
+# is worth calling from the first figure, loading from the second, and compiling from the third.
+SMALLEST_WORK, MINIMUM_WORK, COMPILING_WORK = 10_000, 500_000, 80_000_000
 # Several slabs a thread even out the load and keep a slab's scratch space small.
 SLABS_PER_THREAD = 8
 
 _threads: int | None = None
+_job = 0
+_first_job: dict[str, int] = {}
+_work_done = Counter[str]()
 
 
 def set_threads(count: int | None) -> None:
@@ -52,9 +59,36 @@ def thread_count() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def worthwhile(work: int) -> bool:
-    """Whether a job of this size should go through a compiled kernel."""
-    return work >= MINIMUM_WORK and _has_numba()
+def worthwhile(work: int, kernels: str) -> bool:
+    """Whether this much work should go through the module `kernels`, such as "mesh.kernels".
+
+    NumPy serves until it has cost as much as loading or compiling them does, so that no job waits
+    longer for that than it has worked. Whoever comes back with a second job is worth the wait.
+    """
+    if work < min(SMALLEST_WORK, MINIMUM_WORK):
+        return False
+    _work_done[kernels] += work
+    if f"tpgrad.{kernels}" in sys.modules and "numba" in sys.modules:
+        return True
+    if _work_done[kernels] < MINIMUM_WORK and not ("numba" in sys.modules and _is_on_disk(kernels)):
+        return False
+    again = _first_job.setdefault(kernels, _job) != _job
+    return (again or _work_done[kernels] >= COMPILING_WORK or _is_on_disk(kernels)) and _has_numba()
+
+
+def start_job() -> None:
+    """Tell `worthwhile` that work on another mesh or grid begins."""
+    global _job
+    _job += 1
+
+
+@functools.cache
+def _is_on_disk(kernels: str) -> bool:
+    """Whether Numba has kept a kernel of this module since it was last changed."""
+    source = Path(__file__).parent.joinpath(*kernels.split(".")).with_suffix(".py")
+    elsewhere = os.environ.get("NUMBA_CACHE_DIR")
+    kept = Path(elsewhere or source.parent).glob(f"*/{source.stem}.*.nbi")
+    return any(index.stat().st_mtime >= source.stat().st_mtime for index in kept)
 
 
 @functools.cache
@@ -83,12 +117,16 @@ def kernel(function: Function, reorder: bool = False) -> Function:
         return cast(Function, numba.njit(**options)(function))
 
 
-def in_slabs(task: Callable[[int, int], Result], count: int) -> list[Result]:
+def in_slabs(
+    task: Callable[[int, int], Result], count: int, work: int | None = None
+) -> list[Result]:
     """Call `task(start, stop)` over slabs that cover `range(count)`, on all threads.
 
     The pool lives for one call only. That makes it safe from other threads and after `fork`,
-    which Numba's own `parallel=True` is not.
+    which Numba's own `parallel=True` is not. Little `work` is not worth starting one for.
     """
+    if work is not None and work < MINIMUM_WORK:
+        return [task(0, count)]
     threads = thread_count()
     step = max(1, -(-count // (threads * SLABS_PER_THREAD)))
     starts = range(0, count, step)

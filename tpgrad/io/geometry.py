@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from tpgrad.arrays import Array
+from tpgrad.arrays import Array, concatenated
 from tpgrad.errors import TpgradError
 from tpgrad.io import cell_types, datasets
 from tpgrad.io.datasets import CellList, Dataset
@@ -77,13 +77,13 @@ def mesh_of(leaves: list[Dataset], hidden: Array, dim: int = 3) -> Mesh:
         first_point, first_cell = first_point + leaf.GetNumberOfPoints(), first_cell + len(shown)
     if not found:
         raise TpgradError("every cell of the mesh is blanked, so there is nothing to recover on")
-    points = as_coordinates(_joined([datasets.points_of(leaf) for leaf in leaves]))
+    points = as_coordinates(concatenated([datasets.points_of(leaf) for leaf in leaves]))
     check_finite(points)
     groups = [
-        with_own_spacing(Cells(element, _joined([nodes for _, nodes in parts])), points)
+        with_own_spacing(Cells(element, concatenated([nodes for _, nodes in parts])), points)
         for element, parts in found.items()
     ]
-    ids = _joined([ids for parts in found.values() for ids, _ in parts])
+    ids = concatenated([ids for parts in found.values() for ids, _ in parts])
     return Mesh(np.ascontiguousarray(points[:, :dim]), groups, ids)
 
 
@@ -142,7 +142,3 @@ def _refuse_mixed_degrees(leaf: Dataset) -> None:
         degrees = datasets.to_numpy(array)
         if ((degrees != degrees[:, :1]) & (degrees > 0))[:, :2].any():
             raise TpgradError("Lagrange cells must have the same degree along each of their axes")
-
-
-def _joined(arrays: list[Array]) -> Array:
-    return arrays[0] if len(arrays) == 1 else np.concatenate(arrays)

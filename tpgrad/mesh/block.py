@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tpgrad import compiled
 from tpgrad.arrays import Array
 from tpgrad.mesh.elements import linear_cells
 from tpgrad.mesh.mesh import Mesh
@@ -44,7 +45,9 @@ def find_block(mesh: Mesh) -> Block | None:
     except _NoBlockError:
         return None
     firsts = block.cells[(slice(None, None, element.degree),) * element.dim]
-    return Block(np.ascontiguousarray(block.nodes), firsts // len(parts))
+    return Block(
+        np.ascontiguousarray(block.nodes), firsts // len(parts) if len(parts) > 1 else firsts
+    )
 
 
 def _require(condition: object) -> None:
@@ -52,18 +55,31 @@ def _require(condition: object) -> None:
         raise _NoBlockError
 
 
+def _tally(cells: Array, size: int) -> tuple[Array, Array]:
+    """For each of `size` nodes, how many cells it has, and the sum of their numbers from 1."""
+    valence, sums = (
+        np.zeros(size, np.int32),
+        np.zeros(size, np.int32 if len(cells) < 2**27 else int),
+    )
+    if compiled.worthwhile(cells.size, "mesh.kernels"):
+        from tpgrad.mesh import kernels
+
+        kernels.tally(compiled.frozen(cells), valence, sums)
+        return valence, sums
+    for column in cells.T:
+        np.add.at(valence, column, np.int32(1))
+        np.add.at(sums, column, np.arange(1, len(cells) + 1, dtype=sums.dtype))
+    return valence, sums
+
+
 class _Search:
     """Here cells count from 1. The bits of a corner's index are its position in the cell."""
 
     def __init__(self, cells: Array, corners: Array, dim: int, size: int) -> None:
         self.cells, self.corners, self.dim = cells, corners, dim
-        self.valence = np.zeros(size, np.int32)
-        np.add.at(self.valence, cells.ravel(), np.int32(1))
+        self.valence, self.cell_sums = _tally(cells, size)
         self.tips = np.flatnonzero(self.valence == 1)
         _require(len(self.tips) == len(corners) and self.valence.max() <= len(corners))
-        self.cell_sums = np.zeros(size, np.int64)
-        for column in cells.T:
-            np.add.at(self.cell_sums, column, np.arange(1, len(cells) + 1))
 
     def grow(self) -> Block:
         cell = self.cell_sums[self.tips[0]]

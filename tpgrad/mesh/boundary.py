@@ -22,7 +22,7 @@ def boundary_nodes(groups: Iterable[tuple[Element, Array]], size: int) -> Array:
     keys = node_keys(np.arange(size))
     parity = np.zeros(size, np.uint64)
     for element, nodes in groups:
-        if element.is_cube and compiled.worthwhile(len(nodes) * 4):
+        if element.is_cube and compiled.worthwhile(len(nodes) * 20, "mesh.kernels"):
             from tpgrad.mesh import kernels
 
             faces = np.nonzero(element.faces)[1].reshape(len(element.faces), -1).astype(np.uint64)

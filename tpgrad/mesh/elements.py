@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import legendre
 
+from tpgrad import compiled
 from tpgrad.arrays import Array, norm
 from tpgrad.core.basis import nearest_family
 from tpgrad.core.quadrature import gauss
@@ -183,6 +184,48 @@ class Cells(NamedTuple):
 
     element: Element
     nodes: Array
+
+    def count_marked(self, marked: Array) -> Array:
+        """How many of each cell's nodes are in the mask `marked`."""
+        if not compiled.worthwhile(self.nodes.size // 4, "mesh.kernels"):
+            return np.asarray(np.count_nonzero(marked[self.nodes], axis=1))
+        from tpgrad.mesh import kernels
+
+        counts, given = (
+            np.empty(len(self.nodes), np.int16),
+            map(compiled.frozen, (self.nodes, marked)),
+        )
+        compiled.in_slabs(
+            functools.partial(kernels.count_marked, *given, counts),
+            len(counts),
+            self.nodes.size // 4,
+        )
+        return counts
+
+
+def combine(weights: Array, values: Array, nodes: Array) -> Array:
+    """`weights` `(..., n)` applied to `values` `(size, c)` in the cells `nodes`: `(m, ..., c)`.
+
+    Each cell's first value is taken from the others, which keeps the digits of a slope.
+    """
+    table, width = weights.reshape(-1, nodes.shape[1]), values.shape[1]
+    shape, work = (
+        (len(nodes), *weights.shape[:-1], width),
+        nodes.size * width * (2 + len(table)) // 8,
+    )
+    if values.dtype.kind != "f" or not compiled.worthwhile(work, "mesh.kernels"):
+        local = values[nodes].astype(np.result_type(values, float), copy=False)
+        with np.errstate(invalid="ignore"):
+            return np.reshape(table @ (local - local[:, :1]), shape)
+    from tpgrad.mesh import kernels
+
+    out, given = (
+        np.empty((len(nodes), len(table), width)),
+        map(compiled.frozen, (table, values, nodes)),
+    )
+    task = functools.partial(kernels.combine, *given, out)
+    compiled.in_slabs(lambda *span: task(np.empty(nodes.shape[1]), *span), len(nodes), work)
+    return out.reshape(shape)
 
 
 def numbered(groups: Iterable[Cells]) -> Iterator[tuple[Element, Array, slice]]:

@@ -5,7 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from tpgrad.arrays import Array, components, dot, unit
+from tpgrad.mesh.elements import combine
 from tpgrad.mesh.faces import centres_and_normals, list_faces
+from tpgrad.mesh.hashing import BRANCHED
 from tpgrad.mesh.mesh import Mesh
 from tpgrad.mesh.regions import Split, split_nodes
 from tpgrad.tensor.grid import Grid
@@ -16,7 +18,7 @@ FOLD_ANGLE = 35.0
 
 def split_at_folds(mesh: Mesh) -> Split | None:
     """The mesh with a copy of each node on a fold for each side, or `None` if it has no fold."""
-    if mesh.cell_dim == len(mesh.varying_columns):
+    if mesh.cell_dim == len(mesh.varying_columns) or _is_smooth(mesh):
         return None
     faces = list_faces(mesh.groups)
     pairs = faces.matches()
@@ -37,6 +39,23 @@ def split_at_folds(mesh: Mesh) -> Split | None:
     users[affected] = components(joined, len(names))[index]
     split = split_nodes(mesh, users)
     return split if split.mesh.size > mesh.size else None
+
+
+def _is_smooth(mesh: Mesh) -> bool:
+    """A quick look at the normals of linear cells, which spares most from listing their faces."""
+    if mesh.cell_dim < 2 or mesh.degree > 1 or (mesh.neighbours == BRANCHED).any():
+        return False
+    tangents = np.concatenate(
+        [combine(e.slopes(e.centre[None])[0], mesh.points, nodes) for e, nodes in mesh.groups]
+    )
+    normals, own = unit(np.cross(tangents[:, 0], tangents[:, 1])), np.arange(mesh.cell_count)
+    # Neighbours that are numbered opposite ways round fail here, and get the closer look.
+    for column in mesh.neighbours.T:
+        other = np.where(column < 0, own, column)
+        cosines = dot(normals, normals.take(other, axis=0))
+        if cosines.min() < np.cos(np.radians(FOLD_ANGLE / 2)):
+            return False
+    return True
 
 
 def may_be_folded(grid: Grid) -> bool:

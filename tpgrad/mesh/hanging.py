@@ -30,7 +30,7 @@ class Hanging(NamedTuple):
     interpolation: Sparse  # (n, n), from the values at the other nodes to those at all
     hosts: Sparse  # (n, cells), the coarse cells on whose faces each hanging node lies
     neighbours: Array  # (m, 2), a coarse cell and a fine one
-    keys: Array  # (m, 2), the keys of their faces
+    sides: Array  # (m, 2), the numbers of their faces there
     on_boundary: Array  # the mask of nodes on the open faces that remain
 
 
@@ -39,6 +39,8 @@ def find_hanging(points: Array, groups: Sequence[Cells], on_open_faces: Array) -
     if not groups or groups[0].element.dim < 2:
         return None
     faces = list_faces(groups, on_open_faces).unmatched()
+    if not len(faces.cells):
+        return None
     pairs = _overlapping(points, groups, faces)
     found, entries = [], []
     for element, nodes, span in numbered(groups):
@@ -64,7 +66,7 @@ def find_hanging(points: Array, groups: Sequence[Cells], on_open_faces: Array) -
         _interpolation(entries, size),
         pattern(hanging, hosts, (size, sum(len(nodes) for _, nodes in groups))),
         faces.cells[interfaces],
-        faces.keys[interfaces],
+        faces.sides[interfaces],
         on_boundary,
     )
 
@@ -72,8 +74,12 @@ def find_hanging(points: Array, groups: Sequence[Cells], on_open_faces: Array) -
 def _overlapping(points: Array, groups: Sequence[Cells], faces: Faces) -> Array:
     """Pairs of a face and another that may lie on it. Most meshes have none, found at once."""
     centres, normals = centres_and_normals(points, groups, faces)
-    count = len(centres)
-    incidence = pattern(np.arange(count)[:, None], faces.nodes, (count, len(points)))
+    nodes, index = np.unique(faces.nodes, return_inverse=True)
+    shape = len(centres), len(nodes)
+    incidence = pattern(np.arange(shape[0])[:, None], index.reshape(faces.nodes.shape), shape)
+    # Where normals cancel, their mean is shorter than at the edge of a box.
+    cancel = norm(incidence.T @ normals) < 0.69 * (incidence.T @ np.ones(shape[0]))
+    incidence = incidence[:, np.flatnonzero(cancel)]
     first, second = (incidence @ incidence.T).nonzero()
     doubled = np.unique(first[dot(normals[first], normals[second]) < OPPOSED])
     if not doubled.size:

@@ -8,6 +8,9 @@ import numpy as np
 
 from tpgrad.arrays import Array
 
+# What a table of neighbours holds for a face with no second cell, and for one with several.
+OPEN, BRANCHED = -1, -2
+
 
 def node_keys(nodes: Array) -> Array:
     """A key for each of these node indices. A set's hash is the `scramble` of its keys' sum."""

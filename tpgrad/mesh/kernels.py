@@ -6,11 +6,13 @@ no locks and the result does not depend on their number. Points are flat arrays.
 
 from __future__ import annotations
 
+import functools
+
 import numpy as np
 
 from tpgrad.arrays import Array
-from tpgrad.compiled import kernel
-from tpgrad.mesh.hashing import scramble
+from tpgrad.compiled import Pattern, kernel
+from tpgrad.mesh.hashing import BRANCHED, OPEN, scramble
 from tpgrad.tensor.vectors import is_suspect, vector
 
 _scramble = kernel(scramble)
@@ -48,3 +50,65 @@ def screen_cells(
             c, d = vector(points, nodes[faces[f, 2]], dim), vector(points, nodes[faces[f, 3]], dim)
             found |= is_suspect(a, b, c, d, ratio)
         out[cell] = found
+
+
+@kernel
+def count_marked(cells: Array, marked: Array, out: Array, start: int, stop: int) -> None:
+    """The twin of `Cells.count_marked`."""
+    for cell in range(start, stop):
+        count = 0
+        for n in range(cells.shape[1]):
+            count += marked[np.uint64(cells[cell, n])]
+        out[cell] = count
+
+
+@kernel
+def tally(cells: Array, valence: Array, sums: Array) -> None:
+    """The twin of `block._tally`."""
+    for cell in range(len(cells)):
+        for n in range(cells.shape[1]):
+            valence[np.uint64(cells[cell, n])] += 1
+            sums[np.uint64(cells[cell, n])] += cell + 1
+
+
+@functools.partial(kernel, reorder=True)
+def combine(
+    weights: Array, values: Array, cells: Array, out: Array, local: Array, start: int, stop: int
+) -> None:
+    """The twin of `elements.combine`."""
+    size = cells.shape[1]
+    for cell in range(start, stop):
+        for c in range(values.shape[1]):
+            base = np.float64(values[cells[cell, 0], c])
+            for n in range(size):
+                local[n] = values[np.uint64(cells[cell, n]), c] - base
+            for q in range(len(weights)):
+                total = 0.0
+                for n in range(size):
+                    total += weights[q, n] * local[n]
+                out[cell, q, c] = total
+
+
+@kernel
+def find_neighbours(
+    cells: Array, first: int, faces: Array, cells_at: Pattern, out: Array, start: int, stop: int
+) -> None:
+    """The twin of `faces.neighbours`, for cells numbered from `first`. `faces` lists vertices."""
+    starts, around = cells_at
+    for cell in range(start, stop):
+        for face in range(len(faces)):
+            # The cells at two of its vertices, from their rising lists; then the other vertices.
+            one, two = cells[cell, faces[face, 0]], cells[cell, faces[face, -1]]
+            i, j, found = np.int64(starts[one]), np.int64(starts[two]), OPEN
+            while i < starts[one + 1] and j < starts[two + 1]:
+                a, b = np.int64(around[i]), np.int64(around[j])
+                i, j = i + (a <= b), j + (b <= a)
+                shared = a == b and a != first + cell
+                for n in range(1, faces.shape[1] - 1 if shared else 0):
+                    node, has = cells[cell, faces[face, n]], False
+                    for at in range(starts[node], starts[node + 1]):
+                        has |= around[at] == a
+                    shared &= has
+                if shared:
+                    found = a if found == OPEN else BRANCHED
+            out[first + cell, face] = found

@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from tpgrad.arrays import Array, components, dot, norm, unit
-from tpgrad.mesh.elements import Cells, Element, tensor_element
-from tpgrad.mesh.faces import list_faces
+from tpgrad.mesh.elements import Cells, Element, combine, tensor_element
+from tpgrad.mesh.hashing import OPEN
 from tpgrad.mesh.mesh import Mesh
 from tpgrad.tensor.quality import COLLAPSE_RATIO
 
@@ -74,15 +74,13 @@ def _front_and_back(mesh: Mesh) -> list[tuple[Array, Array]]:
     A cell in a corner can have several pairs of open faces. It takes the pair that lies most
     nearly as those of the cells that have one.
     """
-    faces = list_faces(mesh.groups).unmatched()
-    is_open = np.zeros((mesh.cell_count, 6), bool)
-    is_open[faces.cells, faces.sides] = True
-    options = []
+    is_open, options = mesh.neighbours == OPEN, []
     for element, nodes, span in mesh.each_group():
         for sides, corners in _facing(element):
             cells = np.flatnonzero(is_open[span][:, sides].all(axis=1))
             pairs = nodes[cells][:, corners]
-            across = np.diff(mesh.points[pairs].astype(float), axis=2).sum(axis=(1, 2))
+            signs = np.bincount(corners.ravel(), np.resize([-1.0, 1.0], corners.size))
+            across = combine(signs, mesh.points, nodes[cells])
             options.append((cells + span.start, pairs, unit(across)))
     owners, directions = (np.concatenate([option[i] for option in options]) for i in (0, 2))
     counts = np.bincount(owners, minlength=mesh.cell_count)

@@ -154,7 +154,7 @@ def _variation(mesh: Mesh, table: Array, pairs: Array) -> Array:
     variation = np.zeros(mesh.size)
     for element, nodes in mesh.with_cells(mesh.touching(repeated)).groups:
         with np.errstate(invalid="ignore"):
-            changes = np.abs(mesh.differences(table, nodes))
+            changes = np.abs(table[nodes] - table[nodes[:, :1]])
         largest = as_table(np.where(np.isfinite(changes), changes, 0)).max(axis=1)
         np.maximum.at(variation, nodes.ravel(), np.repeat(largest, element.size))
     at_pairs: Array = variation[pairs].max(axis=1)

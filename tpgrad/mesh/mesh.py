@@ -7,9 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
-from tpgrad.arrays import Array, Sparse, as_table, batches, norm
+from tpgrad.arrays import Array, Sparse, as_table, by_rows, concatenated, norm
 from tpgrad.mesh.boundary import boundary_nodes
-from tpgrad.mesh.elements import Cells, Element, numbered, tensor_element
+from tpgrad.mesh.elements import Cells, Element, combine, numbered, tensor_element
+from tpgrad.mesh.faces import neighbours
 from tpgrad.mesh.hanging import Hanging, find_hanging
 from tpgrad.tensor.grid import Grid
 from tpgrad.tensor.jacobian import reciprocal
@@ -34,21 +35,21 @@ class Mesh:
         """Each group's element, its nodes, and its range in the numbering of cells."""
         return numbered(self.groups)
 
-    def differences(self, values: Array, nodes: Array) -> Array:
-        """`values` at the cells `nodes` less each cell's first, which keeps a slope's digits."""
-        local = values[nodes].astype(np.result_type(values, float), copy=False)
-        differences: Array = local - local[:, :1]
-        return differences
-
     def touching(self, marked: Array) -> Array:
         """Which cells have a node that is marked in the mask `marked`."""
-        return np.concatenate([marked[nodes].any(axis=1) for _, nodes in self.groups])
+        return np.concatenate([group.count_marked(marked) > 0 for group in self.groups])
 
     def nodes_of(self, chosen: Array | None = None) -> Array:
         """Which nodes belong to the cells in the mask `chosen`, or to any cell."""
+        if chosen is None:
+            return self._used
+        return self.with_cells(chosen)._used
+
+    @cached_property
+    def _used(self) -> Array:
         marked = np.zeros(self.size, bool)
-        for _, nodes, cells in self.each_group():
-            marked[nodes if chosen is None else nodes[chosen[cells]]] = True
+        for _, nodes in self.groups:
+            marked[nodes.ravel()] = True
         return marked
 
     def within(self, marked: Array, rings: int) -> Array:
@@ -60,12 +61,14 @@ class Mesh:
 
     def with_cells(self, chosen: Array) -> Mesh:
         """The cells in the mask `chosen`, on the same points."""
-        groups = [Cells(e, nodes[chosen[cells]]) for e, nodes, cells in self.each_group()]
+        groups = [
+            Cells(e, nodes.compress(chosen[cells], axis=0)) for e, nodes, cells in self.each_group()
+        ]
         return Mesh(self.points, groups, self.cell_ids[chosen])
 
     def renumbered(self, points: Array, new_index: Array) -> Mesh:
         """The same cells on other points, where node i has become `new_index[i]`."""
-        groups = [Cells(element, new_index[nodes]) for element, nodes in self.groups]
+        groups = [Cells(element, new_index.take(nodes)) for element, nodes in self.groups]
         return Mesh(points, groups, self.cell_ids)
 
     def compacted(self) -> tuple[Mesh, Array]:
@@ -91,7 +94,10 @@ class Mesh:
         """The mesh in `varying_columns` alone, so that a flat mesh need not count as a shell."""
         if len(self.varying_columns) == self.dim:
             return self
-        return Mesh(self.points.take(self.varying_columns, axis=1), self.groups, self.cell_ids)
+        flat = Mesh(self.points.take(self.varying_columns, axis=1), self.groups, self.cell_ids)
+        kept = {"hanging", "on_open_faces", "incidence", "cells_at", "neighbours"} & set(vars(self))
+        vars(flat).update({name: vars(self)[name] for name in kept})
+        return flat
 
     @cached_property
     def on_open_faces(self) -> Array:
@@ -115,31 +121,29 @@ class Mesh:
 
     def interpolate(self, values: Array, count: int) -> Array:
         """Nodal `values` `(n, c)` at the cells' `gauss_points`, `(cells · count^k, c)`."""
-        with np.errstate(invalid="ignore"):
-            return np.concatenate(
-                [
-                    as_table(element.shapes(element.gauss_points(count)) @ values[nodes[part]], 2)
-                    for element, nodes in self.groups
-                    for part in batches(len(nodes), element.size * values.shape[1])
-                ]
-            )
+        parts = []
+        for element, nodes in self.groups:
+            parts.append(combine(element.shapes(element.gauss_points(count)), values, nodes))
+            with np.errstate(invalid="ignore"):
+                parts[-1] += values.take(nodes[:, 0], axis=0)[:, None]
+        return concatenated([as_table(part, 2) for part in parts])
 
     @cached_property
     def incidence(self) -> Sparse:
         """The `(cells, nodes)` pattern. A row lists a cell's nodes in their own order."""
-        from scipy.sparse import csr_array
-
-        total = sum(nodes.size for _, nodes in self.groups)
-        index = np.int32 if max(total, self.size) < 2**31 else np.int64
-        sizes = [np.full(len(nodes), element.size) for element, nodes in self.groups]
-        indices = np.concatenate([nodes.ravel() for _, nodes in self.groups], dtype=index)
-        starts, ones = np.cumsum(np.concatenate([[0], *sizes]), dtype=index), np.ones(total, bool)
-        return csr_array((ones, indices, starts), shape=(self.cell_count, self.size))
+        sizes = concatenated([np.full(len(nodes), element.size) for element, nodes in self.groups])
+        indices = concatenated([nodes.ravel() for _, nodes in self.groups])
+        return by_rows(np.ones(len(indices), bool), sizes, indices, self.size)
 
     @cached_property
     def cells_at(self) -> Sparse:
         """The `(nodes, cells)` pattern: the cells around each node."""
         return self.incidence.T.tocsr()
+
+    @cached_property
+    def neighbours(self) -> Array:
+        """The cell across each face, `(cells, 2k)`, or `hashing.OPEN` or `hashing.BRANCHED`."""
+        return neighbours(self.groups, self.cells_at)
 
     @cached_property
     def free_incidence(self) -> Sparse:
@@ -163,11 +167,10 @@ class Mesh:
         """
         result = [np.zeros((0, self.cell_dim, self.dim))]
         for element, nodes, cells in self.each_group():
-            slopes = element.slopes(element.centre[None])[0]
-            rows = chosen[(cells.start <= chosen) & (chosen < cells.stop)] - cells.start
-            for part in batches(len(rows), element.size * self.dim):
-                tangents = slopes @ self.differences(self.points, nodes[rows[part]])
-                result.append(reciprocal(tangents, 1e-12) * element.degree)
+            slopes = element.slopes(element.centre[None])[0] / element.degree
+            rows = chosen[slice(*np.searchsorted(chosen, [cells.start, cells.stop]))] - cells.start
+            own = nodes if len(rows) == len(nodes) else nodes.take(rows, axis=0)
+            result.append(reciprocal(combine(slopes, self.points, own), 1e-12))
         return np.concatenate(result)
 
     def thickness(self, chosen: Array) -> Array:
@@ -190,7 +193,12 @@ def grid_mesh(grid: Grid, cells: Array | None = None) -> tuple[Mesh, Array]:
     nodes = np.flatnonzero(used)
     if len(nodes) < grid.size:
         group = Cells(group.element, (np.cumsum(used) - 1)[group.nodes])
-    return Mesh(grid.points_at(nodes), [group], cells), nodes
+    whole = len(nodes) == grid.size
+    mesh = Mesh(
+        grid.points.reshape(grid.size, -1) if whole else grid.points_at(nodes), [group], cells
+    )
+    mesh.hanging = None
+    return mesh, nodes
 
 
 def lattice_cells(element: Element, shape: tuple[int, ...], cells: Array) -> Cells:

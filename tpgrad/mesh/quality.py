@@ -38,7 +38,7 @@ def _suspect_cells(points: Array, nodes: Array, local: Array) -> Array:
     """Which cells have a face whose opposite edges disagree."""
     faces = np.concatenate(list(quality.faces(local, local.ndim - 1)))
     suspect = np.zeros(len(nodes), bool)
-    if compiled.worthwhile(len(nodes) * 4):
+    if compiled.worthwhile(len(nodes) * 40, "mesh.kernels"):
         from tpgrad.mesh import kernels
 
         flat, cells = compiled.frozen(points.ravel()), compiled.frozen(nodes)

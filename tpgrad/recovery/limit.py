@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from tpgrad.arrays import Array, as_table, batches, dot, sum_by_row
-from tpgrad.mesh.faces import list_faces
+from tpgrad.mesh.elements import combine
 from tpgrad.mesh.mesh import Mesh
 from tpgrad.tensor.jacobian import reciprocal
 
@@ -38,17 +38,15 @@ def raw_of_nodal(mesh: Mesh, u: Array) -> Raw:
     for element, nodes, cells in mesh.each_group():
         slopes = element.slopes(element.nodes)
         for part in batches(len(nodes), element.size * u.shape[1] * mesh.dim):
-            tangents = slopes @ mesh.differences(mesh.points, nodes[part])[:, None]
-            with np.errstate(invalid="ignore"):
-                rises = slopes @ mesh.differences(u, nodes[part])[:, None]
-                values = np.swapaxes(rises, 2, 3) @ reciprocal(tangents, 1e-10)
+            tangents, rises = (combine(slopes, array, nodes[part]) for array in (mesh.points, u))
+            values = np.einsum("mqac,mqad->mqcd", rises, reciprocal(tangents, 1e-10))
             yield cells.start + np.arange(part.start, part.stop), nodes[part], values
 
 
 def raw_of_cells(mesh: Mesh, u: Array) -> Raw:
     """The least squares gradient of `u` `(cells, c)`, from the differences across the faces."""
-    faces = list_faces(mesh.groups)
-    pairs = faces.cells[faces.matches()]
+    cells, sides = np.nonzero(mesh.neighbours > np.arange(mesh.cell_count)[:, None])
+    pairs = np.c_[cells, mesh.neighbours[cells, sides]]
     if mesh.hanging:
         pairs = np.concatenate([pairs, mesh.hanging.neighbours])
     steps, rises = (np.diff(array[pairs], axis=1) for array in (mesh.centres, u))

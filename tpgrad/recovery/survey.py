@@ -13,6 +13,7 @@ from functools import cached_property
 
 import numpy as np
 
+from tpgrad import compiled
 from tpgrad.arrays import Array
 from tpgrad.errors import TpgradError, warn
 from tpgrad.mesh import merge
@@ -51,6 +52,7 @@ class Survey:
     ) -> None:
         if merge not in (None, True, False):
             raise TpgradError(f"merge must be True, False or None, not {merge!r}")
+        compiled.start_job()
         self.stored, self.merge, self._regions = stored, merge, regions
         self.geometry = stored.geometry
         self._source: Array | None = None

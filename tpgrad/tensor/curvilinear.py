@@ -48,7 +48,8 @@ class CurvilinearRecovery:
     def apply(self, u: Array, out: Array) -> bool:
         """Fill `out`, `u.shape + (dim,)`, and tell whether all of it is finite."""
         grid = self.grid
-        if compiled.worthwhile(u.size * grid.dim) and grid.cell_dim > 1 and self.is_compact:
+        has_kernel = grid.cell_dim > 1 and self.is_compact
+        if has_kernel and compiled.worthwhile(8 * u.size * grid.dim, "tensor.kernels"):
             finite = slabs.curvilinear_gradient(
                 grid, self.interior, self.ends, self.flatness, u, out
             )

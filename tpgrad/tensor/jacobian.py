@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import functools
+
 import numpy as np
 
+from tpgrad import compiled
 from tpgrad.arrays import Array, dot, norm, unit
 
 
@@ -13,6 +16,8 @@ def cofactors(tangents: Array) -> tuple[Array, Array]:
     The measure is the length, area or volume spanned, |det J|. The product stays finite where a
     cell collapses and the measure vanishes.
     """
+    if result := _compiled(tangents, -1.0):
+        return result
     k, dim = tangents.shape[-2:]
     frame = np.zeros((3, *tangents.shape[:-2], 3))
     frame[:k, ..., :dim] = np.moveaxis(tangents, -2, 0)
@@ -32,7 +37,22 @@ def reciprocal(tangents: Array, flatness: Array | float = 0.0) -> Array:
     squares solution: the tangential gradient. The result is NaN where the measure is no more than
     `flatness` times the product of the tangents' lengths.
     """
+    if isinstance(flatness, float) and (result := _compiled(tangents, flatness)):
+        return result[0]
     scaled, measure = cofactors(tangents)
     sound = measure > flatness * norm(tangents).prod(axis=-1)
     vectors: Array = scaled / np.where(sound, measure, np.nan)[..., None, None]
     return vectors
+
+
+def _compiled(tangents: Array, flatness: float) -> tuple[Array, Array] | None:
+    k, dim = tangents.shape[-2:]
+    if k < 2 or not compiled.worthwhile(tangents.size, "tensor.jacobian_kernel"):
+        return None
+    from tpgrad.tensor.jacobian_kernel import invert
+
+    out, measures = np.empty(tangents.shape), np.empty(tangents.shape[:-2])
+    given = compiled.frozen(tangents.astype(float, copy=False)).ravel()
+    task = functools.partial(invert, given, k, dim, flatness, out.ravel(), measures.ravel())
+    compiled.in_slabs(task, measures.size, tangents.size)
+    return out, measures

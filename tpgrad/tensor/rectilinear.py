@@ -30,7 +30,7 @@ class RectilinearRecovery:
     def apply(self, u: Array, out: Array) -> bool:
         """Fill `out`, `u.shape + (dim,)`, and tell whether all of it is finite."""
         cyclic = any(stencil.periodic and stencil.mass is not None for stencil in self.stencils)
-        if compiled.worthwhile(u.size) and self.grid.cell_dim > 1 and not cyclic:
+        if self.grid.cell_dim > 1 and not cyclic and compiled.worthwhile(u.size, "tensor.kernels"):
             return slabs.rectilinear_gradient(self.grid, self.stencils, u, out)
         out[...] = 0
         for axis in self.grid.long_axes:

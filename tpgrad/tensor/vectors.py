@@ -1,4 +1,4 @@
-"""Three-vectors as tuples, which compiled kernels keep in registers."""
+"""Three-vectors and their matrices as tuples, which compiled kernels keep in registers."""
 
 from __future__ import annotations
 
@@ -8,6 +8,9 @@ from tpgrad.arrays import Array
 from tpgrad.compiled import kernel
 
 Vector = tuple[float, float, float]
+Matrix = tuple[Vector, Vector, Vector]
+
+ZERO = 0.0, 0.0, 0.0
 
 
 @kernel
@@ -25,6 +28,19 @@ def vector(coordinates: Array, n: int, dim: int) -> Vector:
 def minus(a: Vector, b: Vector) -> Vector:
     """The difference."""
     return a[0] - b[0], a[1] - b[1], a[2] - b[2]
+
+
+@kernel
+def plus(a: Vector, factor: float, b: Vector) -> Vector:
+    """The sum a + factor · b."""
+    return a[0] + factor * b[0], a[1] + factor * b[1], a[2] + factor * b[2]
+
+
+@kernel
+def unit(a: Vector) -> Vector:
+    """The vector of length 1 along `a`, or 0."""
+    squared = dot(a, a)
+    return scaled(a, 1 / np.sqrt(squared) if squared > 0 else 0.0)
 
 
 @kernel
@@ -53,6 +69,62 @@ def dot(a: Vector, b: Vector) -> float:
 def cross(a: Vector, b: Vector) -> Vector:
     """The cross product."""
     return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
+
+
+@kernel
+def cofactors(a: Vector, b: Vector, c: Vector, k: int) -> tuple[Matrix, float]:
+    """The twin of `jacobian.cofactors`, for the first `k` of these tangents, 2 or 3."""
+    rows = adjugate((a, b, c if k == 3 else unit(cross(a, b))))
+    volume = dot(a, rows[0])
+    sign = np.sign(volume)
+    return (scaled(rows[0], sign), scaled(rows[1], sign), scaled(rows[2], sign)), abs(volume)
+
+
+@kernel
+def adjugate(m: Matrix) -> Matrix:
+    """The transposed inverse times the determinant."""
+    return cross(m[1], m[2]), cross(m[2], m[0]), cross(m[0], m[1])
+
+
+@kernel
+def plus_outer(m: Matrix, factor: float, a: Vector) -> Matrix:
+    """The sum m + factor · a aᵀ."""
+    return plus(m[0], factor * a[0], a), plus(m[1], factor * a[1], a), plus(m[2], factor * a[2], a)
+
+
+@kernel
+def times(m: Matrix, a: Vector) -> Vector:
+    """The product m a."""
+    return dot(m[0], a), dot(m[1], a), dot(m[2], a)
+
+
+@kernel
+def dominant(m: Matrix) -> Vector:
+    """The unit eigenvector of the largest eigenvalue of a semidefinite `m`, by squaring it."""
+    for _ in range(12):
+        scale = 1 / (m[0][0] + m[1][1] + m[2][2]) ** 2
+        m = (
+            scaled(times(m, m[0]), scale),
+            scaled(times(m, m[1]), scale),
+            scaled(times(m, m[2]), scale),
+        )
+        if not m[0][0] + m[1][1] + m[2][2] < 1 - 1e-8:  # the rest has vanished
+            break
+    longest = m[0] if m[0][0] >= m[1][1] else m[1]
+    return unit(m[2] if m[2][2] > max(m[0][0], m[1][1]) else longest)
+
+
+@kernel
+def surface_normal(second: Matrix, first: Vector, count: float) -> Vector:
+    """The normal to the twin of `fit.tangent_frames`."""
+    return dominant(adjugate(plus_outer(second, -0.5 / count, first)))
+
+
+@kernel
+def on_surface(slope: Vector, tilt: Vector, normal: Vector) -> Vector:
+    """The tangential gradient, from the slopes of a field and of the height over a plane."""
+    level = plus(slope, -dot(slope, tilt) / (1 + dot(tilt, tilt)), tilt)
+    return plus(level, dot(level, tilt), normal)
 
 
 @kernel

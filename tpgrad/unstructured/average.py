@@ -15,6 +15,7 @@ import numpy as np
 
 from tpgrad import compiled
 from tpgrad.arrays import Array, Sparse, add_rows, batches, empty_sparse, norm, sparse
+from tpgrad.mesh.elements import combine
 from tpgrad.mesh.mesh import Mesh
 from tpgrad.tensor.jacobian import cofactors, reciprocal
 from tpgrad.unstructured.fit import tangent_frames
@@ -36,7 +37,10 @@ class CellAverage:
         """Fill `out` `(n, c, dim)` from `values` `(n, c)`, and return `weightless`."""
         mesh = self.mesh
         linear = all(element.degree == 1 for element, _ in mesh.groups)
-        if linear and 1 < mesh.cell_dim == mesh.dim and compiled.worthwhile(4 * mesh.size):
+        # On a shell, triangles have a say in the tangent planes of their neighbours.
+        plain = mesh.cell_dim == mesh.dim or all(element.is_cube for element, _ in mesh.groups)
+        has_kernel = linear and plain and mesh.cell_dim > 1
+        if has_kernel and compiled.worthwhile(100 * mesh.size, "unstructured.average_kernel"):
             return self._apply_compiled(values, out)
         with np.errstate(invalid="ignore"):
             out[...] = self._sums(values) @ self._finish
@@ -69,21 +73,13 @@ class CellAverage:
         for element, nodes in self.mesh.groups:
             slopes = element.slopes(element.nodes)
             for part in batches(len(nodes), 9 * element.size):
-                yield nodes[part], slopes, self._derivatives(slopes, self.mesh.points, nodes[part])
-
-    def _derivatives(self, slopes: Array, values: Array, nodes: Array) -> Array:
-        """The derivatives `(m, n, k, c)` along the reference axes, at each node of each cell."""
-        flat = slopes.reshape(-1, nodes.shape[1]) @ self.mesh.differences(values, nodes)
-        derivatives: Array = flat.reshape(*nodes.shape, slopes.shape[1], values.shape[1])
-        return derivatives
+                yield nodes[part], slopes, combine(slopes, self.mesh.points, nodes[part])
 
     def _sums(self, values: Array) -> Array:
         """Σ |det J| ∇u over the cells at each node, `(n, c, k)`."""
         sums = np.zeros((*values.shape, self.mesh.cell_dim))
         for nodes, slopes, scaled, _ in self._corners():
-            add_rows(
-                sums, nodes, np.swapaxes(self._derivatives(slopes, values, nodes), 2, 3) @ scaled
-            )
+            add_rows(sums, nodes, np.swapaxes(combine(slopes, values, nodes), 2, 3) @ scaled)
         return sums
 
     @cached_property
@@ -123,18 +119,18 @@ class CellAverage:
 
         mesh = self.mesh
         # For each corner of the one linear tensor element, its neighbour along each axis.
-        neighbours = np.zeros((2**mesh.dim, mesh.dim), np.uint64)
+        neighbours = np.zeros((2**mesh.cell_dim, mesh.cell_dim), np.uint64)
         for element in (element for element, _ in mesh.groups if element.is_cube):
-            for axis in range(mesh.dim):
+            for axis in range(mesh.cell_dim):
                 neighbours[element.corners, axis] = np.flip(element.corners, axis)
         weightless = np.zeros(mesh.size, bool)
         kernel = functools.partial(
-            average_cells(mesh.dim),
+            average_cells(mesh.cell_dim, mesh.dim),
             *map(compiled.pattern, (mesh.cells_at, mesh.incidence)),
             *map(compiled.frozen, (neighbours, mesh.points.ravel(), values)),
             NO_WEIGHT,
             out,
             weightless,
         )
-        compiled.in_slabs(lambda *span: kernel(np.empty(out.shape[1:]), *span), mesh.size)
+        compiled.in_slabs(lambda *span: kernel(np.empty((out.shape[1], 3)), *span), mesh.size)
         return weightless

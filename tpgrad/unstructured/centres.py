@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+import functools
+import math
 from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
 
-from tpgrad.arrays import Array, add_rows, batches, norm
-from tpgrad.mesh.elements import Element
-from tpgrad.mesh.faces import Faces, centres_and_normals, list_faces
+from tpgrad import compiled
+from tpgrad.arrays import Array, add_rows, as_table, batches, by_rows, norm, pattern
+from tpgrad.mesh.elements import Element, combine
 from tpgrad.mesh.mesh import Mesh
-from tpgrad.unstructured.lines import Lines, Rule
+from tpgrad.tensor.jacobian import reciprocal
+from tpgrad.unstructured.lines import Lines
 from tpgrad.unstructured.ppr import PatchRecovery
 
 # A cell's nodes may lie this many of its widths off its lines. Beyond that it keeps to the lines,
@@ -29,18 +32,18 @@ class CentreRecovery:
     def __init__(self, mesh: Mesh, fit_first: bool) -> None:
         self.mesh, self.dim, self.columns = mesh.flattened, mesh.dim, mesh.varying_columns
         mesh = self.mesh
-        self._faces = faces = list_faces(mesh.groups)
-        matches = faces.matches()
-        self._matches = matches[faces.cells[matches[:, 0]] != faces.cells[matches[:, 1]]]
-        links = self._matches
-        if mesh.hanging:
-            keys = mesh.hanging.keys
-            order = np.argsort(faces.keys)
-            links = np.concatenate([links, order[np.searchsorted(faces.keys, keys, sorter=order)]])
-        is_inner = np.zeros(len(faces.cells), bool)
-        is_inner[links] = True
-        outer = np.bincount(faces.cells, ~is_inner, mesh.cell_count) > 0
-        self._lines = Lines(mesh.centres, faces.cells[links], _ranks(mesh, faces.take(is_inner)))
+        inner = mesh.neighbours >= 0
+        edges = by_rows(
+            np.ones(np.count_nonzero(inner), bool),
+            inner.sum(axis=1),
+            mesh.neighbours[inner],
+            mesh.cell_count,
+        )
+        if hanging := mesh.hanging:
+            inner[hanging.neighbours, hanging.sides] = True
+            edges = edges + pattern(hanging.neighbours, hanging.neighbours[:, ::-1], edges.shape)
+        ranks, outer = _ranks_and_walls(mesh, inner)
+        self._lines = Lines(mesh.centres, edges, ranks)
         self._on_lines = np.zeros(mesh.cell_count, bool)
         if not fit_first:
             self._on_lines = self._lines.smooth(~self._on_lines) & (
@@ -62,17 +65,28 @@ class CentreRecovery:
         A cell's slopes are those along its lines if it `_follows` them, and else its gradient.
         """
         mesh, follows = self.mesh, self._follows
-        slopes = None if follows.all() else np.swapaxes(self._gradient(values), 1, 2)
-        total = np.zeros((mesh.size, values.shape[1] + 1))
-        for element, nodes, cells, offsets in self._batches(values.shape[1]):
-            rises = self._along_lines(element, cells, values) if element.is_cube else 0.0
-            if slopes is not None:
-                rises = np.where(follows[cells, None, None], rises, offsets @ slopes[cells])
-            weights = 1 / np.maximum(norm(offsets), 1e-150)[..., None]
-            add_rows(
-                total, nodes, np.concatenate([(values[cells, None] + rises) * weights, weights], 2)
+        slopes = np.zeros((*values.shape, mesh.dim)) if follows.all() else self._gradient(values)
+        total, pending = np.zeros((mesh.size, values.shape[1] + 1)), np.full(len(follows), True)
+        if mesh.dim > 1 and compiled.worthwhile(100 * len(follows), "unstructured.lines_kernel"):
+            from tpgrad.unstructured import lines_kernel
+
+            given = mesh.points.ravel(), mesh.centres.ravel(), follows, values, slopes
+            task = functools.partial(
+                lines_kernel.spread,
+                compiled.pattern(mesh.cells_at),
+                *map(compiled.frozen, given),
+                total,
             )
-        return (total[:, :-1] / total[:, -1:]).astype(values.dtype)
+            compiled.in_slabs(task, mesh.size, 20 * mesh.size)
+            pending = follows
+        for element, nodes, cells, offsets in self._batches(pending, values.shape[1]):
+            rises = offsets @ np.swapaxes(slopes[cells], 1, 2)
+            if (along := follows[cells]).any():
+                rises[along] = self._along_lines(element, cells[along], values)
+            weights = 1 / np.maximum(norm(offsets), 1e-150)[..., None]
+            terms = np.concatenate([(values[cells, None] + rises) * weights, weights], axis=2)
+            add_rows(total, nodes, terms)
+        return (total[:, :-1] / total[:, -1:]).astype(values.dtype, copy=False)
 
     @property
     def blind(self) -> Array:
@@ -84,29 +98,21 @@ class CentreRecovery:
         out = np.empty((*u.shape, self.mesh.dim), u.dtype)
         self._fits.apply(u, out)
         out[self._lines.ranks == 0] = 0 * u[self._lines.ranks == 0, :, None]
-        self._rule.apply(u, out)
+        self._lines.apply(self._on_lines | self._backs_off, u, out)
         return out
 
     @cached_property
     def _backs_off(self) -> Array:
         return self._lines.safer_than(self._fits.doubt)
 
-    @cached_property
-    def _rule(self) -> Rule:
-        return Rule(self._lines.matrix(self._on_lines | self._backs_off), self.mesh.dim)
-
-    def _batches(self, width: int) -> Iterator[tuple[Element, Array, Array, Array]]:
-        """Element, nodes `(m, n)`, cells `(m,)`, and the nodes' offsets from the centres."""
+    def _batches(self, chosen: Array, width: int) -> Iterator[tuple[Element, Array, Array, Array]]:
+        """For cells in a mask: element, nodes `(m, n)`, cells, and the offsets of the nodes."""
         mesh = self.mesh
         for element, nodes, span in mesh.each_group():
-            for part in batches(len(nodes), element.size * width):
-                cells = np.arange(span.start + part.start, span.start + part.stop)
-                yield (
-                    element,
-                    nodes[part],
-                    cells,
-                    mesh.points[nodes[part]] - mesh.centres[cells, None],
-                )
+            rows = np.flatnonzero(chosen[span])
+            for part in batches(len(rows), element.size * width):
+                own, cells = nodes[rows[part]], span.start + rows[part]
+                yield element, own, cells, mesh.points[own] - mesh.centres[cells, None]
 
     def _along_lines(self, element: Element, cells: Array, values: Array) -> Array:
         """The rises `(m, n, c)` from the centres of quads or hexes to their nodes."""
@@ -121,15 +127,15 @@ class CentreRecovery:
 
         At a wall the neighbour is that on the opposite side, and the part is negative.
         """
-        mesh, faces, k = self.mesh, self._faces, self.mesh.cell_dim
-        middles = centres_and_normals(mesh.points, mesh.groups, faces)[0]
-        distances = norm(middles - mesh.centres[faces.cells])
-        reach, spans = np.zeros((mesh.cell_count, 2 * k)), np.full((mesh.cell_count, 2 * k), np.inf)
-        neighbours = np.repeat(np.arange(mesh.cell_count)[:, None], 2 * k, axis=1)
-        reach[faces.cells, faces.sides] = distances
-        for own, other in self._matches.T, self._matches.T[::-1]:
-            side = faces.cells[own], faces.sides[own]
-            neighbours[side], spans[side] = faces.cells[other], distances[own] + distances[other]
+        mesh, k, own = self.mesh, self.mesh.cell_dim, np.arange(self.mesh.cell_count)[:, None]
+        reach = np.zeros((mesh.cell_count, 2 * k))
+        for element, nodes, cells in mesh.each_group():
+            middles = combine(element.shapes(element.face_centres), mesh.points, nodes)
+            middles += (mesh.points[nodes[:, 0]] - mesh.centres[cells])[:, None]
+            reach[cells, : len(element.faces)] = norm(middles)
+        neighbours = np.where(mesh.neighbours >= 0, mesh.neighbours, own)
+        back = (mesh.neighbours[neighbours] == own[..., None]).argmax(axis=2)
+        spans = np.where(mesh.neighbours >= 0, reach + reach[neighbours, back], np.inf)
         inner, spans = np.isfinite(spans), np.where(spans > 0, spans, np.inf)
         shares = reach / np.where(inner, spans, -np.roll(spans, k, axis=1))
         return np.where(inner, neighbours, np.roll(neighbours, k, axis=1)), shares
@@ -142,24 +148,29 @@ class CentreRecovery:
         gradient would be extrapolated that far.
         """
         mesh, follows = self.mesh, np.zeros(self.mesh.cell_count, bool)
-        for element, _, cells, offsets in self._batches(mesh.dim):
+        thin = np.zeros(mesh.cell_count, bool)
+        for element, nodes, cells in mesh.each_group():
             if element.is_cube:
-                strays = self._along_lines(element, cells, mesh.centres) - offsets
-                vectors = np.swapaxes(mesh.reciprocals(cells), 1, 2) / element.degree
-                in_widths, size = norm(strays @ vectors).max(axis=1), norm(offsets).max(axis=1)
-                is_thin = in_widths * size > THIN * norm(strays).max(axis=1)
-                follows[cells] = is_thin & (in_widths > LARGEST_STRAY)
+                tangents = combine(element.slopes(element.centre[None])[0], mesh.points, nodes)
+                sizes = (as_table(rows) for rows in (tangents, reciprocal(tangents)))
+                thin[cells] = math.prod(norm(rows) for rows in sizes) > 2 * THIN
+        for element, _, cells, offsets in self._batches(thin, mesh.dim):
+            strays = self._along_lines(element, cells, mesh.centres) - offsets
+            vectors = np.swapaxes(mesh.reciprocals(cells), 1, 2) / element.degree
+            in_widths, size = norm(strays @ vectors).max(axis=1), norm(offsets).max(axis=1)
+            is_thin = in_widths * size > THIN * norm(strays).max(axis=1)
+            follows[cells] = is_thin & (in_widths > LARGEST_STRAY)
         return follows
 
 
-def _ranks(mesh: Mesh, inner: Faces) -> Array:
-    """For each cell, along how many of its own axes it has a neighbour."""
-    sides = np.zeros(mesh.cell_count, int)
-    np.bitwise_or.at(sides, inner.cells, 1 << inner.sides)
-    ranks = np.zeros(mesh.cell_count, int)
+def _ranks_and_walls(mesh: Mesh, inner: Array) -> tuple[Array, Array]:
+    """For each cell: along how many of its axes it has a neighbour, and whether it has a wall."""
+    sides = np.packbits(inner, axis=1, bitorder="little")[:, 0]
+    ranks, outer = np.zeros(mesh.cell_count, np.int8), np.zeros(mesh.cell_count, bool)
     for element, _, cells in mesh.each_group():
         subsets = np.arange(1 << len(element.faces))[:, None] >> np.arange(len(element.faces)) & 1
         ranks[cells] = np.linalg.matrix_rank(subsets[..., None] * element.face_normals)[
             sides[cells]
         ]
-    return ranks
+        outer[cells] = sides[cells] != len(subsets) - 1
+    return ranks, outer

@@ -1,94 +1,129 @@
-"""The compiled twin of `fit.fit`, for degrees 1 and 2, by the normal equations.
+"""The compiled twin of `fit.fit`, for any degree and for shells, by the normal equations.
 
 It serves a patch only if those lose few digits and the fit magnifies errors little. `fit.fit` keeps
-every term of such a patch, so the two agree; all other patches are left to it.
+every term of such a patch and `trust` accepts it, so the two agree; all others are left to them.
+
+Patches go through in bundles, with the patch as the last axis of every work array, so that all the
+algebra is vectorised across them.
 """
 
 from __future__ import annotations
 
-import functools
-from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from tpgrad.arrays import Array
 from tpgrad.compiled import Pattern, kernel
-from tpgrad.tensor.vectors import Vector, combination, cross, dot, minus, scaled, store, vector
+from tpgrad.tensor.vectors import (
+    ZERO,
+    Matrix,
+    Vector,
+    combination,
+    cross,
+    dot,
+    minus,
+    on_surface,
+    plus,
+    plus_outer,
+    scaled,
+    store,
+    surface_normal,
+    times,
+    unit,
+    vector,
+)
 from tpgrad.unstructured.fit import WEIGHT_RANGE, exponents
 
 SMALLEST_PIVOT = 1e-4
-LARGEST_INFLATION = 60.0
-ROOM = 128  # for the samples of one patch
-STRIDE = 16  # sums over samples are padded to a multiple of this, which vectorises them fully
+BUNDLE = 64
+ROOM = 512  # for the samples of one patch
 
 
-def scratch(sample_count: int, terms: int) -> tuple[Array, ...]:
+class Terms(NamedTuple):
+    """What to fit. Each monomial but the first is its `parent` times the coordinate `axis`."""
+
+    parent: Array
+    axis: Array
+    k: int
+    dim: int
+    has_level: bool
+    # Of the sum of the linear terms' variance inflation factors, which grow as others mimic them.
+    largest_inflation: float
+
+    @classmethod
+    def of(cls, k: int, dim: int, degree: int, differentiate: bool, has_level: bool) -> Terms:
+        """The monomials up to `degree` in `k` coordinates, the linear ones in their order."""
+        powers = exponents(k, degree)
+        axis = np.argmax(powers > 0, axis=1)
+        parent = ((powers - np.eye(k, dtype=int)[axis])[:, None] == powers).all(axis=2).argmax(1)
+        # A fit of higher degree, or of values, does not give way to the lines so soon.
+        return cls(parent, axis, k, dim, has_level, 60.0 if differentiate and degree < 3 else 1e3)
+
+
+class Work(NamedTuple):
     """The work arrays of one thread."""
-    shapes = (4, ROOM), (ROOM,), (terms + 1, ROOM), (terms, terms), (terms, 4), (terms,)
-    return np.zeros(sample_count, np.int32), np.zeros(ROOM, np.uint64), *map(np.ones, shapes)
+
+    marks: Array  # (samples,), the last patch that had each
+    members: Array  # (ROOM,)
+    samples: Array  # (ROOM, 5 + c, BUNDLE): coordinates, weight, level, and weighted values
+    axes: Array  # (BUNDLE, 9)
+    bases: Array  # (BUNDLE, c), what was taken from the values
+    rows: Array  # (terms + c + 1, 4, BUNDLE): terms, then data, at four samples
+    system: Array  # (terms + c + 1 + k, terms, BUNDLE): the normal matrix, then right-hand sides
+    sizes: Array  # (terms + 1, BUNDLE): its diagonal, then the inflation
+    monomials: Array  # (terms, 4), the values and slopes at a target
+
+    @classmethod
+    def of(cls, terms: Terms, samples: int, c: int) -> Work:
+        """For this many samples with `c` components."""
+        n = len(terms.parent) + terms.has_level
+        shapes = (ROOM, 5 + c), (n + c + 1, 4), (n + c + 1 + terms.k, n), (n + 1,)
+        lanes = [np.zeros((*shape, BUNDLE)) for shape in shapes]
+        each = np.zeros((BUNDLE, 9)), np.zeros((BUNDLE, c))
+        marks, members = np.zeros(samples, np.int32), np.zeros(ROOM, np.uint64)
+        return cls(marks, members, lanes[0], *each, *lanes[1:], np.zeros((n, 4)))
 
 
-@functools.cache
-def fit_patches(dim: int, degree: int) -> Callable[..., None]:
-    """The kernel for the patches `start` to `stop`. It marks in `done` those that it has served."""
-    # Each monomial is a product of two of (1, x, y, z).
-    pairs = [[0, 0, *np.repeat(range(1, dim + 1), e).tolist()][-2:] for e in exponents(dim, degree)]
-    left, right = zip(*pairs, strict=True)
-    terms = len(pairs)
+@kernel
+def fit(
+    terms: Terms,
+    patches: Pattern,
+    in_cells: Pattern,
+    samples: tuple[Array, Array, Array],
+    sites: Array,
+    vertices: Array,
+    targets: Pattern,
+    slots: Array,
+    out: Array,
+    done: Array,
+    work: Work,
+    start: int,
+    stop: int,
+) -> None:
+    """Fit the patches `start` to `stop`, and mark in `done` those that are served.
 
-    @kernel
-    def fit(
-        patches: Pattern,
-        in_cells: Pattern,
-        sample_points: Array,
-        points: Array,
-        vertices: Array,
-        values: Array,
-        out: Array,
-        done: Array,
-        work: tuple[Array, ...],
-        start: int,
-        stop: int,
-    ) -> None:
-        marks, members, local, weights, design, normal, inverse, reduced = work
-        for row in range(start, stop):
-            count = _gather(patches, in_cells, row, marks, members)
-            if count < terms:
-                continue
-            padded = -(-count // STRIDE) * STRIDE
-            here = vector(points, vertices[row], dim)
-            axes = _place_samples(sample_points, members[:count], here, dim, local, weights)
-            weights[count:padded] = 0
-            for i in range(terms):
-                a, b, line = local[left[i]], local[right[i]], design[i]
-                for m in range(padded):
-                    line[m] = weights[m] * a[m] * b[m]
-                for j in range(i + 1):
-                    normal[i, j] = _inner(line, design[j], padded)
-            if not _factorise(normal, terms, dim, inverse) <= LARGEST_INFLATION:
-                continue
-            done[row] = True
-            data = design[terms]
-            data[count:padded] = 0
-            for n in range(values.shape[1]):
-                base = np.float64(values[members[0], n])
-                for m in range(count):
-                    data[m] = weights[m] * (values[members[m], n] - base)
-                value = x = y = z = 0.0
-                for i in range(terms):
-                    entry = _inner(design[i], data, padded)
-                    for k in range(i):
-                        entry -= normal[i, k] * reduced[k]
-                    entry = reduced[i] = entry * normal[i, i]
-                    value, x = value + inverse[i, 0] * entry, x + inverse[i, 1] * entry
-                    y, z = y + inverse[i, 2] * entry, z + inverse[i, 3] * entry
-                if out.shape[2] == 1:
-                    out[vertices[row], n, 0] = base + value
-                else:
-                    slopes = x, y, z if dim == 3 else 0.0
-                    store(combination(slopes, *axes), out[vertices[row], n], 0, dim)
-
-    return fit
+    `samples` are their flat points, levels and values. Target i goes to `out[slots[i]]`.
+    """
+    for first in range(start, stop, BUNDLE):
+        lanes, most = min(BUNDLE, stop - first), 0
+        for lane in range(lanes):
+            count = _gather(patches, in_cells, first + lane, work.marks, work.members)
+            here = vector(sites, vertices[first + lane], terms.dim)
+            _place(terms, samples, work.members[:count], here, work, lane)
+            while most < count:  # the patches before this one have fewer samples
+                work.samples[most : most + 4, :, :lane] = 0
+                most += 4
+            work.samples[count:most, :, lane] = 0
+        _assemble(terms, work, most)
+        _solve(terms, work)
+        for lane in range(lanes):
+            row = first + lane
+            done[row] = work.sizes[-1, lane] <= terms.largest_inflation
+            here = vector(sites, vertices[row], terms.dim)
+            for at in range(targets[0][row], targets[0][row + 1] if done[row] else 0):
+                offset = minus(vector(sites, targets[1][at], terms.dim), here)
+                _read(terms, work, lane, offset, out[slots[at]])
 
 
 @kernel
@@ -108,65 +143,161 @@ def _gather(patches: Pattern, in_cells: Pattern, row: int, marks: Array, members
 
 
 @kernel
-def _place_samples(
-    points: Array, members: Array, here: Vector, dim: int, local: Array, weights: Array
-) -> tuple[Vector, Vector, Vector]:
-    """Set the samples' weights, and their coordinates `local[1:]` along the axes that it returns.
+def _place(
+    terms: Terms,
+    samples: tuple[Array, Array, Array],
+    members: Array,
+    here: Vector,
+    work: Work,
+    lane: int,
+) -> None:
+    """Put one patch's samples into its lane, in axes of its own.
 
     The first axis points at the nearest sample, so that in a thin cell no term mixes the scales.
+    On a shell the third is the normal.
     """
-    x, y, z = local[1], local[2], local[3]
+    (points, levels, values), dim, local = samples, terms.dim, work.samples
+    normal = (0.0, 0.0, 1.0) if terms.k == 2 else ZERO
+    if terms.k < dim:
+        second, total, count = (ZERO, ZERO, ZERO), ZERO, 0.0
+        for member in members:
+            along = unit(minus(vector(points, member, dim), here))
+            second, total = plus_outer(second, 1.0, along), plus(total, 1.0, along)
+            count += dot(along, along) > 0
+        normal = surface_normal(second, total, count)
     nearest, farthest, towards = np.inf, 0.0, here
     for m in range(len(members)):
         offset = minus(vector(points, members[m], dim), here)
-        x[m], y[m], z[m] = offset
-        weights[m] = squared = dot(offset, offset)
+        local[m, 0, lane], local[m, 1, lane], local[m, 2, lane] = offset
+        offset = plus(offset, -dot(offset, normal), normal)
+        local[m, 3, lane] = squared = dot(offset, offset)
         farthest = max(farthest, squared)
         if 0 < squared < nearest:
             nearest, towards = squared, offset
-    floor = max(nearest, farthest / WEIGHT_RANGE**2)
-    first = scaled(towards, 1 / np.sqrt(nearest))
-    second = cross((0.0, 0.0, 1.0) if abs(first[2]) < 0.7 else (1.0, 0.0, 0.0), first)
-    second = scaled(second, 1 / np.sqrt(dot(second, second) * floor))
-    axes = scaled(first, 1 / np.sqrt(floor)), second, cross(first, second)
+    floor, first = max(nearest, farthest / WEIGHT_RANGE**2), unit(towards)
+    if terms.k == 3:
+        normal = unit(cross((0.0, 0.0, 1.0) if abs(first[2]) < 0.7 else (1.0, 0.0, 0.0), first))
+    scale = 1 / np.sqrt(floor)
+    axes = scaled(first, scale), scaled(cross(normal, first), scale), scaled(normal, scale)
+    for axis in range(3):
+        store(axes[axis], work.axes[lane], axis, 3)
     for m in range(len(members)):
-        offset = x[m], y[m], z[m]
-        x[m], y[m], z[m] = dot(axes[0], offset), dot(axes[1], offset), dot(axes[2], offset)
-        weights[m] = floor / max(weights[m], floor)
-    return axes
+        offset = local[m, 0, lane], local[m, 1, lane], local[m, 2, lane]
+        local[m, 0, lane], local[m, 1, lane], local[m, 2, lane] = times(axes, offset)
+        local[m, 3, lane] = floor / max(local[m, 3, lane], floor)
+        if terms.has_level:
+            local[m, 4, lane] = levels[members[m]] / floor
+    for c in range(values.shape[1] if len(members) else 0):
+        work.bases[lane, c] = base = np.float64(values[members[0], c])
+        for m in range(len(members)):
+            local[m, 5 + c, lane] = values[members[m], c] - base
 
 
 @kernel
-def _factorise(normal: Array, terms: int, dim: int, inverse: Array) -> float:
-    """Turn `normal` into its Cholesky factor L, with reciprocals on the diagonal.
+def _assemble(terms: Terms, work: Work, count: int) -> None:
+    """Sum the normal equations, four samples at a time. The last data are a shell's heights."""
+    rows, system, n = work.rows, work.system, work.system.shape[1]
+    last = len(rows) - (terms.k == terms.dim)
+    system[:] = 0
+    for first in range(0, count, 4):
+        for s in range(4):
+            sample = work.samples[first + s]
+            for lane in range(BUNDLE):
+                rows[0, s, lane] = sample[3, lane]
+            for i in range(1, last):
+                if i < len(terms.parent):
+                    a, b = rows[terms.parent[i], s], sample[terms.axis[i]]
+                else:
+                    a, b = sample[3], sample[2 if i == len(rows) - 1 else 5 + i - n]
+                row = rows[i, s]
+                for lane in range(BUNDLE):
+                    row[lane] = a[lane] * b[lane]
+        for i in range(last):
+            for j in range(min(i + 1, n)):
+                total, a, b = system[i, j], rows[i], rows[j]
+                for lane in range(BUNDLE):
+                    total[lane] += (
+                        a[0, lane] * b[0, lane]
+                        + a[1, lane] * b[1, lane]
+                        + a[2, lane] * b[2, lane]
+                        + a[3, lane] * b[3, lane]
+                    )
 
-    `inverse` gets the first columns of L⁻¹. Returns the sum of the linear terms' variance inflation
-    factors, which grow as other terms come to mimic them, or ∞ if a pivot is too small.
+
+@kernel
+def _solve(terms: Terms, work: Work) -> None:
+    """Cholesky's method in place. A pivot that is too small makes the inflation NaN.
+
+    The right-hand sides are further rows, so the factorisation is their forward substitution too.
+    The last are unit vectors, which give the diagonal of the inverse for the linear terms.
     """
-    sizes, inflation = (0.0, normal[1, 1], normal[2, 2], normal[dim, dim] * (dim == 3)), 0.0
-    for i in range(terms):
-        pivot = normal[i, i]
-        for j in range(i):
-            entry = normal[i, j]
-            for k in range(j):
-                entry -= normal[i, k] * normal[j, k]
-            entry = normal[i, j] = entry * normal[j, j]
-            pivot -= entry * entry
-        if not pivot > SMALLEST_PIVOT * normal[i, i]:
-            return np.inf
-        normal[i, i] = 1 / np.sqrt(pivot)
-        for column in range(4):
-            entry = 1.0 if i == column else 0.0
-            for k in range(i):
-                entry -= normal[i, k] * inverse[k, column]
-            entry = inverse[i, column] = entry * normal[i, i]
-            inflation += entry * entry * sizes[column]
-    return inflation
+    system, sizes, n, data = work.system, work.sizes, work.system.shape[1], len(work.rows)
+    for axis in range(terms.k):
+        system[data + axis, 1 + axis] = 1
+    for j in range(n):
+        for lane in range(BUNDLE):
+            sizes[j, lane] = system[j, j, lane]
+        for i in range(j, len(system)):
+            for m in range(j):
+                _subtract(system[i, j], system[i, m], system[j, m])
+        pivot = system[j, j]
+        for lane in range(BUNDLE):
+            sound = pivot[lane] > SMALLEST_PIVOT * sizes[j, lane]
+            pivot[lane] = 1 / np.sqrt(pivot[lane] if sound else np.nan)
+        for i in range(j + 1, len(system)):
+            _scale(system[i, j], pivot)
+    sizes[n] = 0
+    for axis in range(terms.k):
+        for j in range(n):
+            for lane in range(BUNDLE):
+                sizes[n, lane] += system[data + axis, j, lane] ** 2 * sizes[1 + axis, lane]
+    for i in range(n, data):
+        for j in range(n - 1, -1, -1):
+            for m in range(j + 1, n):
+                _subtract(system[i, j], system[i, m], system[m, j])
+            _scale(system[i, j], system[j, j])
 
 
-@functools.partial(kernel, reorder=True)
-def _inner(a: Array, b: Array, count: int) -> float:
-    total = 0.0
-    for m in range(count):
-        total += a[m] * b[m]
-    return total
+@kernel
+def _subtract(total: Array, a: Array, b: Array) -> None:
+    for lane in range(BUNDLE):
+        total[lane] -= a[lane] * b[lane]
+
+
+@kernel
+def _scale(total: Array, factor: Array) -> None:
+    for lane in range(BUNDLE):
+        total[lane] *= factor[lane]
+
+
+@kernel
+def _read(terms: Terms, work: Work, lane: int, offset: Vector, out: Array) -> None:
+    """Set `out` `(c, 1 or dim)` to one patch's values or gradients at `offset` from its vertex."""
+    axes: Matrix = (
+        vector(work.axes[lane], 0, 3),
+        vector(work.axes[lane], 1, 3),
+        vector(work.axes[lane], 2, 3),
+    )
+    place, table, n = times(axes, offset), work.monomials, work.system.shape[1]
+    count = len(terms.parent) if dot(offset, offset) else 1 + terms.k
+    table[0, 0] = 1
+    for i in range(1, count):
+        parent, axis = terms.parent[i], terms.axis[i]
+        for part in range(4):
+            table[i, part] = table[parent, part] * place[axis]
+        table[i, 1 + axis] += table[parent, 0]
+    tilt = ZERO
+    for c in range(len(out) - (terms.k == terms.dim), -1, -1):
+        value, slopes = 0.0, ZERO
+        for i in range(count):
+            coefficient = work.system[n + c, i, lane]
+            value += coefficient * table[i, 0]
+            slopes = plus(slopes, coefficient, (table[i, 1], table[i, 2], table[i, 3]))
+        slope = combination(slopes, *axes)
+        if c == len(out):
+            tilt = scaled(slope, 1 / np.sqrt(dot(axes[2], axes[2])))
+        elif out.shape[1] == 1:
+            out[c, 0] = work.bases[lane, c] + value
+        else:
+            slope = on_surface(slope, tilt, unit(axes[2])) if terms.k < terms.dim else slope
+            store(slope, out[c], 0, terms.dim)

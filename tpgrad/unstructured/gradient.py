@@ -7,11 +7,11 @@ from functools import cached_property
 
 import numpy as np
 
-from tpgrad.arrays import Array, Sparse, empty_sparse, pattern, sparse
+from tpgrad.arrays import Array, Sparse, concatenated, empty_sparse, sparse
 from tpgrad.core.scheme import Scheme
 from tpgrad.mesh.mesh import Mesh
 from tpgrad.unstructured.average import CellAverage
-from tpgrad.unstructured.lines import Lines, Rule
+from tpgrad.unstructured.lines import Lines, apply_to_differences
 from tpgrad.unstructured.ppr import PatchRecovery, Samples
 from tpgrad.unstructured.projection import Projection
 from tpgrad.unstructured.spr import SuperconvergentRecovery
@@ -56,7 +56,9 @@ class MeshRecovery:
             weightless = self._average.apply(values, result) if self.averages else None
             for fits in self._fits(weightless):
                 fits.apply(values, result)
-            self._rule.apply(values, result)
+            for lines, sites in self._on_lines:
+                lines.apply(sites, values, result)
+            apply_to_differences(*self._averaged, values, result)
         if not direct:
             out[...] = 0
             out[..., self.columns] = result.reshape(*u.shape, self.mesh.dim)
@@ -75,7 +77,9 @@ class MeshRecovery:
             flat = self._average.matrix() if self.averages else empty_sparse((size * dim, size))
             for fits in self._fits(self._average.weightless if self.averages else None):
                 flat = with_rows(flat, fits.shares.indices, dim, fits.matrix())
-            flat = with_rows(flat, self._rule.sites, dim, self._rule.matrix)
+            for lines, sites in self._on_lines:
+                flat = with_rows(flat, sites, dim, lines.matrix(sites))
+            flat = with_rows(flat, self._averaged[1], dim, self._averaged[0])
         rows = (np.arange(size)[:, None] * self.dim + self.columns).ravel()
         return sparse(np.ones(1), rows, np.arange(len(rows)), (size * self.dim, len(rows))) @ flat
 
@@ -134,21 +138,30 @@ class MeshRecovery:
         return _lines_near(self.mesh, self.mesh.on_boundary)
 
     @cached_property
-    def _rule(self) -> Rule:
-        """What replaces the rest on smooth walls and doubtful fits, once those have been made."""
+    def _doubt(self) -> Array:
+        """That in the fits, once they have been made."""
         assert self._plan
-        mesh, (on_lines, fits) = self.mesh, self._plan
-        doubt = sum((each.doubt for each in fits), np.zeros(mesh.size, np.float32))
-        matrix = empty_sparse((mesh.size * mesh.dim, mesh.size))
-        if on_lines.any():
-            matrix = self._wall_lines.matrix(on_lines)
-        if _is_linear(mesh) and (doubt > DOUBTFUL).any():
-            lines = _lines_near(mesh, doubt > DOUBTFUL)
-            matrix = matrix + lines.matrix(lines.safer_than(doubt))
-        elif (unsafe := doubt > UNSAFE).any():
-            near = CellAverage(mesh.with_cells(mesh.touching(unsafe)))
-            matrix = matrix + without_rows(near.matrix(), np.repeat(~unsafe, mesh.dim))
-        return Rule(matrix, mesh.dim)
+        return sum((fits.doubt for fits in self._plan[1]), np.zeros(self.mesh.size, np.float32))
+
+    @cached_property
+    def _on_lines(self) -> list[tuple[Lines, Array]]:
+        """Lines and the mask of nodes that they serve: smooth walls, and those of doubtful fits."""
+        assert self._plan
+        found = [(self._wall_lines, self._plan[0])] if self._plan[0].any() else []
+        if _is_linear(self.mesh) and (doubtful := self._doubt > DOUBTFUL).any():
+            lines = _lines_near(self.mesh, doubtful)
+            found.append((lines, lines.safer_than(self._doubt)))
+        return found
+
+    @cached_property
+    def _averaged(self) -> tuple[Sparse, Array]:
+        """Above degree 1: the average's matrix at the nodes of unsafe fits, and those nodes."""
+        mesh, unsafe = self.mesh, self._doubt > UNSAFE
+        if _is_linear(mesh) or not unsafe.any():
+            return empty_sparse((mesh.size * mesh.dim, mesh.size)), np.zeros(0, int)
+        near = CellAverage(mesh.with_cells(mesh.touching(unsafe)))
+        unsafe &= ~near.weightless
+        return without_rows(near.matrix(), np.repeat(~unsafe, mesh.dim)), np.flatnonzero(unsafe)
 
 
 def fit_method(mesh: Mesh, scheme: Scheme) -> str:
@@ -165,10 +178,14 @@ def _is_linear(mesh: Mesh) -> bool:
 def _lines_near(mesh: Mesh, nodes: Array) -> Lines:
     """The lines along the edges of the cells that matter to the nodes in a mask."""
     near = mesh.with_cells(mesh.within(nodes, LINE_RINGS))
-    ends = np.concatenate([cells[:, e.edges].reshape(-1, 2) for e, cells in near.groups])
-    ends = ends[ends[:, 0] != ends[:, 1]]
-    edges = pattern(ends.min(axis=1), ends.max(axis=1), (mesh.size, mesh.size))
-    return Lines(mesh.points, np.stack(edges.nonzero(), axis=1), np.full(mesh.size, mesh.cell_dim))
+    first, second = (
+        concatenated(
+            [cells.take(element.edges[:, end], axis=1).ravel() for element, cells in near.groups]
+        )
+        for end in (0, 1)
+    )
+    edges = sparse(first != second, first, second, (mesh.size, mesh.size))
+    return Lines(mesh.points, edges + edges.T, np.full(mesh.size, mesh.cell_dim, np.int8))
 
 
 def without_rows(matrix: Sparse, dropped: Array) -> Sparse:

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import functools
 import inspect
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
+from tpgrad import compiled
 from tpgrad.arrays import Array, Sparse, add_rows, as_table, batches, sparse
 from tpgrad.errors import TpgradError
-from tpgrad.mesh.elements import Element
+from tpgrad.mesh.elements import Element, combine
 from tpgrad.mesh.mesh import Mesh
 from tpgrad.tensor.jacobian import cofactors
 
@@ -24,49 +26,76 @@ class Batch(NamedTuple):
     points: Array  # (q, k), in the reference cell
     shapes: Array  # (q, n)
     slopes: Array  # (q, k, n)
-    reciprocals: Array  # (m, q or 1, k, dim)
+    reciprocals: Array  # (m, q, k, dim)
     weights: Array  # (m, q), with |det J|
 
-    def gradients(self, local: Array) -> Array:
-        """The raw gradient `(m, q, c, dim)` of the field with the values `local` `(m, n, c)`."""
-        along_axes = self.slopes.reshape(-1, self.element.size) @ local
-        along_axes = along_axes.reshape(len(local), *self.slopes.shape[:2], local.shape[-1])
-        gradients: Array = np.swapaxes(along_axes, 2, 3) @ self.reciprocals
+    def gradients(self, values: Array) -> Array:
+        """The raw gradient `(m, q, c, dim)` of the field with the nodal `values` `(size, c)`."""
+        along_axes = combine(self.slopes, values, self.nodes)
+        gradients: Array = np.einsum("mqac,mqad->mqcd", along_axes, self.reciprocals)
         return gradients
 
 
 def quadrature(mesh: Mesh, extra_degree: int = 0) -> Iterator[Batch]:
     """Batches that cover the mesh, with a rule that is exact for its mass matrix even if curved."""
     for element, nodes, cells in mesh.each_group():
-        p = element.degree
-        count = max(p + 2, -(-((element.dim + 2) * p + extra_degree) // 2))
-        points, weights = element.quadrature(count)
+        points, weights = _rule(element, extra_degree)
         shapes, slopes = element.shapes(points), element.slopes(points)
         for part in batches(len(nodes), 9 * len(points) + element.size**2):
-            tangents = slopes.reshape(-1, element.size) @ mesh.differences(mesh.points, nodes[part])
-            tangents = tangents.reshape(-1, len(points), element.dim, mesh.dim)
-            first = tangents[:, :1]
-            if (np.abs(tangents - first) <= 1e-13 * np.abs(first).max(-1, keepdims=True)).all():
-                tangents = first  # affine cells have one Jacobian each
-            scaled, measure = cofactors(tangents)
-            reciprocals = scaled / np.where(measure > 0, measure, np.inf)[..., None, None]
+            scaled, measure = cofactors(combine(slopes, mesh.points, nodes[part]))
+            reciprocals = np.multiply(
+                scaled, 1 / np.where(measure > 0, measure, np.inf)[..., None, None], out=scaled
+            )
             span = slice(cells.start + part.start, cells.start + part.stop)
             yield Batch(
                 element, span, nodes[part], points, shapes, slopes, reciprocals, measure * weights
             )
 
 
+def _rule(element: Element, extra_degree: int = 0) -> tuple[Array, Array]:
+    p = element.degree
+    return element.quadrature(max(p + 2, -(-((element.dim + 2) * p + extra_degree) // 2)))
+
+
 def squared_errors(mesh: Mesh, values: Array, recovered: Array) -> tuple[Array, Array]:
     """‖recovered − raw gradient‖² and ‖raw gradient‖² by cell, from `(n, c)` and `(n, c, dim)`."""
     errors, energies = np.empty((2, mesh.cell_count))
+    real = mesh.cell_dim > 1 and values.dtype.kind == "f"
+    if real and compiled.worthwhile(200 * values.size, "unstructured.estimate_kernel"):
+        from tpgrad.unstructured import estimate_kernel
+
+        fields = list(map(compiled.frozen, (mesh.points.ravel(), values, as_table(recovered))))
+        for element, nodes, cells in mesh.each_group():
+            points, weights = _rule(element)
+            basis = np.concatenate(
+                [element.shapes(points)[:, None], element.slopes(points)], axis=1
+            )
+            rule = np.ascontiguousarray(basis.T), weights
+            task = functools.partial(
+                estimate_kernel.integrate,
+                *rule,
+                compiled.frozen(nodes),
+                *fields,
+                errors[cells],
+                energies[cells],
+            )
+            compiled.in_slabs(
+                functools.partial(estimate_kernel.with_scratch, task, len(weights)), len(nodes)
+            )
+        return errors, energies
     for batch in quadrature(mesh):
         with np.errstate(invalid="ignore"):
-            raw = as_table(batch.gradients(mesh.differences(values, batch.nodes)), 2)
+            raw = as_table(batch.gradients(values), 2)
             smooth = as_table(batch.shapes @ as_table(recovered)[batch.nodes], 2)
             for total, integrand in (errors, smooth - raw), (energies, raw):
                 density = np.einsum("ij,ij->i", integrand, integrand.conj()).real
                 total[batch.cells] = (density.reshape(batch.weights.shape) * batch.weights).sum(1)
     return errors, energies
+
+
+def _local_masses(batch: Batch) -> Array:
+    products = as_table(batch.shapes[:, :, None] * batch.shapes[:, None])
+    return np.reshape(batch.weights @ products, (-1, batch.element.size, batch.element.size))
 
 
 class MassMatrix:
@@ -75,10 +104,7 @@ class MassMatrix:
     def __init__(self, mesh: Mesh) -> None:
         from scipy.sparse import csr_array
 
-        entries = [
-            (batch.nodes, (batch.shapes.T * batch.weights[:, None]) @ batch.shapes)
-            for batch in quadrature(mesh)
-        ]
+        entries = [(batch.nodes, _local_masses(batch)) for batch in quadrature(mesh)]
         diagonal = np.zeros(mesh.size)
         for nodes, local in entries:
             add_rows(diagonal, nodes, np.diagonal(local, axis1=1, axis2=2))
@@ -110,18 +136,23 @@ class MassMatrix:
 
     def solve(self, loads: Array) -> Array:
         """Solve for each column of `loads` `(n, ...)`. A node with no volume around it gets NaN."""
-        from scipy.sparse.linalg import cg
-
-        relative = "rtol" if "rtol" in inspect.signature(cg).parameters else "tol"  # SciPy < 1.12
-        solution = (self.expand.T @ as_table(loads)).T
-        for column in solution:
-            size = np.abs(column).max() or 1
-            result, failed = cg(
-                self.scaled, column / size, atol=0, maxiter=20_000, **{relative: 1e-15}
-            )
-            if failed:
-                raise TpgradError("the L2 projection does not converge here; use another method")
-            column[:] = result * size
+        residual = self.expand.T @ as_table(loads)
+        size = np.where(residual.any(axis=0), np.abs(residual).max(axis=0), 1)
+        columns = np.ascontiguousarray((residual / size).T)
+        compiled.in_slabs(
+            lambda *span: list(map(self._solve, columns[slice(*span)])),
+            len(columns),
+            columns.size * 100,
+        )
+        solution = columns * size[:, None]
         nodal: Array = self.expand @ solution.T
         nodal[self.scale == 0] = np.nan
         return nodal.reshape(loads.shape)
+
+    def _solve(self, column: Array) -> None:
+        from scipy.sparse.linalg import cg
+
+        relative = "rtol" if "rtol" in inspect.signature(cg).parameters else "tol"  # SciPy < 1.12
+        column[:], failed = cg(self.scaled, column, atol=0, maxiter=20_000, **{relative: 1e-15})
+        if failed:
+            raise TpgradError("the L2 projection does not converge here; use another method")

@@ -8,76 +8,136 @@ Unlike a polynomial in x, y and z, it follows a thin layer round a curved wall.
 
 from __future__ import annotations
 
+import functools
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 
-from tpgrad.arrays import Array, Sparse, batches, norm, sparse, sum_by_row
+from tpgrad import compiled
+from tpgrad.arrays import Array, Sparse, batches, by_rows, dot, norm, sparse, sum_by_row, unit
 from tpgrad.core.recovery import end_weights
 from tpgrad.tensor.smoothness import is_kinked
-from tpgrad.unstructured.trust import DOUBTFUL, UNSAFE
-
-# A line goes on along an edge that turns by less than 50°, if no other is nearly as straight.
-LEAST_COSINE, MARGIN = 0.64, 0.05
-# A site's lines span too little to be trusted, or nothing, if the least eigenvalue of Σ t tᵀ over
-# their unit tangents is below these.
-NARROW, FLAT = 1e-3, 1e-12
+from tpgrad.unstructured.trust import DOUBTFUL, FLAT, LEAST_COSINE, MARGIN, NARROW, UNSAFE
 
 
 class Lines:
-    """The lines through `points` `(n, dim)`, along the edges `pairs` `(m, 2)`.
+    """The lines through `points` `(n, dim)`, along the edges of the symmetric pattern `edges`.
 
-    Edge e leaves the first of `pairs[e]`, and edge m + e the second. The lines of a site span as
-    many dimensions as its entry in `ranks`, and its gradient has no part in the others.
+    The lines of a site span as many dimensions as its entry in `ranks`, and its gradient has no
+    part in the others.
     """
 
-    def __init__(self, points: Array, pairs: Array, ranks: Array) -> None:
-        self.points, self.ranks = points.astype(float, copy=False), ranks
-        self.start, self.end = pairs.T.ravel(), pairs.T[::-1].ravel()
-        self._reverse = np.roll(np.arange(len(self.start)), len(pairs))
-        chords = self.points[self.end] - self.points[self.start]
-        self._lengths = norm(chords)
-        self._units = chords / np.where(self._lengths > 0, self._lengths, np.inf)[:, None]
-        # The edges by which each edge's line comes to its start, reversed, and leaves its end.
-        self._behind = self._opposites()
-        self._beyond = self._behind[self._reverse]
-
-    @cached_property
-    def tangents(self) -> Array:
-        """The derivative of the coordinates along each edge's line at its start, `(2m, dim)`."""
-        sources, weights = self._rules
-        offsets = self.points[sources] - self.points[self.start, None]
-        tangents: Array = (weights[:, None] @ offsets)[:, 0]
-        return tangents
+    def __init__(self, points: Array, edges: Sparse, ranks: Array) -> None:
+        self.points, self.edges, self.ranks = points.astype(float, copy=False), edges, ranks
+        self._is_compiled = points.shape[1] > 1 and compiled.worthwhile(
+            100 * edges.nnz, "unstructured.lines_kernel"
+        )
 
     def smooth(self, among: Array) -> Array:
         """The mask of the sites `among` a mask at which the rule is second order.
 
         On a rough mesh a site can pass by chance, so its neighbours among them must pass too.
         """
-        size, centred = len(self.points), self._behind >= 0
-        kinked = np.append(self._kinked(), True)
-        faulty = np.where(centred, kinked[:-1], kinked[self._beyond])
-        rough = among & ((np.bincount(self.start, faulty, size) > 0) | (self._spans[0] < NARROW))
-        smooth: Array = among & ~rough & (np.bincount(self.start, rough[self.end], size) == 0)
+        kinked, _, least = self._qualities(among)
+        rough = among & (kinked | (least < NARROW))
+        smooth: Array = among & ~rough & ~(self.edges @ rough)
         return smooth
 
     def safer_than(self, doubt: Array) -> Array:
         """The mask of the sites at which to prefer the lines to a fit with this `doubt`."""
-        plain = (self._behind < 0) & (self._beyond < 0)
-        has_plain = np.bincount(self.start, plain, len(self.points)) > 0
-        return doubt > np.where(has_plain | (self._spans[0] < NARROW), UNSAFE, DOUBTFUL)
+        if not (doubt > DOUBTFUL).any():
+            return np.zeros(len(doubt), bool)
+        _, plain, least = self._qualities(doubt > DOUBTFUL)
+        safer: Array = (doubt > np.where(plain | (least < NARROW), UNSAFE, DOUBTFUL)) & (
+            least > FLAT
+        )
+        return safer
+
+    def apply(self, wanted: Array, values: Array, out: Array) -> None:
+        """From `values` `(n, c)`, set the rows of `out` `(n, c, dim)` in the mask `wanted`."""
+        if not self._is_compiled:
+            return apply_to_differences(self.matrix(wanted), np.flatnonzero(wanted), values, out)
+        from tpgrad.unstructured import lines_kernel
+
+        return self._run(lines_kernel.differentiate, wanted, compiled.frozen(values), out)
 
     def matrix(self, wanted: Array) -> Sparse:
-        """The matrix `(n · dim, n)` of the gradient at the sites in a mask. Other rows are empty.
+        """The matrix `(n · dim, n)` of `apply`, whose other rows are empty."""
+        return self._edges.matrix(wanted)
 
-        So are those of a site whose lines span too little.
-        """
-        size, dim = self.points.shape
-        least, inverses = self._spans
-        edges = np.flatnonzero((wanted & (least > FLAT))[self.start])
+    def _qualities(self, wanted: Array) -> tuple[Array, Array, Array]:
+        """At the sites `wanted`: if a line is kinked or short, if one is short, and the span."""
+        if not self._is_compiled:
+            return self._edges.qualities
+        from tpgrad.unstructured import lines_kernel
+
+        found = np.zeros(len(wanted), bool), np.zeros(len(wanted), bool), np.zeros(len(wanted))
+        self._run(lines_kernel.inspect, wanted, *found)
+        return found
+
+    def _run(self, task: Callable[..., None], wanted: Array, *arguments: Array) -> None:
+        sites = np.flatnonzero(wanted)
+        task = functools.partial(task, self._graph, self.ranks, sites, *arguments)
+        compiled.in_slabs(task, len(sites), 50 * len(sites))
+
+    @cached_property
+    def _graph(self) -> tuple[object, ...]:
+        from tpgrad.unstructured import lines_kernel
+
+        starts, ends = self.edges.indptr, self.edges.indices
+        tables = np.empty(len(ends)), np.empty_like(ends), np.empty_like(ends)
+        points = compiled.frozen(self.points).ravel()
+        graph = lines_kernel.Graph(points, self.points.shape[1], starts, ends, *tables)
+        room = np.diff(starts).max() * 3
+        compiled.in_slabs(
+            lambda *span: lines_kernel.trace(graph, np.empty(room), *span),
+            len(self.points),
+            8 * len(ends),
+        )
+        return graph
+
+    @cached_property
+    def _edges(self) -> _Edges:
+        return _Edges(self.points, self.edges, self.ranks)
+
+
+class _Edges:
+    """The rule along each edge from its start, which is the definition of `Lines`."""
+
+    def __init__(self, points: Array, edges: Sparse, ranks: Array) -> None:
+        self.points, self.ranks, self._counts = points, ranks, np.diff(edges.indptr)
+        self.start, self.end = np.repeat(np.arange(len(points)), self._counts), edges.indices
+        self._reverse = np.empty(len(self.end), int)
+        self._reverse[np.lexsort([self.end, self.start])] = np.lexsort([self.start, self.end])
+        chords = self.points[self.end] - self.points[self.start]
+        self._lengths, self._units = norm(chords), unit(chords)
+        # The edges by which each edge's line comes to its start, reversed, and leaves its end.
+        self._behind = self._opposites()
+        self._beyond = self._behind[self._reverse]
+
+    @cached_property
+    def tangents(self) -> Array:
+        """The derivative of the coordinates along each edge's line at its start."""
+        sources, weights = self._rules
+        tangents: Array = np.einsum(
+            "es,esd->ed", weights, self.points[sources] - self.points[self.start, None]
+        )
+        return tangents
+
+    @cached_property
+    def qualities(self) -> tuple[Array, Array, Array]:
+        """As for `Lines`."""
+        size, centred, kinked = len(self.points), self._behind >= 0, np.append(self._kinked(), True)
+        faults = np.where(centred, kinked[:-1], kinked[self._beyond]), ~centred & (self._beyond < 0)
+        faulty, plain = (np.bincount(self.start, fault, size) > 0 for fault in faults)
+        return faulty, plain, self._spans[0]
+
+    def matrix(self, wanted: Array) -> Sparse:
+        """As for `Lines`."""
+        (size, dim), edges = self.points.shape, np.flatnonzero(wanted[self.start])
         start, (sources, weights) = self.start[edges], (array[edges] for array in self._rules)
-        lifts = (inverses[start] @ self.tangents[edges, :, None])[..., 0]
+        lifts = dot(self._spans[1][start], self.tangents[edges, None])
         sources, weights = np.c_[sources, start], np.c_[weights, -weights.sum(axis=1)]
         rows = (start[:, None] * dim + np.arange(dim))[..., None]
         entries = lifts[..., None] * weights[:, None]
@@ -85,19 +145,19 @@ class Lines:
 
     def _opposites(self) -> Array:
         """For each edge, that from the same site which continues it backwards, or −1."""
-        order, counts = np.argsort(self.start, kind="stable"), np.bincount(self.start)
-        firsts, opposites = np.cumsum(counts) - counts, np.full(len(order), -1)
+        counts = self._counts
+        firsts, opposites = np.cumsum(counts) - counts, np.full(len(self.end), -1)
         for count in np.unique(counts[counts > 1]):
             sites = np.flatnonzero(counts == count)
             for part in batches(len(sites), count * count):
-                edges = order[firsts[sites[part], None] + np.arange(count)]
+                edges = firsts[sites[part], None] + np.arange(count)
                 units = self._units[edges]
                 cosines = -units @ np.swapaxes(units, 1, 2)
                 best = cosines.argmax(axis=2)
                 top = np.take_along_axis(cosines, best[..., None], axis=2)
                 clear = (top[..., 0] > LEAST_COSINE) & ((cosines > top - MARGIN).sum(axis=2) == 1)
                 opposites[edges] = np.where(clear, np.take_along_axis(edges, best, axis=1), -1)
-        mutual = opposites[opposites] == np.arange(len(order))
+        mutual = opposites[opposites] == np.arange(len(opposites))
         return np.where(mutual, opposites, -1)
 
     @cached_property
@@ -116,13 +176,15 @@ class Lines:
 
     @cached_property
     def _spans(self) -> tuple[Array, Array]:
-        """The least of the `ranks` largest eigenvalues of Σ t tᵀ, and its inverse on those."""
+        """1 / Σ (1 / λ) over the `ranks` largest eigenvalues of Σ t tᵀ, and its inverse there."""
         size, dim = self.points.shape
         outer = self.tangents[:, :, None] * self.tangents[:, None]
-        values, vectors = np.linalg.eigh(sum_by_row(self.start, outer, size))
-        values[np.arange(dim) < dim - self.ranks[:, None]] = np.inf
-        scaled = vectors / np.maximum(values, FLAT)[:, None]
-        return values.min(axis=1), scaled @ np.swapaxes(vectors, 1, 2)
+        sites, inverses = np.flatnonzero(self._counts), np.zeros((size, dim, dim))
+        values, vectors = np.linalg.eigh(sum_by_row(self.start, outer, size)[sites])
+        values[np.arange(dim) < dim - self.ranks[sites, None]] = np.inf
+        inverses[sites] = vectors / np.maximum(values, FLAT)[:, None] @ np.swapaxes(vectors, 1, 2)
+        traces = np.trace(inverses, axis1=1, axis2=2)
+        return 1 / np.where(traces > 0, traces, np.inf), inverses
 
     def _kinked(self) -> Array:
         """Whether each edge's line has a kink at the edge's start."""
@@ -135,28 +197,17 @@ class Lines:
         return is_kinked(bends, expected)
 
 
-class Rule:
-    """A sparse matrix `(n · dim, n)` of derivatives, which replaces the rows that it has.
+def apply_to_differences(matrix: Sparse, sites: Array, values: Array, out: Array) -> None:
+    """Set the rows `sites` of `out` `(n, c, dim)` by a matrix `(n · dim, n)` of derivatives.
 
-    It is applied to differences, which gives exactly 0 for a constant.
+    Taking differences first gives exactly 0 for a constant.
     """
-
-    def __init__(self, matrix: Sparse, dim: int) -> None:
-        self.matrix, self.dim = matrix.tocsr(), dim
-        lengths = np.diff(self.matrix.indptr)
-        self.sites = np.flatnonzero(lengths.reshape(-1, dim).any(axis=1))
-
-    def apply(self, values: Array, out: Array) -> None:
-        """From `values` `(n, c)`, set the rows `sites` of `out` `(n, c, dim)`."""
-        from scipy.sparse import csr_array
-
-        for part in batches(len(self.sites), 8 * self.dim * values.shape[1]):
-            sites = self.sites[part]
-            rows = self.matrix[(sites[:, None] * self.dim + np.arange(self.dim)).ravel()]
-            own = np.repeat(np.repeat(sites, self.dim), np.diff(rows.indptr))
-            with np.errstate(invalid="ignore"):
-                differences = np.subtract(values[rows.indices], values[own], dtype=float)
-            terms = csr_array(
-                (rows.data, np.arange(len(own)), rows.indptr), (rows.shape[0], len(own))
-            )
-            out[sites] = np.swapaxes((terms @ differences).reshape(len(sites), self.dim, -1), 1, 2)
+    dim = out.shape[-1]
+    for part in batches(len(sites), 8 * dim * values.shape[1]):
+        rows = matrix[(sites[part, None] * dim + np.arange(dim)).ravel()]
+        counts = np.diff(rows.indptr)
+        own = np.repeat(np.repeat(sites[part], dim), counts)
+        with np.errstate(invalid="ignore"):
+            differences = np.subtract(values[rows.indices], values[own], dtype=float)
+        slopes = by_rows(rows.data, counts, np.arange(len(own)), len(own)) @ differences
+        out[sites[part]] = np.swapaxes(slopes.reshape(-1, dim, values.shape[1]), 1, 2)

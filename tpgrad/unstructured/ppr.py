@@ -15,7 +15,17 @@ from typing import NamedTuple
 import numpy as np
 
 from tpgrad import compiled
-from tpgrad.arrays import Array, Sparse, add_rows, batches, dot, empty_sparse, norm, pattern, sparse
+from tpgrad.arrays import (
+    Array,
+    Sparse,
+    add_rows,
+    batches,
+    by_rows,
+    dot,
+    empty_sparse,
+    norm,
+    sparse,
+)
 from tpgrad.mesh.mesh import Mesh
 from tpgrad.tensor.jacobian import reciprocal
 from tpgrad.unstructured import fit, trust
@@ -23,8 +33,8 @@ from tpgrad.unstructured.patches import around_cells, around_vertices, padded_ro
 
 # Weights are kept for further fields and time steps up to this many numbers (400 MB).
 CACHE_SIZE = 50_000_000
-# A patch costs NumPy about as much as this many values through a stencil.
-PATCH_WORK = 50
+# Each term of a patch costs NumPy about as much as this many values through a stencil.
+PATCH_WORK = 300
 
 
 class Samples(NamedTuple):
@@ -37,8 +47,10 @@ class Samples(NamedTuple):
     @classmethod
     def in_each_cell(cls, mesh: Mesh, points: Array) -> Samples:
         """Samples of which each cell has equally many of its own, one cell after another."""
-        index = np.arange(len(points)).reshape(mesh.cell_count, -1)
-        return cls(points, pattern(np.arange(len(index))[:, None], index, (len(index), index.size)))
+        counts = np.full(mesh.cell_count, len(points) // mesh.cell_count)
+        return cls(
+            points, by_rows(np.ones(len(points), bool), counts, np.arange(len(points)), len(points))
+        )
 
 
 class _Weights(NamedTuple):
@@ -163,37 +175,55 @@ class PatchRecovery:
     def on_mismatched_cells(self) -> Array:
         """The mask of the sites at which a fit's value is not to be trusted."""
         mismatched = np.zeros(len(self.sites), bool)
-        for part in batches(len(self.vertices), 100):
-            raw = trust.RawGradients.of(self.mesh, self.patches[part])
-            mismatched[self.shares[part][raw.mismatch > trust.LARGEST_MISMATCH].indices] = True
+        mismatched[self.shares[trust.is_mismatched(self.mesh, self.patches)].indices] = True
         return mismatched
 
     def _apply_compiled(self, values: Array, out: Array) -> Array:
         """Do the well-posed patches of a large job. Returns the rest, the same for any field."""
-        mesh, count = self.mesh, len(self.vertices)
-        simple = self.degree <= 2 and 1 < mesh.cell_dim == mesh.dim
-        if not (simple and self._vertices_only and compiled.worthwhile(PATCH_WORK * count)):
+        mesh, count, shares = self.mesh, len(self.vertices), self.shares
+        if not self._is_compiled:
             return np.arange(count)
         from tpgrad.unstructured import fit_kernel
 
-        done, points = np.zeros(count, bool), self.samples.points
-        kernel = functools.partial(
-            fit_kernel.fit_patches(mesh.dim, self.degree),
+        points, _, levels = self.samples
+        terms = fit_kernel.Terms.of(
+            mesh.cell_dim, mesh.dim, self.degree, self.differentiate, levels is not None
+        )
+        samples = points.ravel(), np.zeros(0) if levels is None else levels, values
+        # A site that blends several fits gets each in a slot of its own, so threads need no locks.
+        direct = np.array_equal(shares.indices, self.vertices) and out.flags.c_contiguous
+        slots = self.vertices if direct else np.arange(shares.nnz)
+        results, done = (
+            out if direct else np.zeros((shares.nnz, *out.shape[1:])),
+            np.zeros(count, bool),
+        )
+        task = functools.partial(
+            fit_kernel.fit,
+            terms,
             *map(compiled.pattern, (self.patches, self.samples.in_cells)),
-            *map(compiled.frozen, (points.ravel(), self.sites.ravel(), self.vertices, values)),
-            out,
+            tuple(compiled.frozen(array.astype(float, copy=False)) for array in samples),
+            *map(compiled.frozen, (self.sites.astype(float, copy=False).ravel(), self.vertices)),
+            compiled.pattern(shares),
+            compiled.frozen(slots),
+            results,
             done,
         )
         compiled.in_slabs(
-            lambda *span: kernel(fit_kernel.scratch(len(points), self._terms), *span), count
+            lambda *span: task(fit_kernel.Work.of(terms, *values.shape), *span), count, 50 * count
         )
+        if not direct:
+            add_rows(out, shares.indices, results * shares.data[:, None, None])
         return np.flatnonzero(~done)
 
     @cached_property
-    def _vertices_only(self) -> bool:
-        return bool(np.array_equal(self.shares.indices, self.vertices))
+    def _is_compiled(self) -> bool:
+        """Decided once, as the weights of the patches that the kernel leaves are kept."""
+        work = PATCH_WORK * self._terms * len(self.vertices)
+        return self.mesh.cell_dim > 1 and compiled.worthwhile(work, "unstructured.fit_kernel")
 
     def _weights(self, rows: Array) -> Iterable[_Weights]:
+        if not rows.size:
+            return []
         if self._kept is None:
             if self._numbers_each(self.patches[rows[:1000]]) * len(rows) > CACHE_SIZE:
                 return self._fit(rows)
@@ -265,8 +295,8 @@ class PatchRecovery:
         return _Weights(samples, result.coefficients, read, targets, doubt), result.rank
 
 
-def _own_fits(nodes: Array, size: int) -> Sparse:
-    return sparse(np.ones(1), np.arange(len(nodes)), nodes, (len(nodes), size))
+def _own_fits(sites: Array, size: int) -> Sparse:
+    return by_rows(np.ones(len(sites)), np.ones(len(sites), int), sites, size)
 
 
 def _frames(offsets: Array, present: Array, k: int) -> Array:

@@ -30,7 +30,7 @@ class Projection:
         values = values[:, whole]
         loads = np.zeros((*values.shape, self.mesh.dim))
         for batch in quadrature(self.mesh):
-            raw = batch.gradients(self.mesh.differences(values, batch.nodes))
+            raw = batch.gradients(values)
             weighted = raw.reshape(*batch.weights.shape, -1) * batch.weights[..., None]
             add_rows(loads, batch.nodes, batch.shapes.T @ weighted)
         out[:, whole] = self._mass.solve(loads)

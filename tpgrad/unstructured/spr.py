@@ -7,11 +7,12 @@ values, whose errors differ between corner and mid-side nodes on a coarse mesh.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
-from tpgrad.arrays import Array, Sparse, as_table, batches, empty_sparse, sparse
+from tpgrad.arrays import Array, Sparse, as_table, empty_sparse, sparse
+from tpgrad.mesh.elements import combine
 from tpgrad.mesh.mesh import Mesh
 from tpgrad.tensor.jacobian import reciprocal
 from tpgrad.unstructured.ppr import PatchRecovery, Samples
@@ -30,11 +31,10 @@ class SuperconvergentRecovery:
     def apply(self, values: Array, out: Array) -> None:
         """From `values` `(n, c)`, set the rows of `out` `(n, c, dim)` that are wanted."""
         mesh, wanted = self.mesh, self.shares.indices
-        with np.errstate(invalid="ignore"):
-            raw = [
-                as_table(np.swapaxes(weights @ mesh.differences(values, nodes)[:, None], 2, 3), 2)
-                for nodes, weights in self._raw()
-            ]
+        raw = [
+            as_table(np.einsum("mqac,mqad->mqcd", combine(slopes, values, nodes), vectors), 2)
+            for nodes, slopes, vectors in self._cells
+        ]
         fitted = np.empty((mesh.size, raw[0].shape[1], 1))
         self._fits.apply(np.concatenate(raw), fitted)
         out[wanted] = fitted[wanted].reshape(-1, *out.shape[1:])
@@ -45,17 +45,16 @@ class SuperconvergentRecovery:
 
         fits, dim = csr_array(kron(self._fits.matrix(), eye(self.mesh.dim))), self.mesh.dim
         raw, first = empty_sparse((fits.shape[1], self.mesh.size)), 0
-        for nodes, weights in self._raw():
+        for nodes, slopes, vectors in self._cells:
+            weights = np.swapaxes(vectors, 2, 3) @ slopes
             rows = first + np.arange(weights[..., 0].size).reshape(len(nodes), -1, dim, 1)
             raw = raw + sparse(weights, rows, nodes[:, None, None], raw.shape)
             first += rows.size
         return fits @ raw
 
-    def _raw(self) -> Iterator[tuple[Array, Array]]:
-        """Batches of cells: nodes `(m, n)`, and weights `(m, q, dim, n)` of the raw gradient."""
+    @cached_property
+    def _cells(self) -> list[tuple[Array, Array, Array]]:
+        """Each group's nodes, and at its Gauss points the slopes `(q, k, n)` and the r_a."""
         mesh = self.mesh
-        for element, nodes in mesh.groups:
-            slopes = element.slopes(element.gauss_points(mesh.degree))
-            for part in batches(len(nodes), slopes.size):
-                tangents = slopes @ mesh.differences(mesh.points, nodes[part])[:, None]
-                yield nodes[part], np.swapaxes(reciprocal(tangents), 2, 3) @ slopes
+        groups = [(nodes, e.slopes(e.gauss_points(mesh.degree))) for e, nodes in mesh.groups]
+        return [(n, slopes, reciprocal(combine(slopes, mesh.points, n))) for n, slopes in groups]

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tpgrad.arrays import Array, Sparse, dot, norm
+from tpgrad.arrays import Array, Sparse, as_table, dot, norm
 from tpgrad.mesh.mesh import Mesh
 from tpgrad.tensor.jacobian import reciprocal
 from tpgrad.unstructured import fit
@@ -23,6 +23,11 @@ from tpgrad.unstructured import fit
 DOUBTFUL, UNSAFE = 6.0, 20.0
 # A fit of values may lie on cells whose axes differ by this much in each other's units.
 LARGEST_MISMATCH = 2.5
+# A mesh line goes on along an edge that turns by less than 50°, if no other is nearly as straight.
+LEAST_COSINE, MARGIN = 0.64, 0.05
+# A site's lines span too little to be trusted, or nothing, if the least eigenvalue of Σ t tᵀ over
+# their unit tangents is below these.
+NARROW, FLAT = 1e-3, 1e-12
 
 
 class RawGradients(NamedTuple):
@@ -31,7 +36,6 @@ class RawGradients(NamedTuple):
     thickness: Array  # (B,), of the thinnest cell, or 0 if none has any volume
     noise: Array  # (B, dim, dim), Σ r_a r_aᵀ, the covariance of its error for noise of size 1
     bias: Array  # Σ |t_a|⁴ r_a r_aᵀ, likewise for a curvature of size 1
-    mismatch: Array  # (B,), Σ (r_a · t_b)² / k over pairs of cells, which is 1 if all are alike
 
     @classmethod
     def of(cls, mesh: Mesh, patches: Sparse) -> RawGradients:
@@ -41,12 +45,12 @@ class RawGradients(NamedTuple):
         edges, vectors = np.nan_to_num(reciprocal(vectors)), np.nan_to_num(vectors)
         steepest = np.maximum.reduceat(norm(vectors).max(axis=1)[place], starts)
         thickness = 1 / np.where(steepest > 0, steepest, np.inf)
-        noise, bias, extent = (
+        noise, bias = (
             np.add.reduceat((np.swapaxes(rows, 1, 2) @ rows)[place], starts)
             / np.diff(patches.indptr)[:, None, None]
-            for rows in (vectors, vectors * dot(edges, edges)[..., None], edges)
+            for rows in (vectors, vectors * dot(edges, edges)[..., None])
         )
-        return cls(thickness, noise, bias, (noise * extent).sum(axis=(1, 2)) / mesh.cell_dim)
+        return cls(thickness, noise, bias)
 
 
 def of_gradients(weights: Array, offsets: Array, raw: RawGradients, degree: int) -> Array:
@@ -73,6 +77,20 @@ def allowance(mesh: Mesh, surroundings: Sparse, raw_thickness: Array) -> Array:
     thickness = np.nan_to_num(mesh.thickness(cells), posinf=0)[place]
     thickest = np.maximum.reduceat(thickness, surroundings.indptr[:-1])
     return np.where(raw_thickness > 0, np.minimum(1, 10 * raw_thickness / thickest.clip(1e-300)), 1)
+
+
+def is_mismatched(mesh: Mesh, patches: Sparse) -> Array:
+    """Which patches are unfit for values, by the mean of Σ (r_a · t_b)² / k over pairs of cells.
+
+    That is 1 if all the cells are alike.
+    """
+    vectors = mesh.reciprocals(np.arange(mesh.cell_count))
+    noise, extent = (
+        patches @ as_table(np.nan_to_num(np.einsum("mai,maj->mij", rows, rows)))
+        for rows in (vectors, reciprocal(vectors))
+    )
+    mismatch: Array = dot(noise, extent) / (mesh.cell_dim * np.diff(patches.indptr) ** 2.0)
+    return mismatch > LARGEST_MISMATCH
 
 
 def _in_units(vectors: Array, covariance: Array) -> Array:
