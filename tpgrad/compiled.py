@@ -100,7 +100,7 @@ def _has_numba() -> bool:
     return True
 
 
-def kernel(function: Function, reorder: bool = False) -> Function:
+def kernel(function: Function, reorder: bool = False, inline: bool = False) -> Function:
     """Compile `function` on first use, without the GIL, and keep it on disk where possible.
 
     A kernel allocates nothing. That lets Numba drop its reference counts, over which threads would
@@ -111,10 +111,16 @@ def kernel(function: Function, reorder: bool = False) -> Function:
     # No "nnan" among the flags: holes in the data are found by their NaNs.
     flags = {"contract", "reassoc"} if reorder else {"contract"}
     options = {"nogil": True, "_nrt": False, "error_model": "numpy", "fastmath": flags}
+    options["forceinline"] = inline
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # no writable cache folder
         return cast(Function, numba.njit(**options)(function))
+
+
+def inlined(function: Function) -> Function:
+    """A `kernel` for others to call, with so many arrays that passing them would outweigh it."""
+    return kernel(function, inline=True)
 
 
 def in_slabs(

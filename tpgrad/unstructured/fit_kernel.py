@@ -14,10 +14,9 @@ from typing import NamedTuple
 import numpy as np
 
 from tpgrad.arrays import Array
-from tpgrad.compiled import Pattern, kernel
+from tpgrad.compiled import Pattern, inlined, kernel
 from tpgrad.tensor.vectors import (
     ZERO,
-    Matrix,
     Vector,
     combination,
     cross,
@@ -66,10 +65,10 @@ class Work(NamedTuple):
 
     marks: Array  # (samples,), the last patch that had each
     members: Array  # (ROOM,)
-    samples: Array  # (ROOM, 5 + c, BUNDLE): coordinates, weight, level, and weighted values
-    axes: Array  # (BUNDLE, 9)
+    samples: Array  # (ROOM, 5 + c, BUNDLE): offset, presence, level and values
+    axes: Array  # (13, BUNDLE): three axes, then room for one sample in those
     bases: Array  # (BUNDLE, c), what was taken from the values
-    rows: Array  # (terms + c + 1, 4, BUNDLE): terms, then data, at four samples
+    rows: Array  # (terms + c + 1, 4, BUNDLE): weighted terms, then data, at four samples
     system: Array  # (terms + c + 1 + k, terms, BUNDLE): the normal matrix, then right-hand sides
     sizes: Array  # (terms + 1, BUNDLE): its diagonal, then the inflation
     monomials: Array  # (terms, 4), the values and slopes at a target
@@ -79,8 +78,9 @@ class Work(NamedTuple):
         """For this many samples with `c` components."""
         n = len(terms.parent) + terms.has_level
         shapes = (ROOM, 5 + c), (n + c + 1, 4), (n + c + 1 + terms.k, n), (n + 1,)
-        lanes = [np.zeros((*shape, BUNDLE)) for shape in shapes]
-        each = np.zeros((BUNDLE, 9)), np.zeros((BUNDLE, c))
+        # Rows of a power of two in length would all compete for the same few lines of the cache.
+        lanes = [np.zeros((*shape, BUNDLE + 8)) for shape in shapes]
+        each = np.zeros((13, BUNDLE + 8)), np.zeros((BUNDLE, c))
         marks, members = np.zeros(samples, np.int32), np.zeros(ROOM, np.uint64)
         return cls(marks, members, lanes[0], *each, *lanes[1:], np.zeros((n, 4)))
 
@@ -126,7 +126,7 @@ def fit(
                 _read(terms, work, lane, offset, out[slots[at]])
 
 
-@kernel
+@inlined
 def _gather(patches: Pattern, in_cells: Pattern, row: int, marks: Array, members: Array) -> int:
     """List the samples of one patch once each. Returns their number, or 0 if there are too many."""
     (patch_starts, cells), (cell_starts, samples) = patches, in_cells
@@ -142,7 +142,7 @@ def _gather(patches: Pattern, in_cells: Pattern, row: int, marks: Array, members
     return np.int64(count)  # type: ignore[return-value]
 
 
-@kernel
+@inlined
 def _place(
     terms: Terms,
     samples: tuple[Array, Array, Array],
@@ -169,28 +169,39 @@ def _place(
     for m in range(len(members)):
         offset = minus(vector(points, members[m], dim), here)
         local[m, 0, lane], local[m, 1, lane], local[m, 2, lane] = offset
+        local[m, 3, lane] = 1
         offset = plus(offset, -dot(offset, normal), normal)
-        local[m, 3, lane] = squared = dot(offset, offset)
+        squared = dot(offset, offset)
         farthest = max(farthest, squared)
         if 0 < squared < nearest:
             nearest, towards = squared, offset
     floor, first = max(nearest, farthest / WEIGHT_RANGE**2), unit(towards)
     if terms.k == 3:
         normal = unit(cross((0.0, 0.0, 1.0) if abs(first[2]) < 0.7 else (1.0, 0.0, 0.0), first))
-    scale = 1 / np.sqrt(floor)
-    axes = scaled(first, scale), scaled(cross(normal, first), scale), scaled(normal, scale)
-    for axis in range(3):
-        store(axes[axis], work.axes[lane], axis, 3)
-    for m in range(len(members)):
-        offset = local[m, 0, lane], local[m, 1, lane], local[m, 2, lane]
-        local[m, 0, lane], local[m, 1, lane], local[m, 2, lane] = times(axes, offset)
-        local[m, 3, lane] = floor / max(local[m, 3, lane], floor)
-        if terms.has_level:
-            local[m, 4, lane] = levels[members[m]] / floor
+    scale, second_axis = 1 / np.sqrt(floor), cross(normal, first)
+    for d in range(3):
+        work.axes[d, lane], work.axes[3 + d, lane] = scale * first[d], scale * second_axis[d]
+        work.axes[6 + d, lane] = scale * normal[d]
+    for m in range(len(members) if terms.has_level else 0):
+        local[m, 4, lane] = levels[members[m]] / floor
     for c in range(values.shape[1] if len(members) else 0):
         work.bases[lane, c] = base = np.float64(values[members[0], c])
         for m in range(len(members)):
             local[m, 5 + c, lane] = values[members[m], c] - base
+
+
+@kernel
+def _weigh(sample: Array, axes: Array, k: int, out: Array) -> None:
+    """Set `out` to the coordinates of one sample of each patch, and its weight."""
+    for axis in range(3):
+        row, a, b, c = out[axis], axes[3 * axis], axes[3 * axis + 1], axes[3 * axis + 2]
+        x, y, z = sample[0], sample[1], sample[2]
+        for lane in range(BUNDLE):
+            row[lane] = a[lane] * x[lane] + b[lane] * y[lane] + c[lane] * z[lane]
+    x, y, z, weight, present, depth = out[0], out[1], out[2], out[3], sample[3], k - 2.0
+    for lane in range(BUNDLE):
+        squared = x[lane] ** 2 + y[lane] ** 2 + depth * z[lane] ** 2
+        weight[lane] = present[lane] / (squared if squared > 1 else 1.0)
 
 
 @kernel
@@ -201,14 +212,15 @@ def _assemble(terms: Terms, work: Work, count: int) -> None:
     system[:] = 0
     for first in range(0, count, 4):
         for s in range(4):
-            sample = work.samples[first + s]
+            sample, local = work.samples[first + s], work.axes[9:]
+            _weigh(sample, work.axes, terms.k, local)
             for lane in range(BUNDLE):
-                rows[0, s, lane] = sample[3, lane]
+                rows[0, s, lane] = local[3, lane]
             for i in range(1, last):
                 if i < len(terms.parent):
-                    a, b = rows[terms.parent[i], s], sample[terms.axis[i]]
+                    a, b = rows[terms.parent[i], s], local[terms.axis[i]]
                 else:
-                    a, b = sample[3], sample[2 if i == len(rows) - 1 else 5 + i - n]
+                    a, b = local[3], local[2] if i == len(rows) - 1 else sample[5 + i - n]
                 row = rows[i, s]
                 for lane in range(BUNDLE):
                     row[lane] = a[lane] * b[lane]
@@ -270,14 +282,11 @@ def _scale(total: Array, factor: Array) -> None:
         total[lane] *= factor[lane]
 
 
-@kernel
+@inlined
 def _read(terms: Terms, work: Work, lane: int, offset: Vector, out: Array) -> None:
     """Set `out` `(c, 1 or dim)` to one patch's values or gradients at `offset` from its vertex."""
-    axes: Matrix = (
-        vector(work.axes[lane], 0, 3),
-        vector(work.axes[lane], 1, 3),
-        vector(work.axes[lane], 2, 3),
-    )
+    a = work.axes[:, lane]
+    axes = (a[0], a[1], a[2]), (a[3], a[4], a[5]), (a[6], a[7], a[8])
     place, table, n = times(axes, offset), work.monomials, work.system.shape[1]
     count = len(terms.parent) if dot(offset, offset) else 1 + terms.k
     table[0, 0] = 1

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tpgrad.arrays import Array
-from tpgrad.compiled import Pattern, kernel
+from tpgrad.compiled import Pattern, inlined, kernel
 from tpgrad.tensor.smoothness import SMALLEST_KINK
 from tpgrad.tensor.vectors import (
     ZERO,
@@ -151,14 +151,14 @@ def spread(
                     total[node, c] += weight * (values[cell, c] + rise)
 
 
-@kernel
+@inlined
 def _three(values: Array, site: int, c: int) -> Vector:
     last = values.shape[1] - 1
     row = values[np.uint64(site)]
     return np.float64(row[c]), np.float64(row[min(c + 1, last)]), np.float64(row[min(c + 2, last)])
 
 
-@kernel
+@inlined
 def _rule(graph: Graph, site: int, e: int) -> tuple[int, float, float, Vector]:
     """The third site on an edge's line, the weights of its end and of that, and the tangent."""
     centred, length = graph.behind[e] >= 0, graph.lengths[e]
@@ -176,7 +176,7 @@ def _rule(graph: Graph, site: int, e: int) -> tuple[int, float, float, Vector]:
     return far, one, two, plus(near, two, minus(vector(graph.points, far, graph.dim), here))
 
 
-@kernel
+@inlined
 def _bend(graph: Graph, e: int) -> tuple[Vector, float]:
     """The change of a centred line's unit tangent at the start of an edge, and over what length."""
     points, dim, _, ends, lengths, reverse, behind = graph
@@ -186,7 +186,7 @@ def _bend(graph: Graph, e: int) -> tuple[Vector, float]:
     return bend, lengths[e] + lengths[back]
 
 
-@kernel
+@inlined
 def _is_kinked(graph: Graph, e: int) -> bool:
     (bend, span), curvature, count = _bend(graph, e), ZERO, 0
     for beside in graph.reverse[e], graph.reverse[graph.behind[e]]:
