@@ -22,6 +22,12 @@ def batches(count: int, numbers_each: int) -> Iterator[slice]:
     return (slice(start, min(start + step, count)) for start in range(0, count, step))
 
 
+def is_counting(indices: Array) -> bool:
+    """Whether `indices` are 0, 1, 2, and so on."""
+    parts = batches(len(indices), 8)
+    return all(np.array_equal(indices[part], np.arange(part.start, part.stop)) for part in parts)
+
+
 def as_table(values: Array, leading: int = 1) -> Array:
     """`values` as a 2D array: its first `leading` axes are the rows, the others the columns."""
     return values.reshape(math.prod(values.shape[:leading]), math.prod(values.shape[leading:]))
@@ -83,6 +89,12 @@ def empty_sparse(shape: tuple[int, int]) -> Sparse:
 def pattern(rows: Array, columns: Array, shape: tuple[int, int]) -> Sparse:
     """A boolean CSR array that is true at these places."""
     return sparse(np.ones(1, bool), rows, columns, shape)
+
+
+def selection(indices: Array, size: int) -> Sparse:
+    """The matrix that takes these entries of a vector; −1 takes 0."""
+    rows = np.flatnonzero(indices >= 0)
+    return sparse(np.ones(1), rows, indices[rows], (len(indices), size))
 
 
 def components(pairs: Array, size: int) -> Array:

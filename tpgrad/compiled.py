@@ -17,10 +17,11 @@ from numbers import Integral
 from pathlib import Path
 from typing import TypeVar, cast
 
+import numpy as np
+
 from tpgrad.arrays import Array, Sparse
 from tpgrad.errors import TpgradError
 
-Function = TypeVar("Function", bound=Callable[..., object])
 Result = TypeVar("Result")
 Pattern = tuple[Array, Array]
 
@@ -100,7 +101,9 @@ def _has_numba() -> bool:
     return True
 
 
-def kernel(function: Function, reorder: bool = False, inline: bool = False) -> Function:
+def kernel(
+    function: Callable[..., Result], reorder: bool = False, inline: bool = False
+) -> Callable[..., Result]:
     """Compile `function` on first use, without the GIL, and keep it on disk where possible.
 
     A kernel allocates nothing. That lets Numba drop its reference counts, over which threads would
@@ -113,12 +116,12 @@ def kernel(function: Function, reorder: bool = False, inline: bool = False) -> F
     options = {"nogil": True, "_nrt": False, "error_model": "numpy", "fastmath": flags}
     options["forceinline"] = inline
     try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
+        return cast(Callable[..., Result], numba.njit(cache=True, **options)(function))
     except RuntimeError:  # no writable cache folder
-        return cast(Function, numba.njit(**options)(function))
+        return cast(Callable[..., Result], numba.njit(**options)(function))
 
 
-def inlined(function: Function) -> Function:
+def inlined(function: Callable[..., Result]) -> Callable[..., Result]:
     """A `kernel` for others to call, with so many arrays that passing them would outweigh it."""
     return kernel(function, inline=True)
 
@@ -141,6 +144,17 @@ def in_slabs(
         return list(map(task, starts, stops))
     with ThreadPoolExecutor(threads) as pool:
         return list(pool.map(task, starts, stops))
+
+
+def take_rows(array: Array, rows: Array) -> Array:
+    """`array[rows]` for valid indices `(m,)`, on all threads."""
+    out, array = np.empty((len(rows), *array.shape[1:]), array.dtype), np.ascontiguousarray(array)
+
+    def take(start: int, stop: int) -> None:
+        array.take(rows[start:stop], axis=0, out=out[start:stop], mode="wrap")
+
+    in_slabs(take, len(rows), out.size // 2)
+    return out
 
 
 def frozen(array: Array) -> Array:

@@ -165,7 +165,7 @@ def note_mesh(view: View, scheme: Scheme, on_cells: bool = False) -> None:
             + ", and order falls to that of ppr"
             * scheme.widens(view.domain.degree)
         )
-    if view.domain.grid:
+    if view.domain.block:
         return
     elements = [element for element, _ in view.domain.mesh.groups]
     if not any(element.is_cube for element in elements):

@@ -13,6 +13,7 @@ from tpgrad.io import cell_types, datasets
 from tpgrad.io.datasets import CellList, Dataset
 from tpgrad.mesh.elements import Cells, Element, with_own_spacing
 from tpgrad.mesh.mesh import Mesh
+from tpgrad.mesh.tiling import Blocks
 from tpgrad.recovery.survey import Stored
 from tpgrad.tensor.grid import Grid, named_space
 from tpgrad.tensor.lattice import as_coordinates, check_finite
@@ -28,15 +29,17 @@ def stored_geometry(dataset: Dataset, dim: int = 3) -> Stored:
     hidden, blanked = cell_flags & HIDDEN_CELL > 0, point_flags & HIDDEN_POINT > 0
     if not len(hidden) or len(blanked) < 2:
         raise TpgradError("the mesh has no cells; tpgrad needs quads or hexes")
-    geometry: Grid | Mesh
-    if len(leaves) == 1 and datasets.is_structured(leaves[0]) and not hidden.any():
+    has_ghosts = bool((cell_flags & DUPLICATE_CELL).any())
+    structured = all(map(datasets.is_structured, leaves))
+    geometry: Grid | Blocks | Mesh
+    if structured and len(leaves) == 1 and not hidden.any():
         geometry = _grid(leaves[0])
+    elif structured and not (hidden.any() or has_ghosts) and (blocks := _blocks(leaves)):
+        geometry = Blocks(blocks, lambda: mesh_of(leaves, hidden))
     else:
         geometry = mesh_of(leaves, hidden, dim)
-        structured = all(map(datasets.is_structured, leaves))
         if not structured and geometry.cell_dim < 2:
             raise TpgradError("the mesh has only line cells; tpgrad needs quads or hexes")
-    has_ghosts = bool((cell_flags & DUPLICATE_CELL).any())
     masks = (mask if mask.any() else None for mask in (blanked, hidden))
     return Stored(geometry, blanked.shape, hidden.shape, has_ghosts, *masks)
 
@@ -124,6 +127,15 @@ def _grid(leaf: Dataset) -> Grid:
     axes, origin, directions = datasets.rectilinear_axes(leaf)
     spaces = [named_space(name, axis) for name, axis in zip("xyz", axes, strict=True)]
     return Grid.affine(spaces[::-1], origin, directions[::-1])
+
+
+def _blocks(leaves: list[Dataset]) -> list[Array]:
+    """The points of structured leaves, if they all are surfaces or all volumes."""
+    shapes = [[n for n in datasets.dimensions(leaf)[::-1] if n > 1] for leaf in leaves]
+    if {len(shape) for shape in shapes} not in ({2}, {3}):
+        return []
+    points = (as_coordinates(datasets.points_of(leaf)) for leaf in leaves)
+    return [own.reshape(*shape, 3) for own, shape in zip(points, shapes, strict=True)]
 
 
 def _ghost_flags(leaves: list[Dataset], on_cells: bool) -> Array:

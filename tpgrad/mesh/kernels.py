@@ -13,7 +13,7 @@ import numpy as np
 from tpgrad.arrays import Array
 from tpgrad.compiled import Pattern, kernel
 from tpgrad.mesh.hashing import BRANCHED, OPEN, scramble
-from tpgrad.tensor.vectors import is_suspect, vector
+from tpgrad.tensor.vectors import dot, is_suspect, minus, vector
 
 _scramble = kernel(scramble)
 
@@ -112,3 +112,28 @@ def find_neighbours(
                 if shared:
                     found = a if found == OPEN else BRANCHED
             out[first + cell, face] = found
+
+
+@kernel
+def link(
+    points: Array,
+    dim: int,
+    radii: Array,
+    labels: Array,
+    order: Array,
+    shadows: Array,
+    step: float,
+    places: Array,
+) -> bool:
+    """The twin of the loops of `repeats._search`. Tells whether any point is repeated."""
+    found = False
+    for at in range(1, len(order)):
+        own, back = order[at], at - 1
+        while back >= 0 and shadows[at] - shadows[back] <= radii[own] + step:
+            other = order[back]
+            gap = minus(vector(points, own, dim), vector(points, other, dim))
+            if dot(gap, gap) <= min(radii[own], radii[other]) ** 2 and labels[own] == labels[other]:
+                places[own], found = places[other], True
+                break
+            back -= 1
+    return found

@@ -1,4 +1,4 @@
-"""Repeated points: find them, and decide for a field which of them are one node."""
+"""Decide which repeated points are one node: by how their cells meet, and by a field."""
 
 from __future__ import annotations
 
@@ -6,12 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tpgrad.arrays import Array, Sparse, as_table, components, norm, pattern
+from tpgrad.arrays import Array, Sparse, as_table, components, pattern
+from tpgrad.mesh import repeats
 from tpgrad.mesh.faces import list_faces
 from tpgrad.mesh.mesh import Mesh
 
-# Points coincide within this fraction of the thickness of the cells around them.
-DISTANCE_TOLERANCE = 1e-4
 # Values agree within this fraction of the field's change across those cells. A smaller jump, if
 # joined, changes the gradient by less than this fraction.
 JUMP_TOLERANCE = 1e-3
@@ -24,71 +23,29 @@ class Joins(NamedTuple):
     jumps: int
 
 
-def tolerances(mesh: Mesh, candidates: Array) -> Array:
-    """For each node of a mask, how far away a point may lie and still be the same point."""
-    near = mesh.with_cells(mesh.touching(candidates))
-    thickness = near.thickness(np.arange(near.cell_count))
-    size = np.full(mesh.size, np.inf)
-    for element, nodes, cells in near.each_group():
-        np.minimum.at(size, nodes.ravel(), np.repeat(thickness[cells], element.size))
-    size = size[candidates]
-    known = np.isfinite(size)
-    size[~known] = np.median(size[known]) if known.any() else 0
-    points = mesh.points[candidates]
-    # Coordinates that have been through single precision may differ in their last bits.
-    single = np.array_equal(points, points.astype(np.float32))
-    rounding = 4 * np.finfo(np.float32 if single else float).eps * norm(points.astype(float))
-    radii: Array = DISTANCE_TOLERANCE * size + np.minimum(rounding, 0.02 * size)
-    return radii
+def without_touching(mesh: Mesh, found: Array) -> Array:
+    """The repeats that are left of those `found` by `across_faces` and `joined_points`.
+
+    Bodies can touch only at their open faces, so no other place is looked at.
+    """
+    joined, used = mesh.renumbered(mesh.points, repeats.twins(mesh.size, found)), mesh.nodes_of()
+    outer = joined.on_open_faces.copy()
+    outer[found[~(used[found[:, 0]] & used[found[:, 1]]), 0]] = True
+    doubtful = outer[found[:, 0]]
+    pairs = across_faces(mesh, repeats.all_pairs(found[doubtful]), joined)
+    return np.concatenate([found[~doubtful], joined_points(mesh, pairs)])
 
 
-def coincident_pairs(points: Array, radii: Array) -> Array:
-    """All pairs `(m, 2)` of points that lie within each other's radius."""
-    crowded = _crowded(points.astype(float), radii)
-    if not crowded.size:
-        return np.zeros((0, 2), int)
-    from scipy.spatial import KDTree
-
-    points, radii = points[crowded].astype(float), radii[crowded]
-    tree, pairs = KDTree(points), []
-    # One search for each decade of radius, as a graded mesh has no radius that suits it all.
-    decades = np.floor(np.log10(np.maximum(radii, np.finfo(float).tiny)))
-    for decade in np.unique(decades):
-        members = np.flatnonzero(decades == decade)
-        near = KDTree(points[members]).sparse_distance_matrix(
-            tree, radii[members].max(), output_type="ndarray"
-        )
-        first, second = members[near["i"]], near["j"]
-        close = (first < second) & (near["v"] <= np.minimum(radii[first], radii[second]))
-        pairs.append(np.stack([first[close], second[close]], axis=1))
-    found: Array = crowded[np.concatenate(pairs)]
-    return found
-
-
-def _crowded(points: Array, radii: Array) -> Array:
-    """The points whose shadow overlaps another's in several directions: in a clean mesh, none."""
-    crowded = np.arange(len(points))
-    for direction in np.random.default_rng(0).normal(size=(8, points.shape[1])):
-        if not crowded.size:
-            break
-        shadow = (points[crowded] - points[0]) @ (direction / norm(direction))
-        order = np.argsort(shadow)
-        crowded = crowded[order]
-        close = np.diff(shadow[order]) <= np.maximum(radii[crowded[1:]], radii[crowded[:-1]])
-        crowded = crowded[np.append(close, False) | np.append(False, close)]
-    return crowded
-
-
-def across_faces(mesh: Mesh, pairs: Array) -> Array:
+def across_faces(mesh: Mesh, pairs: Array, joined: Mesh | None = None) -> Array:
     """The `pairs` of coincident points that belong together, and do not merely touch.
 
     They do if their cells meet at a face, matching or with hanging nodes; if they are in one cell;
-    or if one of them is in no cell, as a point of a separate boundary surface is.
+    or if one of them is in no cell, as a point of a separate boundary surface is. `joined` is
+    the mesh with all coincident points made one, if there are more than `pairs`.
     """
     if not len(pairs):
         return pairs
-    twins = representatives(mesh.size, pairs)
-    joined = mesh.renumbered(mesh.points, twins)
+    joined = joined or mesh.renumbered(mesh.points, representatives(mesh.size, pairs))
     used = mesh.nodes_of()[pairs].all(axis=1)
     repeated = np.zeros(mesh.size, bool)
     repeated[pairs[used]] = True
@@ -113,17 +70,28 @@ def _in_neighbours(mesh: Mesh, pairs: Array, neighbours: Array) -> Array:
     return np.ravel(across.sum(axis=1)) > 0
 
 
-def joined_points(mesh: Mesh, pairs: Array, joined: Array) -> Array:
-    """For each point, the one that stands for it when the pairs in the mask `joined` are one.
+def joined_points(mesh: Mesh, pairs: Array, joined: Array | None = None) -> Array:
+    """The repeats that result when the pairs in the mask `joined`, or all, are one.
 
     A point in no cell has no say. It follows one twin that is in a cell: a joined one, if it can.
     """
-    used = mesh.nodes_of()[pairs]
+    used, joined = mesh.nodes_of()[pairs], np.full(len(pairs), True) if joined is None else joined
     twins = representatives(mesh.size, pairs[joined & used.all(axis=1)])
     mixed = np.flatnonzero(used.sum(axis=1) == 1)
     mixed = mixed[np.argsort(joined[mixed], kind="stable")]
     twins[pairs[mixed][~used[mixed]]] = twins[pairs[mixed][used[mixed]]]
-    return twins
+    later = np.flatnonzero(twins != np.arange(mesh.size))
+    return np.stack([twins[later], later], axis=1)
+
+
+def agree_to_rounding(pairs: Array, values: Array) -> bool:
+    """Whether `values` `(n, c)` are the same at both points of all `pairs`, as in most files."""
+    first, second = (values.take(column, axis=0) for column in pairs.T)
+    if np.array_equal(first, second):
+        return True
+    with np.errstate(invalid="ignore"):
+        gap = np.abs(first - second).max()
+    return bool(gap <= 8 * np.finfo(values.dtype).eps * np.abs(first).max() < np.inf)
 
 
 def agreeing_pairs(mesh: Mesh, pairs: Array, values: Array) -> Joins:
@@ -175,9 +143,7 @@ def _agree_by_chance(mesh: Mesh, pairs: Array, torn: Array, joined: Array) -> Ar
 
 def representatives(size: int, pairs: Array) -> Array:
     """For each of `size` points, the first point that it is joined to by way of `pairs`."""
-    labels, first = components(pairs, size), np.empty(size, int)
-    first[labels[::-1]] = np.arange(size)[::-1]
-    return np.asarray(first[labels])
+    return repeats.twins(size, repeats.of_pairs(pairs))
 
 
 def first_twins(mesh: Mesh) -> Array:

@@ -9,10 +9,11 @@ from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
-from tpgrad.arrays import Array
+from tpgrad.arrays import Array, is_counting
+from tpgrad.compiled import take_rows
 from tpgrad.core.scheme import Scheme
 from tpgrad.errors import TpgradError
-from tpgrad.mesh import quality
+from tpgrad.mesh import folds, quality
 from tpgrad.mesh.block import find_block
 from tpgrad.mesh.layer import Layer, find_layer
 from tpgrad.mesh.mesh import Mesh, grid_mesh
@@ -37,6 +38,8 @@ class Domain(ABC):
     degree: int
     faults: Faults
     grid: Grid | None = None
+    # The structured block that has the cells: `grid`, or a ring cut open.
+    block: Grid | None = None
     # Whether this was one block until its folds were split, so that it takes `order` for ppr.
     was_block = False
 
@@ -52,7 +55,7 @@ class Domain(ABC):
     @cached_property
     def layer(self) -> tuple[Layer, Arranged] | None:
         """If this is a volume one cell thick: its middle surface, and that as a domain."""
-        if self.cell_dim < 3 or (self.grid and (self.grid.periodic or 2 not in self.shape)):
+        if self.cell_dim < 3 or (self.block and (self.block.periodic or 2 not in self.shape)):
             return None
         layer = find_layer(self.mesh)
         return layer and (layer, arrange(layer.mesh, blocks=not layer.shifted))
@@ -62,27 +65,32 @@ class Domain(ABC):
     def mesh(self) -> Mesh:
         """All cells, with nodes and cells numbered by their flat indices."""
 
-    @abstractmethod
     def around(self, nodes: Array, rings: int) -> tuple[Mesh, Array]:
         """The cells within `rings` of the mask `nodes`, and the flat indices of their nodes.
 
         The `cell_ids` of the result are flat indices too.
         """
+        mesh = Mesh(self.mesh.points, self.mesh.groups, np.arange(self.mesh.cell_count))
+        return mesh.with_cells(mesh.within(nodes, rings)).compacted()
 
     @abstractmethod
     def _prepare(self, scheme: Scheme) -> Recovery: ...
 
+    def may_be_folded(self) -> bool:
+        """Whether this could be a shell with folds, at a quick look."""
+        return folds.may_be_folded(self.grid) if self.grid else self.cell_dim < self.dim
+
     def check(self, scheme: Scheme) -> None:
         """Refuse an `order` that this domain cannot honour."""
-        order, grid = scheme.order, self.grid
+        order, grid = scheme.order, self.block
         if order is None or order == self.degree + 1 or (self.was_block and order > self.degree):
             return
         if order <= self.degree:
             cause = f"is below ppr's own on elements of degree {self.degree}; leave it out"
         elif not grid:
             cause = (
-                "needs one structured block, and this mesh is none, is split by regions or holes, "
-                "or closes into a ring; leave it out, or for a ring turn merging off"
+                "needs one structured block, and this mesh is none, or is split by regions or "
+                "holes; leave it out, or for a block that meets itself turn merging off"
             )
         elif not grid.periodic and max(grid.shape) <= order:
             cause = f"needs {order + 1} nodes along an axis, not {max(grid.shape)}; lower it"
@@ -134,7 +142,8 @@ class GridDomain(Domain):
 
     def __init__(self, grid: Grid) -> None:
         super().__init__()
-        self.grid, self.shape, self.cell_shape = grid, grid.shape, grid.cell_shape
+        self.grid = self.block = grid
+        self.shape, self.cell_shape = grid.shape, grid.cell_shape
         self.dim, self.cell_dim, self.degree = grid.dim, grid.cell_dim, grid.degree
         self.faults = grid.faults
 
@@ -186,11 +195,6 @@ class MeshDomain(Domain):
         """As for `Domain`."""
         return self._mesh
 
-    def around(self, nodes: Array, rings: int) -> tuple[Mesh, Array]:
-        """As for `Domain`."""
-        mesh = Mesh(self.mesh.points, self.mesh.groups, np.arange(self.mesh.cell_count))
-        return mesh.with_cells(mesh.within(nodes, rings)).compacted()
-
     def _prepare(self, scheme: Scheme) -> Recovery:
         return self._general(scheme)
 
@@ -203,13 +207,20 @@ class Arranged(NamedTuple):
     cells: Array
 
 
+def as_block(mesh: Mesh) -> Arranged | None:
+    """`mesh` as a grid, if it is one block."""
+    if not (block := find_block(mesh)):
+        return None
+    nodes = block.nodes
+    in_order = nodes.size == mesh.size and is_counting(nodes.ravel())
+    points = mesh.points if in_order else take_rows(mesh.points, nodes.ravel())
+    grid = Grid.curvilinear(points.reshape(*nodes.shape, -1), degree=mesh.degree)
+    return Arranged(GridDomain(grid), nodes, mesh.cell_ids[block.cells])
+
+
 def arrange(mesh: Mesh, blocks: bool = True) -> Arranged:
     """`mesh` as a grid, if `blocks` allows and it is one block; else without its unused points."""
-    if blocks and (block := find_block(mesh)):
-        nodes = block.nodes
-        in_order = nodes.size == mesh.size and np.array_equal(nodes.ravel(), np.arange(mesh.size))
-        points = mesh.points if in_order else mesh.points.take(nodes.ravel(), axis=0)
-        grid = Grid.curvilinear(points.reshape(*nodes.shape, -1), degree=mesh.degree)
-        return Arranged(GridDomain(grid), nodes, mesh.cell_ids[block.cells])
+    if blocks and (block := as_block(mesh)):
+        return block
     compact, nodes = mesh.compacted()
     return Arranged(MeshDomain(compact), nodes, mesh.cell_ids)

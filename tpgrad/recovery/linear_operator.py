@@ -9,10 +9,10 @@ import numpy as np
 from scipy.sparse import csr_array, eye, kron
 from scipy.sparse.linalg import LinearOperator
 
-from tpgrad.arrays import Array, Sparse
+from tpgrad.arrays import Array, Sparse, selection
 from tpgrad.core.scheme import Scheme
 from tpgrad.recovery import fields, holes
-from tpgrad.recovery.view import View, selection
+from tpgrad.recovery.view import View
 from tpgrad.tensor.rectilinear import RectilinearRecovery
 from tpgrad.unstructured.gradient import MeshRecovery, without_rows
 

@@ -16,13 +16,14 @@ import numpy as np
 from tpgrad import compiled
 from tpgrad.arrays import Array
 from tpgrad.errors import TpgradError, warn
-from tpgrad.mesh import merge
+from tpgrad.mesh import merge, repeats
 from tpgrad.mesh.mesh import Mesh, grid_mesh
 from tpgrad.mesh.regions import region_numbers, split_regions
-from tpgrad.recovery.domain import GridDomain, arrange
+from tpgrad.mesh.tiling import Blocks, closed_axes, tile
+from tpgrad.recovery.domain import Arranged, GridDomain, arrange, as_block
+from tpgrad.recovery.ring import RingDomain
 from tpgrad.recovery.view import Numbering, View
 from tpgrad.tensor.grid import Grid
-from tpgrad.tensor.lattice import interior
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,7 @@ class Stored:
     A `Mesh` holds the visible cells of the highest dimension, on all points.
     """
 
-    geometry: Grid | Mesh
+    geometry: Grid | Blocks | Mesh
     shape: tuple[int, ...]
     cell_shape: tuple[int, ...]
     has_ghosts: bool = False
@@ -65,26 +66,19 @@ class Survey:
             self._source = source if mesh.size > self._mesh.size else None
             self.geometry = self._mesh = mesh
         self._part: tuple[Array, Survey] | None = None
-        self._views: dict[tuple[bytes, bool], View] = {}
+        self._views: dict[tuple[bytes | None, bool], View] = {}
 
     def view(self, u: Array | None = None, name: str = "the field", blocks: bool = True) -> View:
         """The view for the stored point field `u`. With none, all repeated points are joined.
 
         Without `blocks`, a list of cells stays one, with each cell's own axes.
         """
-        pairs = self._pairs
-        joined = np.full(len(pairs), True)
-        if len(pairs) and u is not None and self.merge is None:
+        joined = None
+        if len(self._repeats) and u is not None and self.merge is None:
             values = u.reshape(math.prod(self.stored.shape), -1)
             values = values if self._source is None else values[self._source]
-            joined, jumps = merge.agreeing_pairs(self._mesh, pairs, values)
-            if jumps:
-                warn(
-                    f"{name} jumps at {jumps} repeated points, so their sides are kept apart; if "
-                    "the jumps are only a discontinuous Galerkin solver's, the merge option "
-                    "(--merge) is far more accurate"
-                )
-        key = np.packbits(joined).tobytes(), blocks
+            joined = self._agreeing(values, name)
+        key = None if joined is None else np.packbits(joined).tobytes(), blocks
         if key not in self._views:
             if len(self._views) > 4:  # a crack that grows gives a new view at every step
                 del self._views[next(iter(self._views))]
@@ -99,10 +93,8 @@ class Survey:
 
     def as_cell_values(self, u: Array) -> Array | None:
         """The stored point field `u` as a cell field, if each cell's own points hold one value."""
-        if self.merge is False or isinstance(self.stored.geometry, Grid) or not len(self._pairs):
-            return None
         mesh = self.stored.geometry
-        if mesh.incidence.nnz > np.count_nonzero(mesh.nodes_of()):
+        if not isinstance(mesh, Mesh) or not len(self._repeats) or not _is_apart(mesh):
             return None
         values = np.full((*self.stored.cell_shape, *u.shape[1:]), np.nan, u.dtype)
         for _, nodes, cells in mesh.each_group():
@@ -143,6 +135,8 @@ class Survey:
 
     @cached_property
     def _mesh(self) -> Mesh:
+        if isinstance(self.geometry, Blocks):
+            return self.geometry.listed()
         return grid_mesh(self.geometry)[0] if isinstance(self.geometry, Grid) else self.geometry
 
     @cached_property
@@ -152,56 +146,115 @@ class Survey:
         if isinstance(grid := self.geometry, Grid):
             nodes = Numbering(stored.shape, grid.shape)
             return View(GridDomain(grid), nodes, Numbering(stored.cell_shape, grid.cell_shape))
-        return self._view_of(grid, True, None, None)
+        return self._view_of(arrange(self._mesh))
+
+    @cached_property
+    def _repeats(self) -> Array:
+        """All repeated points. Only boundary, ghost and unused points can be."""
+        if self.merge is False:
+            return repeats.NONE
+        if (found := self._on_blocks) is not None:
+            return found
+        mesh = self._mesh
+        candidates = mesh.on_open_faces | ~mesh.nodes_of() | self.stored.has_ghosts
+        return repeats.in_mesh(mesh, candidates, self._point_regions)
+
+    @cached_property
+    def _on_blocks(self) -> Array | None:
+        """The repeats, if a look at the sides of blocks can tell them."""
+        if isinstance(self.geometry, Blocks):
+            return repeats.on_blocks(self.geometry.points)
+        if isinstance(mesh := self.geometry, Mesh) and (
+            self._source is not None or _is_apart(mesh)
+        ):
+            return None
+        view = self._plain
+        if not (grid := view.domain.grid) or math.prod(self.stored.shape) != grid.size:
+            return None
+        if grid.directions is not None:
+            return repeats.NONE
+        found = None if grid.faults.pinched.size else repeats.on_blocks([grid.points])
+        source = view.nodes.source
+        return found if found is None or source is None else repeats.of_pairs(source[found])
 
     @cached_property
     def _pairs(self) -> Array:
-        """The pairs of coincident points. Only boundary, ghost and unused points have twins."""
-        if self.merge is False:
-            return np.zeros((0, 2), int)
-        view = self._plain
-        grid = view.domain.grid
-        if grid and math.prod(self.stored.shape) == grid.size and self._source is None:
-            if grid.directions is not None:
-                return np.zeros((0, 2), int)
-            outer = np.ones(grid.shape, bool)
-            outer[interior(grid.shape)] = False
-            mesh, nodes = view.domain.around(outer, 1)
-            candidates = outer.ravel()[nodes]
-            nodes = nodes if view.nodes.source is None else view.nodes.source[nodes]
-        else:
-            mesh, nodes = self._mesh, np.arange(self._mesh.size)
-            candidates = mesh.on_open_faces | ~mesh.nodes_of() | self.stored.has_ghosts
-        radii = merge.tolerances(mesh, candidates)
-        pairs: Array = nodes[candidates][merge.coincident_pairs(mesh.points[candidates], radii)]
-        if self._point_regions is not None:
-            first, second = self._point_regions[pairs.T]
-            pairs = pairs[first == second]
-        return pairs if self.merge or not len(pairs) else merge.across_faces(self._mesh, pairs)
+        """All pairs of repeated points that may be one node."""
+        pairs = repeats.all_pairs(self._repeats)
+        return pairs if self.merge else merge.across_faces(self._mesh, pairs)
 
-    def _joined_view(self, joined: Array, blocks: bool) -> View:
-        twins = merge.joined_points(self._mesh, self._pairs, joined) if len(joined) else None
-        if twins is None or np.array_equal(twins, np.arange(len(twins))):
-            if blocks or isinstance(self.geometry, Grid):
-                return self._plain
-            return self._view_of(self._mesh, False, None, None)
-        mesh, cell_twins = self._mesh.renumbered(self._mesh.points, twins), None
+    def _agreeing(self, values: Array, name: str) -> Array | None:
+        """The mask of the `_pairs` at which `values` agree, or `None` if they do at all."""
+        if merge.agree_to_rounding(self._repeats, values) or not len(self._pairs):
+            return None
+        joined, jumps = merge.agreeing_pairs(self._mesh, self._pairs, values)
+        if jumps:
+            warn(
+                f"{name} jumps at {jumps} repeated points, so their sides are kept apart; if "
+                "the jumps are only a discontinuous Galerkin solver's, the merge option "
+                "(--merge) is far more accurate"
+            )
+        return None if joined.all() else joined
+
+    def _joined_view(self, joined: Array | None, blocks: bool) -> View:
+        found = self._repeats
+        if len(found) and joined is None and blocks and (view := self._as_block()):
+            return view
+        if joined is not None or (len(found) and self.merge):
+            found = merge.joined_points(self._mesh, self._pairs, joined)
+        elif len(found):
+            found = merge.without_touching(self._mesh, found)
+        if not len(found):
+            plain = blocks or isinstance(self.geometry, Grid)
+            return self._plain if plain else self._view_of(arrange(self._mesh, False))
+        mesh, cell_repeats = self._joined(found), None
         if self.stored.has_ghosts:
-            first = merge.first_twins(mesh)
-            cell_twins = np.arange(math.prod(self.stored.cell_shape))
-            cell_twins[mesh.cell_ids] = mesh.cell_ids[first]
-            mesh = mesh.with_cells(first == np.arange(len(first)))
-        return self._view_of(mesh, blocks, twins, cell_twins)
+            first, own = merge.first_twins(mesh), np.arange(mesh.cell_count)
+            cell_repeats = mesh.cell_ids[np.c_[first, own][first != own]]
+            mesh = mesh.with_cells(first == own)
+        return self._view_of(arrange(mesh, blocks), found, cell_repeats)
+
+    def _as_block(self) -> View | None:
+        """The view with all repeats joined, if that is one block or ring, so none just touch."""
+        found, geometry = self._repeats, self.geometry
+        if isinstance(geometry, Mesh):
+            plain = not self.stored.has_ghosts and self._mesh.nodes_of()[found[:, 0]].all()
+            block = as_block(self._joined(found)) if plain else None
+            return block and self._view_of(block, found)
+        if self._on_blocks is None or (isinstance(geometry, Grid) and geometry.degree > 1):
+            return None
+        size = math.prod(self.stored.shape)
+        blocks = geometry.points if isinstance(geometry, Blocks) else [geometry.points]
+        if not (tiling := tile(blocks, repeats.twins(size, found))):
+            return None
+        closed, (points, nodes, cells) = closed_axes(tiling.nodes), tiling
+        nodes = nodes[tuple(slice(-1 if axis in closed else None) for axis in range(nodes.ndim))]
+        if nodes.size + len(found) != size:
+            return None
+        grid = geometry if isinstance(geometry, Grid) else Grid.curvilinear(points)
+        if closed and (grid.faults.pinched.size or grid.faults.tangled.size):
+            return None
+        domain = RingDomain(grid, closed) if closed else GridDomain(grid)
+        return self._view_of(Arranged(domain, nodes, cells), found)
+
+    def _joined(self, found: Array) -> Mesh:
+        return self._mesh.renumbered(self._mesh.points, repeats.twins(self._mesh.size, found))
 
     def _view_of(
-        self, mesh: Mesh, blocks: bool, twins: Array | None, cell_twins: Array | None
+        self, arranged: Arranged, found: Array | None = None, cell_repeats: Array | None = None
     ) -> View:
-        domain, nodes, cells = arrange(mesh, blocks)
+        domain, nodes, cells = arranged
         if self._source is not None:
-            nodes, twins = self._source[nodes], None
+            nodes, found = self._source[nodes], None
         return View(
             domain,
-            Numbering.of(self.stored.shape, nodes, twins),
-            Numbering.of(self.stored.cell_shape, cells, cell_twins),
-            0 if twins is None else int(np.count_nonzero(twins != np.arange(len(twins)))),
+            Numbering.of(self.stored.shape, nodes, found),
+            Numbering.of(self.stored.cell_shape, cells, cell_repeats),
+            0 if found is None else len(found),
         )
+
+
+def _is_apart(mesh: Mesh) -> bool:
+    """Whether each cell has points of its own."""
+    uses = sum(group.nodes.size for group in mesh.groups)
+    return uses <= mesh.size and uses == np.count_nonzero(mesh.nodes_of())

@@ -4,10 +4,21 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
-from tpgrad.arrays import Array, Sparse, as_table, components, sparse, sum_by_row
+from tpgrad.arrays import (
+    Array,
+    Sparse,
+    as_table,
+    components,
+    is_counting,
+    selection,
+    sparse,
+    sum_by_row,
+)
+from tpgrad.compiled import take_rows
 from tpgrad.errors import TpgradError
 from tpgrad.mesh import folds
 from tpgrad.mesh.mesh import Mesh
@@ -18,45 +29,52 @@ from tpgrad.recovery.domain import Domain, arrange
 class Numbering:
     """How a domain's nodes (or cells) correspond to the stored ones, by flat index.
 
-    `source` has the stored index of each of the domain's, and `target` the reverse, with −1 for
-    one that takes no part. Both are `None` if the two agree. Where the domain has `copies`
-    of a stored node, each is named by the first, and the stored result is their mean.
+    `source` has the stored index of each of the domain's, or is `None` if the two agree. In a row
+    of `repeats`, the second stored item shares the result of the first. Where the domain has
+    `copies` of a stored node, each is named by the first, and the stored result is their mean.
     """
 
     stored_shape: tuple[int, ...]
     shape: tuple[int, ...]
     source: Array | None = None
-    target: Array | None = None
+    repeats: Array | None = None
     copies: Array | None = None
 
     @classmethod
     def of(
-        cls, stored_shape: tuple[int, ...], source: Array, twins: Array | None = None
+        cls, stored_shape: tuple[int, ...], source: Array, repeats: Array | None = None
     ) -> Numbering:
-        """From `source`, shaped like the domain. Stored item i shares the result of `twins[i]`."""
-        size = math.prod(stored_shape)
-        if source.size == size and np.array_equal(source.ravel(), np.arange(size)):
+        """From `source`, shaped like the domain."""
+        if source.size == math.prod(stored_shape) and is_counting(source.ravel()):
             return cls(stored_shape, source.shape)
-        target = np.full(size, -1)
-        target[source.ravel()] = np.arange(source.size)
-        return cls(
-            stored_shape, source.shape, source.ravel(), target if twins is None else target[twins]
-        )
+        return cls(stored_shape, source.shape, source.ravel(), repeats)
+
+    @cached_property
+    def target(self) -> Array | None:
+        """The reverse of `source`, with −1 for a stored item that takes no part."""
+        if self.source is None:
+            return None
+        target = np.full(math.prod(self.stored_shape), -1)
+        target[self.source] = np.arange(len(self.source)) if self.copies is None else self.copies
+        if self.repeats is not None:
+            target[self.repeats[:, 1]] = target[self.repeats[:, 0]]
+        return target
 
     def narrowed(self, kept: Array, copied: Array | None = None) -> Numbering:
         """That of a list of this domain's items: those `kept`, or those `copied` by the kept."""
-        source, target = self._indices
-        new_index = np.full(len(source) + 1, -1)
-        items = kept if copied is None else copied[kept]
-        new_index[items[::-1]] = np.arange(len(items))[::-1]
-        copies = None if copied is None else new_index[items]
-        return Numbering(self.stored_shape, items.shape, source[items], new_index[target], copies)
+        items, copies = kept, None
+        if copied is not None:
+            items, first = copied[kept], np.empty(math.prod(self.shape), int)
+            first[items[::-1]] = np.arange(len(items))[::-1]
+            copies = first[items]
+        source = items if self.source is None else self.source[items]
+        return Numbering(self.stored_shape, items.shape, source, self.repeats, copies)
 
     def gather(self, stored: Array) -> Array:
         """An array in the domain's order."""
         rest = stored.shape[len(self.stored_shape) :]
         if self.source is not None:
-            stored = stored.reshape(math.prod(self.stored_shape), *rest).take(self.source, axis=0)
+            stored = take_rows(stored.reshape(math.prod(self.stored_shape), *rest), self.source)
         return stored.reshape(self.shape + rest)
 
     def scatter(self, result: Array, fill: float = np.nan) -> Array:
@@ -68,8 +86,8 @@ class Numbering:
                 result.dtype
             )
         if self.target is not None:
-            result = result.reshape(math.prod(self.shape), *rest).take(self.target, axis=0)
-            result[self.target < 0] = fill
+            result = take_rows(result.reshape(math.prod(self.shape), *rest), self.target)
+            result[np.flatnonzero(self.target < 0)] = fill
         return result.reshape(self.stored_shape + rest)
 
     def matrices(self) -> tuple[Sparse, Sparse]:
@@ -88,12 +106,6 @@ class Numbering:
         if self.source is None or self.target is None:
             return (np.arange(math.prod(self.shape)),) * 2
         return self.source, self.target
-
-
-def selection(indices: Array, size: int) -> Sparse:
-    """The matrix that takes these entries of a vector; −1 takes 0."""
-    rows = np.flatnonzero(indices >= 0)
-    return sparse(np.ones(1), rows, indices[rows], (len(indices), size))
 
 
 @dataclass(frozen=True)
@@ -125,7 +137,7 @@ class View:
     def unfolded(self) -> View:
         """The view with a shell's sides kept apart at its folds."""
         grid = self.domain.grid
-        if grid and not folds.may_be_folded(grid):
+        if not self.domain.may_be_folded():
             return self
         if not (split := folds.split_at_folds(self._numbered_mesh)):
             return self

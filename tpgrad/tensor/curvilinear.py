@@ -34,12 +34,7 @@ class CurvilinearRecovery:
     def __init__(self, grid: Grid, scheme: Scheme) -> None:
         self.grid, self.scheme = grid, scheme
         self.wide = scheme.order is not None
-        self.interior = [
-            recovery.first_derivative(space, Scheme("biorthogonal", edge_order=1))
-            for space in grid.spaces
-        ]
         self.is_compact = grid.degree == 1 and not self.wide
-        self.ends = {axis: self._end_weights(axis) for axis in grid.long_axes if self.is_compact}
         extrapolates = scheme.edge_order != 1 or not self.is_compact
         self.flatness = FLATNESS, END_FLATNESS if extrapolates else FLATNESS
         stalled = map(self._stalled_ends, grid.long_axes)
@@ -48,11 +43,11 @@ class CurvilinearRecovery:
     def apply(self, u: Array, out: Array) -> bool:
         """Fill `out`, `u.shape + (dim,)`, and tell whether all of it is finite."""
         grid = self.grid
-        has_kernel = grid.cell_dim > 1 and self.is_compact
-        if has_kernel and compiled.worthwhile(8 * u.size * grid.dim, "tensor.kernels"):
-            finite = slabs.curvilinear_gradient(
-                grid, self.interior, self.ends, self.flatness, u, out
-            )
+        has_kernel = grid.cell_dim > 1 and (self.is_compact or self.wide)
+        if has_kernel and compiled.worthwhile(8 * u.size * grid.dim, "tensor.curved_kernels"):
+            order, edge_order = self.scheme.order, self.scheme.edge_order or 2
+            widths = order + 1 if order else 0, edge_order + 1
+            finite = slabs.curvilinear_gradient(grid, widths, self.flatness, u, out)
             out[np.unravel_index(self.singular, grid.shape)] = np.nan
             return finite and not self.singular.size
         reciprocals = np.expand_dims(self._reciprocals, tuple(range(len(grid.shape), u.ndim)))
@@ -67,7 +62,9 @@ class CurvilinearRecovery:
     @property
     def undefined(self) -> Array:
         """The mask of the nodes whose grid lines do not span the space."""
-        return np.asarray(np.isnan(self._reciprocals).any(axis=(-1, -2)))
+        out = np.empty((*self.grid.shape, self.grid.dim), np.float32)
+        self.apply(np.zeros(self.grid.shape, np.float32), out)
+        return np.asarray(np.isnan(out[..., 0]))
 
     def _derivatives(self, values: Array) -> Array:
         """Derivatives along the long axes, `values.shape + (k,)`."""
@@ -93,9 +90,11 @@ class CurvilinearRecovery:
             chords = _chords(np.moveaxis(self.grid.points, axis, 0))
             lengths = np.insert(chords.cumsum(axis=0), 0, 0, axis=0)
             return recovery.line_interpolation(_distinct(lengths), self.scheme.order + 1)
-        if self.is_compact:
-            return recovery.with_ends(self.interior[axis], self.ends[axis])
-        return self.interior[axis]
+        space, plain = self.grid.spaces[axis], Scheme("biorthogonal", edge_order=1)
+        interior = recovery.first_derivative(space, plain)
+        if self.is_compact and self.scheme.edge_order != 1 and space.size > 2:
+            return recovery.with_ends(interior, self._end_weights(axis))
+        return interior
 
     def _stalled_ends(self, axis: int) -> Array:
         """The ends of grid lines where a cell's mapping comes to a halt, as x = ξ² does at 0."""
@@ -114,11 +113,6 @@ class CurvilinearRecovery:
     def _end_weights(self, axis: int) -> Array:
         """The weights `(2, *lines, 2)` of the next two nodes, at both ends of each grid line."""
         lines = np.moveaxis(self.grid.points, axis, 0)
-        if len(lines) < 3 or self.scheme.edge_order == 1:
-            own = self.interior[axis].two_neighbours[1][:, [0, -1]].T
-            return np.broadcast_to(
-                np.expand_dims(own, tuple(range(1, lines.ndim - 1))), (2, *lines.shape[1:-1], 2)
-            )
         first, second = _chords(np.stack([lines[:3], lines[:-4:-1]], axis=1))
         lengths = np.stack([np.zeros_like(first), first, first + second])
         lengths[:, 1] *= -1

@@ -104,6 +104,15 @@ class Grid:
         grid._place(spaces, origin, directions)
         return grid
 
+    @classmethod
+    def faultless(cls, points: Array) -> Grid:
+        """Internal: a curved grid of linear cells that are known to be sound."""
+        grid = cls.__new__(cls)
+        spaces = [Space(np.arange(size)) for size in points.shape[:-1]]
+        grid._place(spaces, np.zeros(points.shape[-1]), None)
+        grid.points = points
+        return grid
+
     def _place(self, spaces: Sequence[Space], origin: Array, directions: Array | None) -> None:
         self.spaces, self.origin, self.directions = tuple(spaces), origin, directions
         self.shape = tuple(space.size for space in spaces)

@@ -1,4 +1,4 @@
-"""Compiled loops for structured grids. They apply weights, and know nothing of methods.
+"""Compiled loops for straight grids. They apply weights, and know nothing of methods.
 
 `slabs.py` describes the arguments. A gradient kernel fills the slab `out`, which starts at
 `u[first]`, and tells whether all of it is finite. Inner loops run over contiguous rows from index 0
@@ -11,11 +11,9 @@ from __future__ import annotations
 import functools
 from collections.abc import Callable
 
-import numpy as np
-
 from tpgrad.arrays import Array
 from tpgrad.compiled import kernel
-from tpgrad.tensor.vectors import combination, cross, dot, is_suspect, scaled, store, vector
+from tpgrad.tensor.vectors import combination, store
 
 Triple = tuple[Array, Array, Array]
 
@@ -142,116 +140,3 @@ def solve_banded(
 def _subtract(row: Array, factor: float, other: Array, count: int) -> None:
     for n in range(count):
         row[n] -= factor * other[n]
-
-
-@functools.cache
-def curvilinear(dim: int, surface: bool, scalar: bool) -> Callable[..., bool]:
-    """The twin of `CurvilinearRecovery.apply` for linear elements."""
-
-    @kernel
-    def gradient(
-        points: Array,
-        u: Array,
-        rules: tuple[Triple, Triple, Triple],
-        flatness: tuple[float, float],
-        scratch: tuple[Array, Array],
-        first: int,
-        out: Array,
-    ) -> bool:
-        tangents, slopes = scratch
-        nodes = points.shape[2] // dim
-        width, finite = 1 if scalar else u.shape[2] // nodes, True
-        for i in range(first, first + len(out)):
-            for j in range(u.shape[1]):
-                _differentiate(points, i, j, dim, rules, tangents)
-                _differentiate(u, i, j, width, rules, slopes)
-                inside = 0 < i < len(u) - 1 and (surface or 0 < j < u.shape[1] - 1)
-                row, ta, tb, tc = out[i - first, j], tangents[0], tangents[1], tangents[2]
-                sa, sb, sc = slopes[0], slopes[1], slopes[2]
-                inner, outer = flatness[0 if inside else 1] ** 2, flatness[1] ** 2
-                for n in range(nodes):
-                    a, c = vector(ta, n, dim), vector(tc, n, dim)
-                    b = cross(c, a) if surface else vector(tb, n, dim)
-                    bc, ca, ab = cross(b, c), cross(c, a), cross(a, b)
-                    volume = dot(a, bc)
-                    limit = inner if (n > 0) & (n < nodes - 1) else outer
-                    sound = volume * volume > limit * dot(a, a) * dot(b, b) * dot(c, c)
-                    scale = 1 / (volume if sound else np.nan)
-                    for m in range(1 if scalar else width):
-                        at = np.uint64(n if scalar else n * width + m)
-                        along_axes = sa[at], 0.0 if surface else sb[at], sc[at]
-                        result = scaled(combination(along_axes, bc, ca, ab), scale)
-                        store(result, row, n if scalar else n * width + m, dim)
-                        finite &= result[0] - result[0] == 0
-        return finite
-
-    return gradient
-
-
-@kernel
-def _differentiate(
-    u: Array, i: int, j: int, width: int, rules: tuple[Triple, Triple, Triple], sums: Array
-) -> None:
-    """Set `sums[a]` to the derivative along each axis a of the row `u[i, j]`, `width` a node."""
-    (near, weights, ends), centre = rules, u[i, j]
-    length = len(centre)
-    for axis in range(2):
-        index, last = (i, j)[axis], u.shape[axis] - 1
-        one, two = near[axis][0, index], near[axis][1, index]
-        first, second = (u[one, j], u[two, j]) if axis == 0 else (u[i, one], u[i, two])
-        if 0 < index < last:
-            _weigh(sums[axis], centre, first, second, weights[axis][:, index], length)
-        elif last:
-            own = ends[0][index // last, j] if axis == 0 else ends[1][i, index // last]
-            total = sums[axis]
-            for n in range(length // width):
-                for m in range(n * width, (n + 1) * width):
-                    total[m] = own[n, 0] * (first[m] - centre[m]) + own[n, 1] * (
-                        second[m] - centre[m]
-                    )
-    inner = sums[2, width:], centre[width:], centre, centre[2 * width :]
-    _weigh(*inner, weights[2][:, 1], length - 2 * width)
-    for side in range(2):
-        node = side * (length // width - 1)
-        first, second = centre[near[2][0, node] * width :], centre[near[2][1, node] * width :]
-        _weigh(
-            sums[2, node * width :],
-            centre[node * width :],
-            first,
-            second,
-            ends[2][i, j, side],
-            width,
-        )
-
-
-@kernel
-def _weigh(
-    total: Array, centre: Array, first: Array, second: Array, pair: Array, count: int
-) -> None:
-    one, two = pair[0], pair[1]
-    for n in range(count):
-        here = np.float64(centre[n])
-        total[n] = one * (first[n] - here) + two * (second[n] - here)
-
-
-@functools.cache
-def screen(dim: int) -> Callable[..., bool]:
-    """Whether any face of the cells that start in some layers of `points` is suspect."""
-
-    @kernel
-    def any_suspect(points: Array, ratio: float, start: int, stop: int) -> bool:
-        nodes, found = points.shape[2] // dim, False
-        for i in range(start, stop):
-            for j in range(points.shape[1]):
-                more_i, more_j = i + 1 < len(points), j + 1 < points.shape[1]
-                here, up, beside = points[i, j], points[i + more_i, j], points[i, j + more_j]
-                for face in range(3):
-                    if (more_i, more_j, more_i and more_j)[face]:
-                        b, c = here[dim:] if face < 2 else beside, beside if face == 1 else up
-                        d = c[dim:] if face < 2 else points[i + 1, j + 1]
-                        for n in range(nodes - (face < 2)):
-                            corners = vector(here, n, dim), vector(b, n, dim), vector(c, n, dim)
-                            found |= is_suspect(*corners, vector(d, n, dim), ratio)
-        return found
-
-    return any_suspect

@@ -92,10 +92,9 @@ def cell_nodes(cells: Array, shape: tuple[int, ...], degree: int) -> Array:
     """
     strides = np.cumprod([1, *shape[:0:-1]])[::-1]
     index = np.unravel_index(cells, [max(1, (size - 1) // degree) for size in shape])
-    nodes: Array = degree * sum(i * stride for i, stride in zip(index, strides, strict=True))
-    for stride in strides[np.array(shape) > 1]:
-        nodes = nodes[..., None] + np.arange(degree + 1) * stride
-    return nodes
+    firsts = degree * sum(i * stride for i, stride in zip(index, strides, strict=True))
+    steps = np.ix_(*(np.arange(degree + 1) * stride for stride in strides[np.array(shape) > 1]))
+    return np.asarray(np.add.outer(firsts, sum(steps)))
 
 
 def inspect_cells(points: Array, degree: int) -> quality.Faults:
@@ -133,10 +132,12 @@ def _suspect_cells(points: Array) -> Array:
 def _is_clean(points: Array) -> bool:
     """Whether the compiled screen clears a large grid, as it does nearly every one."""
     points = points.reshape(*(size for size in points.shape[:-1] if size > 1), points.shape[-1])
-    if points.ndim < 3 or not compiled.worthwhile(4 * points.size, "tensor.kernels"):
+    if points.ndim < 3 or not compiled.worthwhile(4 * points.size, "tensor.curved_kernels"):
         return False
-    from tpgrad.tensor import kernels
+    from tpgrad.tensor import curved_kernels
 
     rows = compiled.frozen(points).reshape(len(points), -1, points.shape[-2] * points.shape[-1])
-    screen = functools.partial(kernels.screen(points.shape[-1]), rows, quality.COLLAPSE_RATIO)
-    return not any(compiled.in_slabs(screen, len(rows)))
+    screen = curved_kernels.screen(points.shape[-1], points.ndim == 3)
+    return not any(
+        compiled.in_slabs(functools.partial(screen, rows, quality.COLLAPSE_RATIO), len(rows))
+    )

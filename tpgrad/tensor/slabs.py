@@ -7,7 +7,7 @@ has two, with the components folded into the contiguous row.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import TypeVar
 
 import numpy as np
@@ -57,38 +57,22 @@ def rectilinear_gradient(grid: Grid, stencils: Sequence[Stencil], u: Array, out:
 
 
 def curvilinear_gradient(
-    grid: Grid,
-    stencils: Sequence[Stencil],
-    ends: Mapping[int, Array],
-    flatness: tuple[float, float],
-    u: Array,
-    out: Array,
+    grid: Grid, widths: tuple[int, int], flatness: tuple[float, float], u: Array, out: Array
 ) -> bool:
-    """The compiled twin of `CurvilinearRecovery.apply` for linear elements.
-
-    `ends[axis]` is `(2, *lines, 2)`: each line's weights for the two neighbours of each end.
-    """
-    from tpgrad.tensor import kernels
+    """The compiled twin of `CurvilinearRecovery.apply` for linear elements."""
+    from tpgrad.tensor import curved_kernels
 
     layout = _Layout(grid, u)
-    points = _rows(layout.arranged(grid.points))
-    pairs = [stencil.two_neighbours for stencil in layout.per_axis(stencils, _NO_DERIVATIVE)]
-    near, weights = tuple(map(_with_inward_ends, (n for n, _ in pairs))), tuple(w for _, w in pairs)
-    as_grids = [layout.arranged(np.moveaxis(ends[axis], 0, axis)) for axis in layout.axes]
-    own = [
-        np.ascontiguousarray(as_grids[index]) for index in (0, 1 if grid.cell_dim == 3 else 0, -1)
-    ]
-    rules = near, weights, tuple(own)
+    points = compiled.frozen(layout.arranged(grid.points)).ravel()
 
     def prepared(field: Array) -> SlabKernel:
-        kernel, rows = (
-            kernels.curvilinear(grid.dim, grid.cell_dim == 2, field.shape[3] == 1),
-            _rows(field),
-        )
+        (*shape, width), values = field.shape, compiled.frozen(field).ravel()
+        kernel = curved_kernels.gradient(grid.dim, grid.cell_dim == 2, width == 1)
 
         def fill(first: int, slab: Array) -> bool:
-            scratch = np.empty((3, points.shape[2])), np.empty((3, rows.shape[2]))
-            return kernel(points, rows, rules, flatness, scratch, first, slab)
+            sizes = (3, shape[2] * grid.dim), (3, shape[2] * width), (2, max(widths), shape[2])
+            scratch = tuple(map(np.zeros, sizes))
+            return kernel(points, values, tuple(shape), widths, flatness, scratch, first, slab)
 
         return fill
 
@@ -133,13 +117,6 @@ def _memory_order(u: Array) -> list[int]:
     if u.flags.c_contiguous:
         return list(range(u.ndim))
     return sorted(range(u.ndim), key=lambda axis: -abs(u.strides[axis]))
-
-
-def _with_inward_ends(neighbours: Array) -> Array:
-    """`neighbours` `(2, n)`, with each end's replaced by the next two nodes, the nearer first."""
-    result, last = neighbours.copy(), neighbours.shape[1] - 1
-    result[:, [0, -1]] = np.clip([[1, last - 1], [2, last - 2]], 0, last)
-    return result
 
 
 def _rows(field: Array) -> Array:
