@@ -10,7 +10,7 @@ import functools
 import importlib.util
 import os
 import sys
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from numbers import Integral
@@ -127,23 +127,34 @@ def inlined(function: Callable[..., Result]) -> Callable[..., Result]:
 
 
 def in_slabs(
-    task: Callable[[int, int], Result], count: int, work: int | None = None
+    task: Callable[[int, int], Result], count: int, work: int | None = None, step: int = 0
 ) -> list[Result]:
     """Call `task(start, stop)` over slabs that cover `range(count)`, on all threads.
 
     The pool lives for one call only. That makes it safe from other threads and after `fork`,
-    which Numba's own `parallel=True` is not. Little `work` is not worth starting one for.
+    which Numba's own `parallel=True` is not. Little `work` is not worth starting one for. A slab
+    has `step` items, if that is given.
     """
     if work is not None and work < MINIMUM_WORK:
         return [task(0, count)]
     threads = thread_count()
-    step = max(1, -(-count // (threads * SLABS_PER_THREAD)))
-    starts = range(0, count, step)
-    stops = [min(start + step, count) for start in starts]
-    if threads == 1:
-        return list(map(task, starts, stops))
+    step = step or max(1, -(-count // (threads * SLABS_PER_THREAD)))
+    starts, results = iter(range(0, count, step)), {}
+
+    def drain() -> None:
+        for start in starts:
+            results[start] = task(start, min(start + step, count))
+
+    # The caller works too. Waking it for each result would cost milliseconds.
     with ThreadPoolExecutor(threads) as pool:
-        return list(pool.map(task, starts, stops))
+        helpers = [pool.submit(drain) for _ in range(min(threads, count) - 1)]
+        try:
+            drain()
+        finally:
+            deque(starts, 0)  # after an interrupt, leave the helpers nothing more
+        for helper in helpers:
+            helper.result()
+    return [results[start] for start in sorted(results)]
 
 
 def take_rows(array: Array, rows: Array) -> Array:

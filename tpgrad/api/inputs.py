@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import math
 import sys
 from numbers import Integral
@@ -17,6 +18,9 @@ from tpgrad.recovery import advice, sampled
 from tpgrad.recovery.survey import Stored, Survey
 from tpgrad.recovery.view import View
 from tpgrad.tensor.grid import Grid
+
+# On a straight grid of up to this many nodes the stencils cost more than their use, and are kept.
+SMALL_GRID = 100_000
 
 
 def is_instance(value: object, module: str, name: str) -> bool:
@@ -52,8 +56,15 @@ def survey(grid: object, merge: bool | None, regions: Array | None = None) -> Su
     """The survey of `grid`. A `Grid` states its structure, so its points join only if asked."""
     if isinstance(grid, Grid) and merge is None:
         merge = False
+        if regions is None and grid.directions is not None and grid.size <= SMALL_GRID:
+            return _kept_survey(grid)
     layout = stored(grid)
     return Survey(layout, merge, None if regions is None else per_cell(regions, layout, "regions"))
+
+
+@functools.lru_cache(maxsize=16)
+def _kept_survey(grid: Grid) -> Survey:
+    return Survey(stored(grid), merge=False)
 
 
 def working_dtype(dtype: np.dtype[Any], name: str) -> np.dtype[Any]:

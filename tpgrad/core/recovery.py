@@ -28,8 +28,7 @@ def first_derivative(space: Space, scheme: Scheme) -> Stencil:
         return _interpolation(space, 3) if space.degree == 1 else _superconvergent(space)
     if scheme.method == "orthogonal":
         return replace(_tested_derivative(space, "hat"), mass=space.mass_matrix())
-    moments = _tested_derivative(space, "dual")
-    oblique = replace(moments, band=moments.band / dual_mass(space))
+    oblique = _oblique(space)
     if scheme.corrects_boundary(space.degree) and not space.period and space.size > 2:
         return with_ends(oblique, end_weights(_at_ends(space.nodes, 3)))
     return oblique
@@ -102,6 +101,36 @@ def cells_to_nodes(space: Space, method: str, count: int) -> tuple[Sparse, Spars
     if method == "orthogonal":
         return sparse(local, rows, columns, shape), space.mass_matrix()
     return sparse(local / dual_mass(space)[rows], rows, columns, shape), None
+
+
+def at_gauss_points(space: Space, derivative: int) -> Sparse:
+    """The matrix to the values, or slopes, at each cell's p + 1 Gauss points, times √weight.
+
+    The sum of their squares in a cell is the integral there of the square.
+    """
+    points, weights = gauss(space.degree + 1)
+    widths = space.widths[:, None, None]
+    local = basis.lagrange(space.local_nodes, points, derivative) / widths**derivative
+    rows = np.arange(space.cell_count * len(points)).reshape(-1, len(points), 1)
+    entries = local * np.sqrt(np.abs(widths) * weights[:, None])
+    return sparse(entries, rows, space.cells[:, None], (rows.size, space.size))
+
+
+def _oblique(space: Space) -> Stencil:
+    """Q_h u_h′. On linear elements that comes to (u_{i+1} − u_{i−1}) / (x_{i+1} − x_{i−1})."""
+    if space.degree > 1:
+        moments = _tested_derivative(space, "dual")
+        return replace(moments, band=moments.band / dual_mass(space))
+    x, band = space.nodes, np.zeros((3, space.size))
+    before, after = space.coordinates(
+        np.array([-1, space.size]) if space.period else np.array([0, -1])
+    )
+    np.subtract(x[2:], x[:-2], out=band[2, 1:-1])
+    band[2, 0], band[2, -1] = x[1] - before, after - x[-2]
+    np.negative(np.reciprocal(band[2], out=band[2]), out=band[0])
+    if not space.period:
+        band[0, 0] = band[2, -1] = 0
+    return Stencil(band, bool(space.period))
 
 
 def _tested_derivative(space: Space, test: Test) -> Stencil:

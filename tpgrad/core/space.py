@@ -157,16 +157,18 @@ def _checked_nodes(nodes: ArrayLike) -> Array:
             f"{given.shape}; for a full array of points use Grid.curvilinear"
         )
     x = given.astype(float)
+    if (
+        np.isfinite(x[[0, -1]]).all()
+        and (np.less if x[0] < x[-1] else np.greater)(x[:-1], x[1:]).all()
+    ):
+        return x
     if not np.isfinite(x).all():
         index = np.argmin(np.isfinite(x))
         raise TpgradError(f"coordinate {index} is {x[index]}; coordinates must be finite")
     steps = np.diff(x)
-    wrong = np.flatnonzero(np.sign(steps) * np.sign(steps[:1]) <= 0)
-    if wrong.size:
-        index = wrong[0]
-        fault = "repeated" if steps[index] == 0 else "out of order"
-        raise TpgradError(
-            f"coordinates {index} and {index + 1} ({x[index]:g}, {x[index + 1]:g}) are {fault}; "
-            "an axis must rise or fall strictly"
-        )
-    return x
+    index = np.argmax(np.sign(steps) * np.sign(steps[:1]) <= 0)
+    fault = "repeated" if steps[index] == 0 else "out of order"
+    raise TpgradError(
+        f"coordinates {index} and {index + 1} ({x[index]:g}, {x[index + 1]:g}) are {fault}; "
+        "an axis must rise or fall strictly"
+    )

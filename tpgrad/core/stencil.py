@@ -11,6 +11,9 @@ import numpy as np
 from tpgrad.arrays import Array, Sparse, as_table, empty_sparse, sparse, sum_by_row
 from tpgrad.core.projection import solve
 
+# On up to this many numbers, NumPy's time goes with its calls and not with their size.
+SMALL = 4096
+
 
 class Run(NamedTuple):
     """Nodes i in a row, which each add `weights[i − start] * (u[i + shift] − u[i])`."""
@@ -60,47 +63,49 @@ class Stencil:
         reach, size = len(self.band) // 2, self.band.shape[1]
         runs = []
         for offset, weights in enumerate(self.band, -reach):
-            used = np.flatnonzero(as_table(weights).any(axis=1))
+            used = as_table(weights != 0).any(axis=1) if weights.ndim > 1 else weights != 0
+            first, end = int(used.argmax()), size - int(used[::-1].argmax())
             for shift in (offset % size, offset % size - size) if self.periodic else (offset,):
-                if shift and used.size:
-                    start, stop = max(int(used[0]), -shift), min(int(used[-1]) + 1, size - shift)
-                    if start < stop:
-                        runs.append(Run(shift, start, stop, weights[start:stop]))
+                start, stop = max(first, -shift), min(end, size - shift)
+                if shift and used[first] and start < stop:
+                    runs.append(Run(shift, start, stop, weights[start:stop]))
         return runs
 
     @cached_property
     def is_three_point(self) -> bool:
         """Whether each node has at most two neighbours, and each inner node the two beside it."""
-        size, counts = self.band.shape[1], np.zeros(self.band.shape[1], int)
-        for run in self.runs:
-            counts[run.nodes] += 1
+        size = self.band.shape[1]
         inner = {run.shift for run in self.runs if max(run.start, 1) < min(run.stop, size - 1)}
-        return bool(counts.max() <= 2 and inner <= {-1, 1})
+        return len(self.neighbours[0]) == 2 and inner <= {-1, 1}
 
     @cached_property
-    def two_neighbours(self) -> tuple[Array, Array]:
-        """The neighbours `(2, n)` and weights `(2, n)` of a three-point stencil.
+    def neighbours(self) -> tuple[Array, Array]:
+        """Each node's neighbours `(k, n)` in rising shifts, and their weights, for k of 2 or more.
 
-        An inner node has the one before it first. A node with fewer is its own neighbour.
+        A node with fewer than k is its own neighbour.
         """
-        nodes = np.arange(self.band.shape[1])
-        neighbours, weights, slot = np.stack([nodes, nodes]), np.zeros((2, len(nodes))), 0 * nodes
+        nodes, slot = np.arange(self.band.shape[1]), np.zeros(self.band.shape[1], int)
+        neighbours = np.tile(nodes, (max(2, len(self.runs)), 1))
+        weights = np.zeros(neighbours.shape)
         for run in sorted(self.runs, key=lambda run: run.shift):
             place = slot[run.nodes], nodes[run.nodes]
             neighbours[place], weights[place] = nodes[run.neighbours], run.weights
             slot[run.nodes] += 1
-        return neighbours, weights
+        return neighbours[: max(2, slot.max())], weights[: max(2, slot.max())]
 
     def apply(self, u: Array) -> Array:
         """Differentiate real `u` along its first axis."""
-        result = np.zeros_like(u)
-        for run in self.runs:
-            difference = u[run.neighbours] - u[run.nodes]
-            difference *= run.weights.reshape(
-                run.weights.shape + (1,) * (u.ndim - run.weights.ndim)
-            )
-            result[run.nodes] += difference
-        return result if self.mass is None else solve(self.mass, result)
+        if u.size <= SMALL and self.band.ndim == 2:
+            neighbours, weights = self.neighbours
+            differences = u.take(neighbours, axis=0) - u
+            result = np.einsum("kn,kn...->n...", weights, differences).astype(u.dtype, copy=False)
+        else:
+            result = np.zeros_like(u)
+            for run in self.runs:
+                difference = u[run.neighbours] - u[run.nodes]
+                difference *= np.expand_dims(run.weights, tuple(range(run.weights.ndim, u.ndim)))
+                result[run.nodes] += difference
+        return np.asarray(result if self.mass is None else solve(self.mass, result))
 
     def apply_adjoint(self, g: Array) -> Array:
         """Apply the transposed operator along the first axis of real `g`."""

@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from tpgrad.arrays import Array, components, dot, unit
+from tpgrad.arrays import Array, components, concatenated, dot, norm, unit
 from tpgrad.mesh.elements import combine
 from tpgrad.mesh.faces import centres_and_normals, list_faces
-from tpgrad.mesh.hashing import BRANCHED
 from tpgrad.mesh.mesh import Mesh
 from tpgrad.mesh.regions import Split, split_nodes
 from tpgrad.tensor.grid import Grid
@@ -42,20 +41,19 @@ def split_at_folds(mesh: Mesh) -> Split | None:
 
 
 def _is_smooth(mesh: Mesh) -> bool:
-    """A quick look at the normals of linear cells, which spares most from listing their faces."""
-    if mesh.cell_dim < 2 or mesh.degree > 1 or (mesh.neighbours == BRANCHED).any():
+    """A quick look at the normals of linear cells, which spares most from listing their faces.
+
+    If two of the unit normals at a node differ by θ, their sum falls short of their number by at
+    least 2 − 2 cos(θ/2). Cells that are numbered opposite ways round fail, and get a closer look.
+    """
+    if mesh.cell_dim < 2 or mesh.degree > 1:
         return False
-    tangents = np.concatenate(
+    tangents = concatenated(
         [combine(e.slopes(e.centre[None])[0], mesh.points, nodes) for e, nodes in mesh.groups]
     )
-    normals, own = unit(np.cross(tangents[:, 0], tangents[:, 1])), np.arange(mesh.cell_count)
-    # Neighbours that are numbered opposite ways round fail here, and get the closer look.
-    for column in mesh.neighbours.T:
-        other = np.where(column < 0, own, column)
-        cosines = dot(normals, normals.take(other, axis=0))
-        if cosines.min() < np.cos(np.radians(FOLD_ANGLE / 2)):
-            return False
-    return True
+    sums = mesh.cells_at @ unit(np.cross(tangents[:, 0], tangents[:, 1]))
+    shortfall = np.diff(mesh.cells_at.indptr) - norm(sums)
+    return bool(shortfall.max() < 2 - 2 * np.cos(np.radians(FOLD_ANGLE / 4)))
 
 
 def may_be_folded(grid: Grid) -> bool:

@@ -6,11 +6,13 @@ there carry no information, as a solver interpolates their values from the coars
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from tpgrad import compiled
 from tpgrad.arrays import Array, Sparse, dot, norm, pattern, sparse
 from tpgrad.mesh.elements import Cells, Element, numbered
 from tpgrad.mesh.faces import Faces, centres_and_normals, list_faces
@@ -34,9 +36,33 @@ class Hanging(NamedTuple):
     on_boundary: Array  # the mask of nodes on the open faces that remain
 
 
+def may_hang(
+    points: Array, groups: Sequence[Cells], cells_at: Sparse, on_open_faces: Array
+) -> bool:
+    """A compiled look for open faces that meet back to back, which clears most large meshes."""
+    element, cells = groups[0]
+    plain = len(groups) == 1 and element.is_cube and element.dim > 1
+    if not (plain and compiled.worthwhile(20 * len(cells), "mesh.kernels")):
+        return True
+    from tpgrad.mesh import kernels
+
+    task = functools.partial(
+        kernels.any_opposed,
+        compiled.frozen(points).ravel(),
+        points.shape[1],
+        compiled.frozen(cells),
+        element.corners.ravel(),
+        compiled.pattern(cells_at),
+        on_open_faces,
+        OPPOSED / 2,  # as the normals are those at the corners, not the middles
+    )
+    room = 9 * np.diff(cells_at.indptr).max()
+    return any(compiled.in_slabs(lambda *span: task(np.empty(room), *span), len(points)))
+
+
 def find_hanging(points: Array, groups: Sequence[Cells], on_open_faces: Array) -> Hanging | None:
     """The hanging nodes on the faces of quads and hexes, at any ratio of sizes."""
-    if not groups or groups[0].element.dim < 2:
+    if groups[0].element.dim < 2:
         return None
     faces = list_faces(groups, on_open_faces).unmatched()
     if not len(faces.cells):

@@ -7,28 +7,78 @@ no locks and the result does not depend on their number. Points are flat arrays.
 from __future__ import annotations
 
 import functools
+from collections.abc import Callable
 
 import numpy as np
 
 from tpgrad.arrays import Array
 from tpgrad.compiled import Pattern, kernel
 from tpgrad.mesh.hashing import BRANCHED, OPEN, scramble
-from tpgrad.tensor.vectors import dot, is_suspect, minus, vector
+from tpgrad.tensor.vectors import cofactors, dot, is_suspect, minus, store, unit, vector
 
 _scramble = kernel(scramble)
 
 
+@functools.cache
+def toggle_faces(count: int, size: int) -> Callable[..., None]:
+    """The twin of `boundary.boundary_nodes`, for cells with `count` faces of `size` nodes."""
+
+    @kernel
+    def toggle(cells: Array, faces: Array, keys: Array, parity: Array) -> None:
+        for nodes in cells:
+            for face in range(count):
+                total = np.uint64(0)
+                for n in range(size):
+                    total += keys[np.uint64(nodes[faces[face, n]])]
+                total = _scramble(total)
+                for n in range(size):
+                    parity[np.uint64(nodes[faces[face, n]])] ^= total
+
+    return toggle
+
+
 @kernel
-def toggle_faces(cells: Array, faces: Array, keys: Array, parity: Array) -> None:
-    """The twin of `boundary.boundary_nodes`, for cells whose `faces` list equally many nodes."""
-    for cell in range(len(cells)):
-        for face in range(len(faces)):
-            total = np.uint64(0)
-            for n in range(faces.shape[1]):
-                total += keys[np.uint64(cells[cell, faces[face, n]])]
-            total = _scramble(total)
-            for n in range(faces.shape[1]):
-                parity[np.uint64(cells[cell, faces[face, n]])] ^= total
+def any_opposed(
+    points: Array,
+    dim: int,
+    cells: Array,
+    corners: Array,
+    cells_at: Pattern,
+    is_open: Array,
+    limit: float,
+    normals: Array,
+    start: int,
+    stop: int,
+) -> bool:
+    """Whether the normals of two faces at a vertex, all of open nodes, have a cosine below `limit`.
+
+    `corners` lists a cube's vertices by position, so that an edge flips one bit of the index.
+    """
+    (starts, around), k = cells_at, 2 + (len(corners) > 4)
+    for node in range(start, stop):
+        here, count = vector(points, node, dim), 0
+        for cell in around[starts[node] : starts[node + 1] if is_open[node] else 0]:
+            own, at = cells[cell], -1
+            for corner in range(len(corners)):
+                at = corner if own[corners[corner]] == node else at
+            if at < 0:
+                break
+            a = minus(vector(points, own[corners[at ^ 1]], dim), here)
+            b = minus(vector(points, own[corners[at ^ 2]], dim), here)
+            c = minus(vector(points, own[corners[at ^ (1 << k - 1)]], dim), here)
+            inwards = cofactors(a, b, c, k)[0]
+            for axis in range(k):
+                outer = True
+                for corner in range(len(corners)):
+                    outer &= is_open[own[corners[corner]]] | ((corner ^ at) >> axis & 1 == 1)
+                if outer:
+                    normal = unit(inwards[axis])
+                    store(normal, normals, count, 3)
+                    for other in range(count):
+                        if dot(normal, vector(normals, other, 3)) < limit:
+                            return True
+                    count += 1
+    return False
 
 
 @kernel

@@ -11,7 +11,7 @@ from tpgrad.arrays import Array, Sparse, as_table, by_rows, concatenated, norm
 from tpgrad.mesh.boundary import boundary_nodes
 from tpgrad.mesh.elements import Cells, Element, combine, numbered, tensor_element
 from tpgrad.mesh.faces import neighbours
-from tpgrad.mesh.hanging import Hanging, find_hanging
+from tpgrad.mesh.hanging import Hanging, find_hanging, may_hang
 from tpgrad.tensor.grid import Grid
 from tpgrad.tensor.jacobian import reciprocal
 from tpgrad.tensor.lattice import cell_nodes
@@ -54,9 +54,13 @@ class Mesh:
 
     def within(self, marked: Array, rings: int) -> Array:
         """Which cells lie within `rings` of the nodes in the mask `marked`."""
-        cells = self.touching(marked)
-        for _ in range(rings - 1):
-            cells = self.touching(self.nodes_of(cells))
+        cells, seen, front = np.zeros(self.cell_count, bool), marked.copy(), marked
+        for ring in range(rings):
+            before = cells.copy()
+            cells[self.cells_at[np.flatnonzero(front)].indices] = True
+            if ring < rings - 1:
+                front = self.nodes_of(cells ^ before) & ~seen
+                seen |= front
         return cells
 
     def with_cells(self, chosen: Array) -> Mesh:
@@ -64,7 +68,12 @@ class Mesh:
         groups = [
             Cells(e, nodes.compress(chosen[cells], axis=0)) for e, nodes, cells in self.each_group()
         ]
-        return Mesh(self.points, groups, self.cell_ids[chosen])
+        return self._as_part(Mesh(self.points, groups, self.cell_ids[chosen]))
+
+    def _as_part(self, part: Mesh) -> Mesh:
+        if vars(self).get("hanging", True) is None:  # a part of a conforming mesh conforms
+            part.hanging = None
+        return part
 
     def renumbered(self, points: Array, new_index: Array) -> Mesh:
         """The same cells on other points, where node i has become `new_index[i]`."""
@@ -77,7 +86,9 @@ class Mesh:
         kept = np.flatnonzero(used)
         if len(kept) == self.size:
             return self, kept
-        return self.renumbered(self.points[kept], np.cumsum(used) - 1), kept
+        index = np.empty(self.size, int)
+        index[kept] = np.arange(len(kept))
+        return self._as_part(self.renumbered(self.points.take(kept, axis=0), index)), kept
 
     @cached_property
     def varying_columns(self) -> Array:
@@ -107,6 +118,10 @@ class Mesh:
     @cached_property
     def hanging(self) -> Hanging | None:
         """The places where finer cells meet a coarser one, if there are any."""
+        if not self.groups or not may_hang(
+            self.points, self.groups, self.cells_at, self.on_open_faces
+        ):
+            return None
         return find_hanging(self.points, self.groups, self.on_open_faces)
 
     @property
@@ -192,7 +207,9 @@ def grid_mesh(grid: Grid, cells: Array | None = None) -> tuple[Mesh, Array]:
     used[group.nodes] = True
     nodes = np.flatnonzero(used)
     if len(nodes) < grid.size:
-        group = Cells(group.element, (np.cumsum(used) - 1)[group.nodes])
+        index = np.empty(grid.size, int)
+        index[nodes] = np.arange(len(nodes))
+        group = Cells(group.element, index.take(group.nodes))
     whole = len(nodes) == grid.size
     mesh = Mesh(
         grid.points.reshape(grid.size, -1) if whole else grid.points_at(nodes), [group], cells

@@ -21,6 +21,8 @@ def find_faults(mesh: Mesh) -> quality.Faults:
             continue
         local = _linear_parts(element)
         suspect = np.flatnonzero(_suspect_cells(mesh.points, nodes, local))
+        if not suspect.size:
+            continue
         corners = nodes[suspect][:, local].reshape(-1, *local.shape[1:])
         owners = np.repeat(cells.start + suspect, len(local))
         found.append(quality.find_faults(mesh.points, corners, owners))

@@ -14,9 +14,11 @@ import numpy as np
 from tpgrad.arrays import Array, as_table
 from tpgrad.core.scheme import Scheme
 from tpgrad.recovery.domain import Domain, MeshDomain
+from tpgrad.recovery.ring import RingDomain
 from tpgrad.tensor import centres, rectilinear
 from tpgrad.tensor.curvilinear import CurvilinearRecovery
 from tpgrad.tensor.grid import Grid
+from tpgrad.tensor.lattice import cell_nodes
 from tpgrad.unstructured.centres import CentreRecovery
 from tpgrad.unstructured.transfer import note_thin_part
 
@@ -47,6 +49,8 @@ def at_centres(domain: Domain, scheme: Scheme) -> Centres:
         grid, fit_first = domain.grid, fits_first(domain, scheme)
         if grid and (grid.directions is not None or (grid.degree == 1 and not fit_first)):
             return _OnBlock(domain, grid, scheme)
+        if isinstance(domain, RingDomain) and not fit_first:
+            return _OnRing(domain, scheme)
         if domain.layer:
             return _InLayer(domain, scheme)
         return _OnMesh(domain, fit_first)
@@ -59,8 +63,12 @@ class _OnBlock:
     """Along the grid lines of the centres. Where those have a kink, the general path takes over."""
 
     def __init__(self, domain: Domain, grid: Grid, scheme: Scheme) -> None:
-        self.domain, self.grid, self.centres = domain, grid, centres.centre_grid(grid)
-        self.is_straight = grid.directions is not None
+        self.domain, self.grid, self.is_straight = domain, grid, grid.directions is not None
+        if self.is_straight:
+            self.centres = centres.centre_grid(grid)
+        else:
+            self._to_nodes = centres.ToNodes(grid)
+            self.centres = Grid.curvilinear(self._to_nodes.centres)
         along_lines = Scheme("ppr", order=scheme.order or 2)
         self._recovery = (
             CurvilinearRecovery(self.centres, along_lines)
@@ -80,7 +88,7 @@ class _OnBlock:
     def to_nodes(self, values: Array) -> Array:
         if self.is_straight:
             return rectilinear.to_nodes(self.grid, values[..., None, :], "ppr", 1)
-        nodal = np.ascontiguousarray(centres.to_nodes(self.grid, values))
+        nodal = np.ascontiguousarray(self._to_nodes(values))
         if self._rough:
             part, cells, _, nodes, rough = self._rough
             redone = part.to_nodes(as_table(values, values.ndim - 1)[cells])
@@ -97,10 +105,24 @@ class _OnBlock:
             rough |= self._recovery.undefined.ravel()
         if not rough.any():
             return None
-        nodes = self.domain.mesh.nodes_of(rough)
+        nodes = np.zeros(self.grid.size, bool)
+        nodes[cell_nodes(np.flatnonzero(rough), self.grid.shape, 1)] = True
         part, kept = self.domain.around(nodes, REACH)
         general = at_centres(MeshDomain(part), Scheme("biorthogonal"))
         return general, part.cell_ids, rough[part.cell_ids], kept, nodes[kept]
+
+
+class _OnRing:
+    """On the ring's block, continued so far past the seam that its ends are out of reach."""
+
+    def __init__(self, ring: RingDomain, scheme: Scheme) -> None:
+        self.ring, self._unrolled = ring, at_centres(ring.unrolled(REACH), scheme)
+
+    def gradient(self, u: Array) -> Array:
+        return self.ring.trim(self._unrolled.gradient(self.ring.pad(u, REACH, True)), REACH)
+
+    def to_nodes(self, values: Array) -> Array:
+        return self.ring.trim(self._unrolled.to_nodes(self.ring.pad(values, REACH, True)), REACH)
 
 
 class _InLayer:

@@ -70,8 +70,10 @@ class Domain(ABC):
 
         The `cell_ids` of the result are flat indices too.
         """
-        mesh = Mesh(self.mesh.points, self.mesh.groups, np.arange(self.mesh.cell_count))
-        return mesh.with_cells(mesh.within(nodes, rings)).compacted()
+        near = self.mesh.within(nodes, rings)
+        part, kept = self.mesh.with_cells(near).compacted()
+        part.cell_ids = np.flatnonzero(near)
+        return part, kept
 
     @abstractmethod
     def _prepare(self, scheme: Scheme) -> Recovery: ...

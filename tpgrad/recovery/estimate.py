@@ -12,6 +12,7 @@ from tpgrad.errors import TpgradError, warn
 from tpgrad.recovery import fields
 from tpgrad.recovery.domain import Domain, GridDomain
 from tpgrad.recovery.view import View
+from tpgrad.tensor import norms
 from tpgrad.unstructured.gradient import fit_method
 from tpgrad.unstructured.integration import squared_errors
 
@@ -69,9 +70,12 @@ def estimate(
         )
     recovered = fields.gradient(domain, u, scheme)
     domain, u, recovered = _closed(domain, u, recovered)
-    mesh = domain.mesh
-    values = u.reshape(mesh.size, -1)
-    errors, energies = squared_errors(mesh, values, recovered.reshape(*values.shape, mesh.dim))
+    if domain.grid and domain.grid.directions is not None:
+        errors, energies = norms.squared_errors(domain.grid, u, recovered)
+    else:
+        values = u.reshape(domain.mesh.size, -1)
+        recovered = recovered.reshape(*values.shape, domain.dim)
+        errors, energies = squared_errors(domain.mesh, values, recovered)
     if coefficient is not None:
         weights = view.cells.gather(coefficient).ravel()
         if not (np.isfinite(weights) & (weights >= 0))[np.isfinite(errors)].all():

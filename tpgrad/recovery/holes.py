@@ -7,6 +7,7 @@ same mends the nodes where the lines of a curved grid collapse.
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Iterator
 
 import numpy as np
@@ -41,11 +42,13 @@ def mend_gradient(domain: Domain, scheme: Scheme, u: Array, out: Array) -> None:
     """Redo the nodes of `out` that are not finite although `u` is, and set the holes to NaN."""
     rank = len(domain.shape)
     finite = as_table(np.isfinite(u), rank)
-    spoiled = np.asarray(~np.isfinite(out).reshape(*finite.shape, -1).all(axis=-1))
-    out[~np.isfinite(u)] = np.nan
+    spoiled = ~as_table(
+        functools.reduce(np.logical_and, np.moveaxis(np.isfinite(out), -1, 0)), rank
+    )
+    out[np.nonzero(~finite.reshape(u.shape))] = np.nan
     for components in _alike(finite):
         known = finite[:, components[0]]
-        lost = known & spoiled[:, components].any(axis=1)
+        lost = known & functools.reduce(np.logical_or, (spoiled[:, c] for c in components))
         if not lost.any():
             continue
         part, nodes = _surroundings(domain, scheme, lost)

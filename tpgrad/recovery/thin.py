@@ -40,7 +40,8 @@ class ThinRecovery:
         values = u.reshape(len(self.points), -1)
         result = np.empty((*values.shape, 3), out.dtype)
         with np.errstate(invalid="ignore"):
-            result[self._sides] = np.swapaxes(self._lifts @ self._slopes(values)[:, None], 2, 3)
+            along_axes = self._along_axes(self._slopes(values))
+            result[self._sides] = np.einsum("msac,msad->mscd", along_axes, self._reciprocals)
         out[...] = result.reshape(out.shape)
         return bool(np.isfinite(result).all())
 
@@ -58,32 +59,48 @@ class ThinRecovery:
         columns = np.c_[own, own + own.size, 2 * own.size + np.arange(count)][:, None, None]
         rows = (self._sides[..., None] * 3 + np.arange(3))[..., None]
         copies = np.bincount(self._sides.ravel())[self._sides, None, None]
-        return sparse(self._lifts / copies, rows, columns, (3 * size, slopes.shape[0])) @ slopes
+        picks = self._along_axes(np.tile(np.eye(2 * dim + 1), (count, 1, 1)))
+        lifts = np.swapaxes(self._reciprocals, 2, 3) @ picks
+        return sparse(lifts / copies, rows, columns, (3 * size, slopes.shape[0])) @ slopes
 
     def _slopes(self, values: Array) -> Array:
         """`(m, 2·dim + 1, c)`: the layer's gradient in front, that behind, and the rise across."""
-        pairs = values[self._sides].astype(float, copy=False)
+        pairs = values.take(self._sides, axis=0).astype(float, copy=False)
         within = np.zeros((*self._shape, pairs[0].size, self._dim))
         self.within.apply(as_table(pairs).reshape(*self._shape, -1), within)
         within = np.swapaxes(within.reshape(*pairs.shape, -1), 2, 3)
         across = pairs[:, 1:] - pairs[:, :1]
         return np.concatenate([within.reshape(len(pairs), -1, values.shape[1]), across], axis=1)
 
+    def _along_axes(self, slopes: Array) -> Array:
+        """From `_slopes` to three derivatives on each side, `(m, 2, 3, c)`."""
+        frames, outwards = self._directions
+        within = slopes[:, :-1].reshape(len(slopes), 2, self._dim, -1)
+        result = np.empty((len(slopes), 2, 3, slopes.shape[2]))
+        result[:, :, :2] = within if frames is None else frames[:, None] @ within
+        result[:, :, 2] = slopes[:, -1:]
+        if (axis := self._on_axis).any():
+            result[axis] = result[axis].mean(axis=1, keepdims=True)
+            result[axis, :, 2] = outwards @ (within[axis, 1] - within[axis, 0])
+        return result
+
     @cached_property
-    def _lifts(self) -> Array:
-        """The matrices `(m, 2, 3, 2·dim + 1)` from `_slopes` to the gradient on each side."""
-        dim, axis, slopes = self._dim, self._on_axis, self._slopes(self.points)
-        front, back = np.nan_to_num(slopes[:, :dim]), np.nan_to_num(slopes[:, dim:-1])
-        frames = np.eye(2)[None] if dim == 2 else _leading(front + back, 2)
-        # The three derivatives on each side, as combinations of the slopes.
-        picks = np.zeros((len(slopes), 2, 3, 2 * dim + 1))
-        picks[:, 0, :2, :dim] = picks[:, 1, :2, dim:-1] = frames
-        picks[..., 2, -1] = 1
-        outwards = _leading(back[axis] - front[axis], 1)[:, 0]
-        picks[axis] = picks[axis].mean(axis=1, keepdims=True)
-        picks[axis, :, 2] = np.c_[-outwards, outwards, np.zeros(len(outwards))][:, None]
-        lifts: Array = np.swapaxes(reciprocal(picks @ slopes[:, None], 1e-10), 2, 3) @ picks
-        return lifts
+    def _tangents(self) -> Array:
+        return self._slopes(self.points)
+
+    @cached_property
+    def _directions(self) -> tuple[Array | None, Array]:
+        """Two directions within a curved layer at each node, and one away from the axis on it."""
+        dim, on_axis = self._dim, np.nan_to_num(self._tangents[self._on_axis])
+        outwards = _leading(on_axis[:, dim:-1] - on_axis[:, :dim], 1)
+        if dim == 2:
+            return None, outwards
+        both = np.nan_to_num(self._tangents[:, :dim] + self._tangents[:, dim:-1])
+        return _leading(both, 2), outwards
+
+    @cached_property
+    def _reciprocals(self) -> Array:
+        return reciprocal(self._along_axes(self._tangents), 1e-10)
 
 
 def _leading(matrices: Array, count: int) -> Array:

@@ -130,18 +130,19 @@ class View:
                 f"{self.cell_names(stored)} tangled: two edges cross, like a bow tie; "
                 "check the order of the nodes, which must go round each face"
             )
-        mesh = self._numbered_mesh
-        sound = mesh.with_cells(~np.isin(mesh.cell_ids, tangled))
-        return replace(self._on(sound), tangled=stored)
+        sound = np.full(math.prod(self.domain.cell_shape), True)
+        sound[tangled] = False
+        view = self._on(self.domain.mesh.with_cells(sound), np.flatnonzero(sound))
+        return replace(view, tangled=stored)
 
     def unfolded(self) -> View:
         """The view with a shell's sides kept apart at its folds."""
         grid = self.domain.grid
         if not self.domain.may_be_folded():
             return self
-        if not (split := folds.split_at_folds(self._numbered_mesh)):
+        if not (split := folds.split_at_folds(self.domain.mesh)):
             return self
-        view = self._on(split.mesh, split.source)
+        view = self._on(split.mesh, np.arange(split.mesh.cell_count), split.source)
         view.domain.was_block = bool(grid)
         return replace(view, on_folds=len(np.unique(split.source[self.domain.mesh.size :])))
 
@@ -159,12 +160,8 @@ class View:
         more = f" and {len(cells) - 5} more" * (len(cells) > 5)
         return f"cell {listed} is" if len(cells) == 1 else f"cells {listed}{more} are"
 
-    @property
-    def _numbered_mesh(self) -> Mesh:
-        mesh = self.domain.mesh
-        return Mesh(mesh.points, mesh.groups, np.arange(mesh.cell_count))
-
-    def _on(self, mesh: Mesh, copied: Array | None = None) -> View:
-        domain, nodes, cells = arrange(mesh, blocks=False)
+    def _on(self, mesh: Mesh, cells: Array, copied: Array | None = None) -> View:
+        """The view on a `mesh` that has these of the domain's `cells`."""
+        domain, nodes, cells = arrange(Mesh(mesh.points, mesh.groups, cells), blocks=False)
         numberings = self.nodes.narrowed(nodes, copied), self.cells.narrowed(cells)
         return replace(self, domain=domain, nodes=numberings[0], cells=numberings[1])

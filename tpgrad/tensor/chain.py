@@ -13,8 +13,11 @@ from tpgrad.tensor.grid import Grid
 
 def along(operator: Callable[[Array], Array], u: Array, axis: int) -> Array:
     """Apply along `axis` an operator that works along the first axis."""
+    # As `np.moveaxis`, which takes longer than a small grid's derivative.
+    order = axis, *range(axis), *range(axis + 1, u.ndim)
+    back = *range(1, axis + 1), 0, *range(axis + 1, u.ndim)
     with np.errstate(invalid="ignore"):  # ∞ − ∞ at a hole in the data, which is mended later
-        return np.moveaxis(operator(np.moveaxis(u, axis, 0)), 0, axis)
+        return operator(u.transpose(order)).transpose(back)
 
 
 def gradient_matrix(grid: Grid, stencils: Sequence[Stencil], reciprocals: Array) -> Sparse:

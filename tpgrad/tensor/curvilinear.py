@@ -39,9 +39,15 @@ class CurvilinearRecovery:
         self.flatness = FLATNESS, END_FLATNESS if extrapolates else FLATNESS
         stalled = map(self._stalled_ends, grid.long_axes)
         self.singular = np.concatenate([grid.faults.pinched, *stalled])
+        self._spans_everywhere = False
 
     def apply(self, u: Array, out: Array) -> bool:
         """Fill `out`, `u.shape + (dim,)`, and tell whether all of it is finite."""
+        finite = self._apply(u, out)
+        self._spans_everywhere |= finite
+        return finite
+
+    def _apply(self, u: Array, out: Array) -> bool:
         grid = self.grid
         has_kernel = grid.cell_dim > 1 and (self.is_compact or self.wide)
         if has_kernel and compiled.worthwhile(8 * u.size * grid.dim, "tensor.curved_kernels"):
@@ -62,6 +68,8 @@ class CurvilinearRecovery:
     @property
     def undefined(self) -> Array:
         """The mask of the nodes whose grid lines do not span the space."""
+        if self._spans_everywhere:
+            return np.zeros(self.grid.shape, bool)
         out = np.empty((*self.grid.shape, self.grid.dim), np.float32)
         self.apply(np.zeros(self.grid.shape, np.float32), out)
         return np.asarray(np.isnan(out[..., 0]))

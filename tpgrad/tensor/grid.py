@@ -156,11 +156,15 @@ class Grid:
         `None` keeps an axis as it is.
         """
         spaces = [
-            space if part is None else Space(space.coordinates(np.array(part)), space.degree)
+            space
+            if part is None
+            else Space(space.coordinates(np.arange(part.start, part.stop)), space.degree)
             for space, part in zip(self.spaces, ranges, strict=True)
         ]
         window = Grid.__new__(Grid)
         window._place(spaces, self.origin, self.directions)
+        if self.directions is not None and window.long_axes == self.long_axes:
+            window.frame = self.frame
         if self.directions is None:
             slices = tuple(slice(part.start, part.stop) if part else slice(None) for part in ranges)
             window.points = self.points[slices]

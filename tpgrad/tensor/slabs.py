@@ -130,7 +130,7 @@ def _straight_kernel(stencils: Sequence[Stencil], frame: Array, field: Array) ->
     rows, width, dim = _rows(field), field.shape[3], frame.shape[1]
     frame = np.pad(frame, [(0, 0), (0, 3 - dim)])
     if all(stencil.is_three_point for stencil in stencils):
-        near, weights = map(list, zip(*(s.two_neighbours for s in stencils), strict=True))
+        near, weights = map(list, zip(*(s.neighbours for s in stencils), strict=True))
         near[2] = (near[2][..., None] * width + np.arange(width)).reshape(2, -1)
         weights[2] = np.repeat(weights[2], width, axis=1)
         tables = tuple(near), tuple(table.astype(rows.dtype) for table in weights)

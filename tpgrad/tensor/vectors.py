@@ -6,6 +6,7 @@ import numpy as np
 
 from tpgrad.arrays import Array
 from tpgrad.compiled import kernel
+from tpgrad.tensor.smoothness import SMALLEST_KINK
 
 Vector = tuple[float, float, float]
 Matrix = tuple[Vector, Vector, Vector]
@@ -146,3 +147,10 @@ def is_suspect(a: Vector, b: Vector, c: Vector, d: Vector, ratio: float) -> bool
 def _agree(first: Vector, second: Vector, ratio: float) -> bool:
     product = dot(first, second)
     return (product > ratio * dot(first, first)) & (product > ratio * dot(second, second))
+
+
+@kernel
+def is_kinked(bend: Vector, expected: Vector) -> bool:
+    """The twin of `smoothness.is_kinked`."""
+    gap = minus(bend, expected)
+    return not dot(gap, gap) <= (SMALLEST_KINK + 1.1 * dot(bend, bend)) ** 2

@@ -8,7 +8,6 @@ import numpy as np
 
 from tpgrad.arrays import Array
 from tpgrad.compiled import Pattern, inlined, kernel
-from tpgrad.tensor.smoothness import SMALLEST_KINK
 from tpgrad.tensor.vectors import (
     ZERO,
     Matrix,
@@ -16,6 +15,7 @@ from tpgrad.tensor.vectors import (
     adjugate,
     dominant,
     dot,
+    is_kinked,
     minus,
     plus,
     plus_outer,
@@ -193,8 +193,7 @@ def _is_kinked(graph: Graph, e: int) -> bool:
         if graph.behind[beside] >= 0:
             other, other_span = _bend(graph, beside)
             curvature, count = plus(curvature, 1 / other_span, other), count + 1
-    gap = plus(bend, -span / max(count, 1), curvature)
-    return not dot(gap, gap) <= (SMALLEST_KINK + 1.1 * dot(bend, bend)) ** 2
+    return is_kinked(bend, scaled(curvature, span / max(count, 1)))
 
 
 @kernel
