@@ -35,13 +35,19 @@ def field(x, y, z=0.0):
     return np.sin(2 * x + y) + z * z
 
 
-def check(gradient, points, tolerance):
-    """Stop unless `gradient` is that of `field`."""
+def check(gradient, points, tolerance, work=""):
+    """Stop unless `gradient` is that of `field`: outside holes, and for a `shell` along it."""
     points = points.reshape(-1, points.shape[-1])
     wave = np.cos(2 * points[:, 0] + points[:, 1])
     exact = np.column_stack([2 * wave, wave, *(2 * points[:, 2:].T)])
-    error = np.abs(np.reshape(gradient, (len(points), -1))[:, : exact.shape[1]] - exact).max()
-    assert error < tolerance, f"the error is {error:.2g}"
+    errors = np.reshape(gradient, (len(points), -1))[:, : exact.shape[1]] - exact
+    if "shell" in work:
+        x, y, _ = points.T
+        slopes = [0.4 * np.cos(2 * x) * np.cos(y), -0.2 * np.sin(2 * x) * np.sin(y)]
+        errors = errors[:, :2] + errors[:, 2:] * np.transpose(slopes)
+    if "ball" in work:
+        errors = errors[np.linalg.norm(points - 0.5, axis=1) > 0.22]
+    assert (error := np.abs(errors).max()) < tolerance, f"{work}: the error is {error:.2g}"
 
 
 def graded(n):
@@ -108,8 +114,12 @@ def ring(n):
     return structured(np.stack([r * np.cos(angle) / 2, r * np.sin(angle) / 2, z], axis=-1))
 
 
+def image(n):
+    return with_field(pyvista.ImageData(dimensions=[n] * 3, spacing=[1 / (n - 1)] * 3))
+
+
 def image_with_ball(n):
-    mesh = with_field(pyvista.ImageData(dimensions=[n] * 3, spacing=[1 / (n - 1)] * 3))
+    mesh = image(n)
     mesh["u"][np.linalg.norm(mesh.points - 0.5, axis=1) < 0.2] = np.nan
     return mesh
 

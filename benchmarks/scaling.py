@@ -3,7 +3,18 @@
 import tracemalloc
 
 import numpy as np
-from measure import cell_list, check, curved_points, field, graded, machine, medians
+from measure import (
+    cell_list,
+    check,
+    curved_points,
+    exploded,
+    field,
+    graded,
+    machine,
+    medians,
+    on_cells,
+    thin,
+)
 
 import tpgrad
 
@@ -28,17 +39,33 @@ def curvilinear(n):
 
 
 def block(n, notched=False):
-    mesh = cell_list(n, notched)
-    size = 1024 * mesh.actual_memory_size
-    return mesh.n_cells, size, lambda: tpgrad.gradient(mesh["u"], mesh), mesh.points
+    return recovered(cell_list(n, notched))
 
 
 def no_block(n):
     return block(n, notched=True)
 
 
+def no_block_cell_data(n):
+    return recovered(on_cells(cell_list(n, notched=True)))
+
+
+def one_cell_thick(n):
+    return recovered(thin(n))
+
+
+def own_points(n):
+    return recovered(exploded(cell_list(n)))
+
+
+def recovered(mesh):
+    size = 1024 * mesh.actual_memory_size
+    return mesh.n_cells, size, lambda: tpgrad.recover(mesh, "u")["u_gradient"], mesh.points
+
+
 def measure(make, n):
     count, given, job, points = make(n)
+    job()  # the first job of a process may go without kernels
     result = job()
     check(result if result.ndim == 2 else np.einsum("iiid->id", result), points, 0.01)
     del result
@@ -50,7 +77,7 @@ def measure(make, n):
     name = make.__name__.replace("_", " ")
     times = f"{1000 * seconds:.0f} ms | {1e9 * seconds / count:.1f} ns"
     memory = f"{extra / 2**20:.0f} MiB | {extra / (given + output):.0%}"
-    return f"| {name} | {count / 1e6:.1f}M | {times} | {memory} |"
+    return f"| {name} | {count / 1e6:.3g}M | {times} | {memory} |"
 
 
 def main():
@@ -61,7 +88,10 @@ def main():
         rectilinear: (128, 256, 512),
         curvilinear: (128, 256, 512),
         block: (100, 216),
-        no_block: (102, 221),
+        no_block: (80, 172),
+        no_block_cell_data: (80, 172),
+        one_cell_thick: (200, 632),
+        own_points: (40, 86),
     }
     for make, counts in sizes.items():
         for n in counts:

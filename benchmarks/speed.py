@@ -8,6 +8,8 @@ import os
 import subprocess
 import sys
 import tempfile
+import time
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -19,15 +21,25 @@ from measure import (
     cell_list,
     check,
     curved_points,
+    exploded,
     field,
     graded,
+    hex20,
+    image,
+    image_with_ball,
     machine,
     medians,
+    on_cells,
+    ring,
+    shell,
     structured,
+    thin,
     vtk_gradient,
 )
 
 import tpgrad
+from tpgrad.api.options import Options
+from tpgrad.api.recoverer import Recoverer
 
 PYVISTA_SCRIPT = """
 import sys, pyvista, vtkmodules.vtkCommonCore as core
@@ -122,25 +134,71 @@ def layouts():
     )
 
 
-def curvilinear():
-    for work, points in ("160³", curved_points(160)), ("2048²", curved_points(2048, 2)):
-        mesh = structured(points)
-        u = np.array(mesh["u"]).reshape(points.shape[:-1])
-        yield from compare(
-            f"curvilinear {work}",
-            lambda u=u, points=points: tpgrad.gradient(u, tpgrad.Grid.curvilinear(points)),
-            {"VTK": lambda mesh=mesh: vtk_gradient(mesh)},
-            lambda result, points=points: check(result, points, 0.05),
-            7,
+def small_and_long():
+    x = graded(5_000_000)
+    u = field(x, 0)
+    yield from compare(
+        "5M nodes in 1D",
+        lambda: tpgrad.gradient(u, tpgrad.Grid(x)),
+        {"numpy.gradient": lambda: np.gradient(u, x, edge_order=2)},
+        lambda result: np.testing.assert_allclose(result.ravel(), 2 * np.cos(2 * x), atol=1e-6),
+        7,
+    )
+    axes, points, small = box(32, 2)
+    grid = tpgrad.Grid(*axes)
+    yield from compare(
+        "32² on a reused Grid, 1000 calls",
+        lambda: [tpgrad.gradient(small, grid) for _ in range(1000)],
+        {"numpy.gradient": lambda: [np.gradient(small, *axes, edge_order=2) for _ in range(1000)]},
+        lambda results: check(stacked(results[-1]), points, 0.05),
+        7,
+    )
+
+
+def on_mesh(work, mesh, tolerance=0.1, **options):
+    """`recover` beside VTK's filter, which gives the gradient of cell values in the cells."""
+    parts = list(mesh) if isinstance(mesh, pyvista.MultiBlock) else [mesh]
+
+    def verify(result):
+        if isinstance(result, np.ndarray):
+            # On cell values VTK is first order, and gives half the gradient at a wall.
+            if "u" in parts[0].point_data:
+                check(result, np.concatenate([part.points for part in parts]), 0.1, work)
+            return
+        for part in result if len(parts) > 1 else [result]:
+            check(part["u_gradient"], part.points, tolerance, work)
+
+    def ours():
+        return tpgrad.recover(mesh, "u", **options)
+
+    ours()  # the first job of a process may go without kernels
+    return compare(work, ours, {"VTK": lambda: vtk_gradient(mesh)}, verify, 7)
+
+
+def curved():
+    mesh = structured(curved_points(160))
+    yield from on_mesh("curved .vts 160³", mesh, 1e-3)
+    yield from on_mesh("curved .vts 160³, cell data", on_cells(mesh), 1e-3)
+    yield from on_mesh("curved .vts 160³, order 4", mesh, 1e-5, order=4)
+    mesh.cell_data["side"] = (on_cells(mesh)["u"] > 0.7).astype(int)
+    yield from on_mesh("curved .vts 160³, two regions", mesh, regions="side")
+    yield from on_mesh("curved .vts 2048²", structured(curved_points(2048, 2)), 1e-4)
+    yield from on_mesh("closed ring 160³", ring(160), 0.01)
+    yield from on_mesh("closed ring 100³", ring(100), 0.02)
+    points = curved_points(100)
+    for work, second in (
+        ("two blocks 100³", points[:, :, 50:]),
+        ("two blocks in an L", points[:, :51, 50:]),
+    ):
+        yield from on_mesh(
+            work, pyvista.MultiBlock([structured(points[:, :, :51]), structured(second)]), 0.01
         )
-
-
-def on_mesh(work, mesh, **options):
-    return compare(
-        work,
-        lambda: tpgrad.recover(mesh, "u", **options)["u_gradient"],
-        {"VTK": lambda: vtk_gradient(mesh.copy(deep=False))},
-        lambda result: check(result, mesh.points, 0.1),
+    yield from on_mesh("image 100³ with a ball of NaN", image_with_ball(100))
+    mesh = structured(curved_points(80))
+    yield from on_mesh("curved .vts 80³, ppr", mesh, method="ppr")
+    yield from on_mesh("curved .vts 80³, and the Hessian", mesh, derive="hessian")
+    yield from on_mesh(
+        "curved .vts 50³, orthogonal", structured(curved_points(50)), method="orthogonal"
     )
 
 
@@ -157,12 +215,62 @@ def blocks():
         }
         times = medians(jobs)
         yield f"{work}, each further field", (times["nine"] - times["one"]) / 8, "VTK", row[3]
+    yield from on_mesh("40³ hexes, each with its own points", exploded(cell_list(40)))
 
 
 def unstructured():
-    mesh = cell_list(102, notched=True)
-    yield from on_mesh("1M hexes, no block", mesh)
-    yield from on_mesh("1M hexes, no block, ppr", mesh, method="ppr")
+    mesh = cell_list(80, notched=True)
+    yield from on_mesh("80³ hexes, no block", mesh)
+    yield from on_mesh("80³ hexes, no block, cell data", on_cells(mesh))
+    yield from on_mesh("80³ hexes, no block, ppr", mesh, method="ppr")
+    yield from on_mesh("200² hexes one cell thick", thin(200))
+    yield from on_mesh("200² hexes one cell thick, cell data", on_cells(thin(200)))
+    yield from on_mesh("shell of 400² quads", shell(400))
+    yield from on_mesh("shell of 400² quads, ppr", shell(400), method="ppr")
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*no dual basis")
+        yield from on_mesh("30³ hex20", hex20(30))
+
+
+def estimates():
+    for work, mesh in ("image 100³", image(100)), ("80³ hexes, no block", cell_list(80, True)):
+
+        def verify(result, mesh=mesh):
+            if isinstance(result, np.ndarray):
+                check(result, mesh.points, 0.1)
+            else:  # linear cells of about 0.01 miss about a hundredth of the gradient
+                assert 0.002 < result.relative < 0.02
+
+        def ours(mesh=mesh):
+            return tpgrad.estimate_error(mesh["u"], mesh)
+
+        ours()
+        yield from compare(
+            f"estimate, {work}", ours, {"VTK": lambda m=mesh: vtk_gradient(m)}, verify
+        )
+
+
+def series():
+    """The cost of recovery for a further step, once the file has been read."""
+    mesh = on_cells(cell_list(80, notched=True))
+    with tempfile.TemporaryDirectory() as folder:
+        tpgrad.write(path := Path(folder) / "step.vtu", mesh)
+        recoverer, times = Recoverer(Options()), []
+        for step in range(20):
+            start = time.perf_counter()
+            dataset = tpgrad.read(path)
+            read = time.perf_counter()
+            dataset["u"] *= step + 1
+            result = recoverer(dataset)
+            times.append((read - start, time.perf_counter() - read))
+        check(result["u_gradient"] / 20, mesh.points, 0.1)
+    reading, recovering = np.median(times[1:], axis=0)
+    yield (
+        "20 steps of cell data, 80³ hexes: each after the first",
+        recovering,
+        "reading it",
+        reading,
+    )
 
 
 def processes():
@@ -193,25 +301,34 @@ def whole_process(work, mesh, folder):
     return rows
 
 
-GROUPS = [rectilinear, high_order, layouts, curvilinear, blocks, unstructured, processes]
+GROUPS = [curved, blocks, unstructured, estimates, series, processes]
+GROUPS += [rectilinear, high_order, layouts, small_and_long]
 
 
 def chart(rows, path):
     import matplotlib.pyplot as plt
 
-    rows = [row for row in rows if row[2] not in ("memory copy", "the default")][::-1]
+    rows = [row for row in rows if row[2] not in ("memory copy", "the default", "reading it")][::-1]
     rivals = list(dict.fromkeys(row[2] for row in rows[::-1]))
-    figure, axes = plt.subplots(figsize=(8, 0.3 * len(rows) + 1), layout="constrained")
+    figure, axes = plt.subplots(figsize=(8, 0.22 * len(rows) + 1), layout="constrained")
     for rival, colour in zip(rivals, ["#0072B2", "#E69F00", "#009E73", "#CC79A7"], strict=False):
         places = [index for index, row in enumerate(rows) if row[2] == rival]
         ratios = np.array([rows[index][3] / rows[index][1] for index in places])
         bars = axes.barh(places, ratios - 1, left=1, color=colour, label=f"against {rival}")
-        axes.bar_label(bars, [f"{ratio:.1f}×" for ratio in ratios], padding=3)
-    axes.set(xscale="log", xlim=(1, 150), xlabel="times faster")
-    axes.set_xticks([1, 2, 5, 10, 20, 50, 100], [1, 2, 5, 10, 20, 50, 100])
+        axes.bar_label(
+            bars,
+            [f"{ratio:.2g}×" if ratio < 99 else f"{ratio:.0f}×" for ratio in ratios],
+            padding=3,
+        )
+    axes.set(
+        xscale="log", xlim=(0.005, 500), xlabel="the rival's time over tpgrad's; below 1 is a loss"
+    )
+    axes.set_xticks(ticks := [0.01, 0.1, 1, 10, 100], ticks)
+    axes.axvline(1, color="black", linewidth=0.8)
+    axes.margins(y=0.01)
     axes.set_yticks(range(len(rows)), [row[0] for row in rows])
     axes.spines[["top", "right"]].set_visible(False)
-    axes.legend(frameon=False, loc="lower right")
+    axes.legend(frameon=False, loc="lower left")
     figure.savefig(path, dpi=100)
 
 

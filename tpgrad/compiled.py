@@ -157,9 +157,10 @@ def in_slabs(
     return [results[start] for start in sorted(results)]
 
 
-def take_rows(array: Array, rows: Array) -> Array:
+def take_rows(array: Array, rows: Array, out: Array | None = None) -> Array:
     """`array[rows]` for valid indices `(m,)`, on all threads."""
-    out, array = np.empty((len(rows), *array.shape[1:]), array.dtype), np.ascontiguousarray(array)
+    array = np.ascontiguousarray(array)
+    out = np.empty((len(rows), *array.shape[1:]), array.dtype) if out is None else out
 
     def take(start: int, stop: int) -> None:
         array.take(rows[start:stop], axis=0, out=out[start:stop], mode="wrap")

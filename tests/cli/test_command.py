@@ -1,8 +1,10 @@
 import io
 import os
+import re
 import shutil
 import sys
 import weakref
+from time import monotonic, sleep
 
 import numpy as np
 import pytest
@@ -25,7 +27,7 @@ from tests.meshes import (
 )
 from tests.test_compiled import in_new_process
 from tpgrad.api.recoverer import Recoverer
-from tpgrad.cli import main
+from tpgrad.cli import main, progress
 from tpgrad.io.readers.series import Series
 
 
@@ -126,8 +128,22 @@ def test_a_terminal_gets_a_progress_bar(series, monkeypatch):
             return True
 
     monkeypatch.setattr(sys, "stderr", terminal := Terminal())
+    monkeypatch.setattr(progress, "DELAY", 1e-3)
+    monkeypatch.setattr(progress, "TICK", 1e-3)
+    survey = Recoverer._survey
+
+    def wait_to_be_seen(*arguments):
+        seen, limit = len(terminal.getvalue()), monotonic() + 20
+        while len(terminal.getvalue()) == seen and monotonic() < limit:
+            sleep(1e-3)
+        return survey(*arguments)
+
+    monkeypatch.setattr(Recoverer, "_survey", wait_to_be_seen)
     assert main(["recover", str(series)]) == 0
-    assert "0/3" in terminal.getvalue()
+    assert re.search(r"33% .* step 2 of 3, reading", terminal.getvalue())
+    terminal.truncate(0)
+    assert main(["recover", str(series), "--time", "last"]) == 0
+    assert "reading" in terminal.getvalue()
 
 
 def test_the_input_is_never_replaced(heat, series, command, refusal):
@@ -160,7 +176,7 @@ def test_the_input_is_never_replaced(heat, series, command, refusal):
 )
 def test_bad_options_are_refused_before_the_work(heat, refusal, monkeypatch, flags, message):
     monkeypatch.chdir(heat.parent)
-    monkeypatch.setattr(Recoverer, "__call__", None)
+    monkeypatch.setattr(Recoverer, "_survey", None)
     assert message in refusal("recover", heat, *flags.split())
     assert list(heat.parent.iterdir()) == [heat]
 

@@ -12,16 +12,20 @@ from tests.meshes import (
     SLOPE,
     bend,
     close,
+    curved,
     exploded,
     high_order,
+    l_shape,
     lattice,
     polynomial,
     rate,
+    scrambled,
     smooth,
     with_field,
 )
 from tests.unstructured.test_gradient import flat_part
 from tpgrad.io.geometry import stored_geometry
+from tpgrad.mesh.hanging import may_hang
 
 
 def corner(centres):
@@ -33,7 +37,7 @@ def hanging_of(mesh):
 
 
 @pytest.mark.parametrize(("dim", "ratio"), [(2, 2), (2, 3), (2, 4), (3, 2), (3, 3)])
-def test_they_are_found_and_are_no_wall(dim, ratio):
+def test_they_are_found_and_are_no_wall(dim, ratio, with_kernels):
     mesh = refined(4, dim, ratio, corner)
     points, hanging = np.array(mesh.points)[:, :dim], hanging_of(mesh)
     coarse = np.isclose(4 * points, np.round(4 * points)).all(axis=1)
@@ -43,6 +47,13 @@ def test_they_are_found_and_are_no_wall(dim, ratio):
     close(hanging.interpolation @ np.where(hanging.nodes, 99, multilinear), multilinear)
     mesh.points[:, :dim] = bend(points)  # now they lie on the curve, off the coarse face
     assert np.array_equal(hanging_of(mesh).nodes, hanging.nodes)
+    assert np.array_equal(with_kernels(hanging_of, mesh).nodes, hanging.nodes)
+
+
+@pytest.mark.parametrize("shape", [(7, 7), (7, 7, 4)])
+def test_the_quick_look_clears_a_conforming_mesh(shape, with_kernels):
+    mesh = stored_geometry(scrambled(l_shape(curved(*shape)))[0]).geometry
+    assert not with_kernels(may_hang, mesh.points, mesh.groups, mesh.cells_at, mesh.on_open_faces)
 
 
 def test_a_crack_and_faces_that_do_not_nest_have_none():

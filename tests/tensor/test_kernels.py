@@ -1,5 +1,6 @@
 """The compiled kernels against their NumPy twins."""
 
+import itertools
 import tracemalloc
 
 import numpy as np
@@ -14,10 +15,15 @@ from tests.meshes import (
     curved,
     in_3d,
     lattice,
+    structured,
     uneven,
     with_inner_nodes,
 )
-from tpgrad import Grid
+from tpgrad import Grid, compiled
+from tpgrad.mesh.mesh import grid_mesh
+from tpgrad.tensor import norms, rectilinear
+from tpgrad.tensor.centres import beside_kinks
+from tpgrad.unstructured.integration import squared_errors
 
 X, Y, Z = uneven(9, 0), uneven(7, 1)[::-1], uneven(6, 2)
 GRIDS = {
@@ -95,3 +101,49 @@ def test_a_large_input_is_not_copied(order, method):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak - size < 0.1 * u.nbytes
+
+
+@pytest.mark.parametrize("shape", [(9, 7, 6), (3, 4, 2), (8, 3), (5, 1, 4)])
+@pytest.mark.parametrize("kinked", [False, True])
+def test_cell_values_on_a_curved_block(shape, kinked, with_kernels):
+    points = bend(in_3d(lattice(*(uneven(max(size, 2))[:size] for size in shape))))
+    points[..., -1 if shape[1] == 1 else 1] += kinked * 0.3 * np.abs(points[..., 0] - 0.5)
+    grid, mesh = Grid.curvilinear(points), structured(points)
+    np.testing.assert_array_equal(with_kernels(beside_kinks, grid), beside_kinks(grid))
+    mesh.cell_data["u"] = np.random.default_rng(0).normal(size=(mesh.n_cells, 2))
+    close(
+        with_kernels(tpgrad.recover, mesh)["u_gradient"], tpgrad.recover(mesh)["u_gradient"], 1e-8
+    )
+
+
+@pytest.mark.parametrize("shape", [(4, 3, 3), (4, 3)])
+def test_the_screen_misses_no_tangled_cell(shape, with_kernels):
+    for node, axis in itertools.product(np.ndindex(shape), range(len(shape))):
+        points = curved(*shape)
+        points[(*node, axis)] += 0.9 if node[axis] < shape[axis] - 1 else -0.9
+        found, expected = with_kernels(Grid.curvilinear, points), Grid.curvilinear(points)
+        assert found.faults.tangled.tolist() == expected.faults.tangled.tolist()
+
+
+@pytest.mark.parametrize("name", [name for name, g in GRIDS.items() if g.directions is not None])
+def test_the_estimate_on_a_straight_grid_equals_that_cell_by_cell(name, monkeypatch):
+    grid = GRIDS[name].window([range(n) for n in GRIDS[name].shape])
+    u = field(grid, 2) + 1j * field(grid, 2)[::-1]
+    u[1, 0] = np.nan
+    recovered, mesh = field(grid, 2, grid.dim) * (1 - 2j), grid_mesh(grid)[0]
+    expected = squared_errors(mesh, u.reshape(-1, 2), recovered.reshape(grid.size, 2, -1))
+    monkeypatch.setattr(norms, "SLAB_SIZE", 1)
+    monkeypatch.setattr(compiled, "MINIMUM_WORK", 1)
+    np.testing.assert_allclose(norms.squared_errors(grid, u, recovered), expected, 1e-10)
+
+
+@pytest.mark.parametrize("degree", [1, 2])
+@pytest.mark.parametrize(
+    "options", [{}, {"edge_order": 1}, {"method": "ppr"}, {"method": "spr"}, {"order": 8}], ids=str
+)
+def test_a_long_line_in_windows(degree, options, monkeypatch):
+    x = uneven(201)[::-1]
+    u = np.sin(5 * x)[None, :, None] * [1, 2]
+    expected = tpgrad.gradient(u, Grid([0], x, degree=degree), **options)
+    monkeypatch.setattr(rectilinear, "WINDOW", 22)
+    close(tpgrad.gradient(u, Grid([0], x, degree=degree), **options), expected)

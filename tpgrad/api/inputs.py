@@ -176,7 +176,7 @@ def note_mesh(view: View, scheme: Scheme, on_cells: bool = False) -> None:
             + ", and order falls to that of ppr"
             * scheme.widens(view.domain.degree)
         )
-    if view.domain.block:
+    if view.domain.block or view.domain.blocks:
         return
     elements = [element for element, _ in view.domain.mesh.groups]
     if not any(element.is_cube for element in elements):

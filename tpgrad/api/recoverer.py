@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,11 +15,11 @@ from tpgrad.errors import TpgradError
 from tpgrad.io import results
 from tpgrad.io.datasets import Dataset, leaves, shallow_copy
 from tpgrad.io.fields import Field, Fields
-from tpgrad.io.geometry import defining_arrays, stored_geometry
+from tpgrad.io.geometry import cut_geometry, defining_arrays, stored_geometry
 from tpgrad.io.regions import split_dataset
 from tpgrad.recovery import derived, sampled
 from tpgrad.recovery.estimate import ErrorEstimate
-from tpgrad.recovery.survey import Survey
+from tpgrad.recovery.survey import Stored, Survey
 from tpgrad.recovery.view import View
 
 
@@ -49,6 +49,8 @@ class Recoverer:
         self.outcomes: list[Outcome] = []
         # If regions split the last mesh, the point that each of the result's points copies.
         self.point_source: Array | None = None
+        # Called as each field begins, with its name and the fraction of the fields that is done.
+        self.on_field: Callable[[str, float], None] = lambda name, done: None
         self._last: tuple[list[Array], Survey] | None = None
 
     def plan(self, dataset: Dataset) -> list[Task]:
@@ -70,21 +72,24 @@ class Recoverer:
             raise TpgradError("gauss applies to cell fields, and none of the chosen fields is one")
         return tasks
 
-    def prepare(self, dataset: Dataset) -> Dataset:
-        """The shallow copy of `dataset` that will take the results: split, if there are regions."""
-        regions = self._regions(dataset)
-        if regions is None:
-            return shallow_copy(dataset)
-        result, self.point_source = split_dataset(dataset, regions)
-        return result
+    def __call__(self, dataset: Dataset, check: Callable[[Dataset], None] | None = None) -> Dataset:
+        """A shallow copy of `dataset` with the results added: split, if there are regions.
 
-    def __call__(self, dataset: Dataset) -> Dataset:
-        """A shallow copy of `dataset` with the results added."""
-        tasks, result = self.plan(dataset), self.prepare(dataset)
-        regions = self._regions(result)
-        survey, arrays = self._survey(result, regions), Fields(result)
+        `check` may refuse that copy before any work is done on it.
+        """
+        tasks, regions, split = self.plan(dataset), self._regions(dataset), None
+        if regions is None:
+            result = shallow_copy(dataset)
+        else:
+            result, split = split_dataset(dataset, regions)
+            self.point_source = split and split.source
+        if check:
+            check(result)
+        survey = self._survey(dataset, regions, lambda: cut_geometry(dataset, result, split))
+        arrays = Fields(result)
         self.outcomes = []
-        for task in tasks:
+        for index, task in enumerate(tasks):
+            self.on_field(task.field.name, index / len(tasks))
             for kind, values in self._results(task, arrays, survey):
                 on_cells = results.is_on_cells(kind, self.options.at)
                 arrays.add(task.field, kind, on_cells, values, self.options.overwrite)
@@ -106,11 +111,13 @@ class Recoverer:
         kinds += ["error"] * options.estimate + ["marked"] * (options.mark is not None)
         return Task(field, ["gradient", *kinds], components)
 
-    def _survey(self, dataset: Dataset, regions: Array | None) -> Survey:
+    def _survey(
+        self, dataset: Dataset, regions: Array | None, stored: Callable[[], Stored]
+    ) -> Survey:
         arrays = defining_arrays(dataset) + ([] if regions is None else [regions])
         last = self._last
         if not last or len(last[0]) != len(arrays) or not all(map(np.array_equal, last[0], arrays)):
-            last = arrays, Survey(stored_geometry(dataset), self.options.merge, regions)
+            last = arrays, Survey(stored(), self.options.merge, regions)
         self._last = last
         return last[1]
 

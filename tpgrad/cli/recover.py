@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import dataclasses
-import sys
 from argparse import Namespace
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from tpgrad.api.options import Options
 from tpgrad.api.recoverer import Recoverer
 from tpgrad.cli import report
+from tpgrad.cli.progress import Stage, progress
 from tpgrad.cli.report import say
 from tpgrad.errors import TpgradError
 from tpgrad.io import results, writers
@@ -31,21 +31,16 @@ def run(arguments: Namespace) -> None:
     if output:
         _check_place(output, series)
     steps = _steps(series, arguments.time, output)
-    # A list that is emptied, so that no name holds on to the first step while later ones are read.
-    first = [series.step(steps[0])]
-    found, shared = report.contents(first[0]), Fields(first[0]).on_both()
-    if len(steps) > 1 or (output and output.suffix.lower() == ".pvd"):
-        output = output or _beside(series, ".pvd")
-        writers.write_series(output, _recovered_steps(series, steps, first, recoverer))
-    else:
-        widths = [results.width(k, t.components) for t in recoverer.plan(first[0]) for k in t.kinds]
-        prepared = recoverer.prepare(first[0])
-        output = output or _beside(series, fitting_ending(prepared))
-        writers.check_output(output, prepared, widths)
-        writers.write_dataset(output, recoverer(prepared))
+    with progress() as stage:
+        job = _Job(series, steps, recoverer, stage)
+        if len(steps) > 1 or (output and output.suffix.lower() == ".pvd"):
+            output = output or _beside(series, ".pvd")
+            writers.write_series(output, job.each_step())
+        else:
+            output = job.write_one(output)
 
-    say("Read", f"{series.path}: {found}")
-    _describe(recoverer, shared)
+    say("Read", f"{series.path}: {job.found}")
+    _describe(recoverer, job.shared)
     if len(steps) == 1 and len(series) > 1:
         last = "the last step, " * (steps[0] == len(series) - 1)
         when = f"{last}index {steps[0]} of {len(series)} steps, at time {series.times[steps[0]]:g}"
@@ -73,17 +68,53 @@ def _check_place(output: Path, series: Series) -> None:
     report.refuse_input(output, [series.path, *series.other_files], earlier_parts(output.resolve()))
 
 
-def _recovered_steps(
-    series: Series, steps: list[int], first: list[Dataset], recoverer: Recoverer
-) -> Iterator[tuple[float, Dataset]]:
-    shown: Iterable[int] = steps
-    if sys.stderr.isatty():
-        from tqdm import tqdm
+class _Job:
+    """Reads and recovers steps one at a time, so that memory holds only one."""
 
-        shown = tqdm(steps, unit="step", leave=False)
-    for step in shown:
-        time = series.times[step] if series.times else 0.0
-        yield time, recoverer(first.pop() if first else series.step(step))
+    def __init__(
+        self, series: Series, steps: list[int], recoverer: Recoverer, stage: Stage
+    ) -> None:
+        self.series, self.steps, self.recoverer, self._stage = series, steps, recoverer, stage
+        self._position = 0
+        recoverer.on_field = lambda name, done: self._show(f"recovering {name}", 0.3 + 0.4 * done)
+        # What the first step holds, and the names that both its points and its cells have.
+        self.found, self.shared = "", set[str]()
+
+    def each_step(self) -> Iterator[tuple[float, Dataset]]:
+        """Each step's time and result."""
+        for position, step in enumerate(self.steps):
+            self._position = position
+            yield self.series.times[step] if self.series.times else 0.0, self._done(self._read())
+
+    def write_one(self, output: Path | None) -> Path:
+        """Write the only step, by default beside the input. A format must hold all of it."""
+        dataset = self._read()
+        tasks = self.recoverer.plan(dataset)
+        widths = [results.width(kind, task.components) for task in tasks for kind in task.kinds]
+
+        def place(copy: Dataset) -> Path:
+            return output or _beside(self.series, fitting_ending(copy))
+
+        result = self._done(dataset, lambda copy: writers.check_output(place(copy), copy, widths))
+        writers.write_dataset(place(result), result)
+        return place(result)
+
+    def _read(self) -> Dataset:
+        self._show("reading", 0)
+        dataset = self.series.step(self.steps[self._position])
+        if not self._position:
+            self.found, self.shared = report.contents(dataset), Fields(dataset).on_both()
+        return dataset
+
+    def _done(self, dataset: Dataset, check: Callable[[Dataset], None] | None = None) -> Dataset:
+        result = self.recoverer(dataset, check)
+        self._show("writing", 0.7)
+        return result
+
+    def _show(self, what: str, done: float) -> None:
+        count = len(self.steps)
+        step = f"step {self._position + 1} of {count}, " * (count > 1)
+        self._stage(step + what, (self._position + done) / count)
 
 
 def _describe(recoverer: Recoverer, shared: set[str]) -> None:

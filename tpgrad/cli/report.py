@@ -49,11 +49,15 @@ def contents(dataset: Any) -> str:
 
 def structure(view: View) -> str:
     """What kind of mesh recovery works on, and so which path it takes."""
-    domain, grid = view.domain, view.domain.grid
+    domain, grid = view.domain, view.domain.block
     if grid:
         kind = "curvilinear" if grid.directions is None else "rectilinear"
         sizes = " × ".join(str(size) for size in grid.shape[::-1] if size > 1)
-        text = f"one structured block, {kind}, {sizes} nodes"
+        text = f"one structured block, {kind}, {sizes} nodes" + ", closed into a ring" * (
+            grid is not domain.grid
+        )
+    elif domain.blocks:
+        text = f"{counted(len(domain.blocks), 'structured block')} with seams"
     else:
         text = "unstructured (not one block)"
         text += ", one cell thick" * bool(domain.layer)
@@ -76,7 +80,7 @@ def way(domain: Domain, scheme: Scheme, at_centres: bool) -> tuple[str, str]:
     if isinstance(recovery, ThinRecovery):
         recovery = recovery.within
     if not isinstance(recovery, MeshRecovery):
-        return str(scheme), "Kronecker path, axis by axis"
+        return str(scheme), "Kronecker path, axis by axis" + ", but at seams" * bool(domain.blocks)
     if scheme.method == "orthogonal":
         return str(scheme), "general path, by conjugate gradients"
     if recovery.averages:

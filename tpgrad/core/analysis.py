@@ -19,7 +19,7 @@ def shifted_points(x: ArrayLike) -> Array:
     At an end, x̃ is the midpoint of the end cell.
     """
     before, _, after = _neighbours(x)
-    return (before + after) / 2
+    return np.asarray((before + after) / 2)
 
 
 def mesh_condition(x: ArrayLike) -> float:
@@ -50,7 +50,7 @@ def cubic_error(x: ArrayLike, a: float, b: float) -> Array:
 def shifted_cubic_error(x: ArrayLike, a: float) -> Array:
     """The error g_i − u′(x̃_i) for u = ax³ + bx² + cx + d, which is a(x_{i+1} − x_{i−1})²/4."""
     before, _, after = _neighbours(x)
-    return a * (after - before) ** 2 / 4
+    return np.asarray(a * (after - before) ** 2 / 4)
 
 
 def _neighbours(x: ArrayLike) -> tuple[Array, Array, Array]:

@@ -21,4 +21,4 @@ def gauss(count: int) -> tuple[Array, Array]:
 def lobatto_nodes(degree: int) -> Array:
     """The `degree + 1` Gauss–Lobatto nodes: 0, the extrema of the Legendre polynomial, and 1."""
     extrema = legendre.Legendre.basis(degree).deriv().roots()
-    return (np.concatenate([[-1], extrema, [1]]) + 1) / 2
+    return np.asarray((np.concatenate([[-1], extrema, [1]]) + 1) / 2)

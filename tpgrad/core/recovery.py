@@ -61,7 +61,7 @@ def end_weights(x: Array, derivative: int = 1) -> Array:
     weights = 1 / offsets
     for j, other in itertools.permutations(range(len(offsets)), 2):
         weights[j] *= offsets[other] / (offsets[other] - offsets[j])
-    return np.moveaxis(weights, 0, -1)
+    return np.asarray(np.moveaxis(weights, 0, -1))
 
 
 def with_ends(stencil: Stencil, weights: Array) -> Stencil:

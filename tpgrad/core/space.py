@@ -81,7 +81,7 @@ class Space:
         if self.degree == 1:
             return np.array([[0.0, 1.0]])
         local = (self.coordinates(self.cells) - self.vertices[:-1, None]) / self.widths[:, None]
-        return local[:1] if np.ptp(local, axis=0).max() < 1e-14 else local
+        return np.asarray(local[:1] if np.ptp(local, axis=0).max() < 1e-14 else local)
 
     @cached_property
     def reference_nodes(self) -> Array:

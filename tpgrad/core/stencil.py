@@ -64,10 +64,10 @@ class Stencil:
         runs = []
         for offset, weights in enumerate(self.band, -reach):
             used = as_table(weights != 0).any(axis=1) if weights.ndim > 1 else weights != 0
-            first, end = int(used.argmax()), size - int(used[::-1].argmax())
+            first, end = (flags := used.tobytes()).find(1), flags.rfind(1) + 1
             for shift in (offset % size, offset % size - size) if self.periodic else (offset,):
                 start, stop = max(first, -shift), min(end, size - shift)
-                if shift and used[first] and start < stop:
+                if shift and first >= 0 and start < stop:
                     runs.append(Run(shift, start, stop, weights[start:stop]))
         return runs
 

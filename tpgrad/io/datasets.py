@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple, TypeAlias
 
@@ -11,7 +12,9 @@ from vtkmodules.vtkCommonCore import vtkPoints
 from vtkmodules.vtkCommonDataModel import vtkCellArray, vtkUnstructuredGrid
 
 from tpgrad.arrays import Array
+from tpgrad.compiled import in_slabs
 from tpgrad.errors import TpgradError
+from tpgrad.tensor.lattice import cell_nodes
 
 Dataset: TypeAlias = Any
 VtkArray: TypeAlias = Any
@@ -142,6 +145,8 @@ def as_points(points: Array) -> Any:
 
 def cells_of(leaf: Dataset) -> CellList:
     """The cells of any data set, blanked ones too."""
+    if is_structured(leaf) and leaf.GetNumberOfPoints() > 1:
+        return _structured_cells(leaf)
     if not leaf.IsA("vtkUnstructuredGrid"):
         from vtkmodules.vtkFiltersCore import vtkAppendFilter
 
@@ -160,6 +165,26 @@ def cells_of(leaf: Dataset) -> CellList:
         types = leaf.GetCellTypesArray()
     cells = leaf.GetCells()
     return CellList(*map(to_numpy, (types, cells.GetOffsetsArray(), cells.GetConnectivityArray())))
+
+
+def _structured_cells(leaf: Dataset) -> CellList:
+    """As VTK lists them: lines, quads or hexes, which in an image are pixels or voxels."""
+    shape = tuple(n for n in dimensions(leaf)[::-1] if n > 1)
+    steps, k = cell_nodes(np.zeros(1, int), shape, 1).ravel(), len(shape)
+    kind = (3, 8, 11)[k - 1]
+    if k > 1 and leaf.IsA("vtkStructuredGrid"):
+        kind, steps = kind + 1, steps[[0, 1, 3, 2, 4, 5, 7, 6][: 2**k]]
+    firsts = np.arange(math.prod(shape)).reshape(shape)[(slice(-1),) * k]
+    nodes = np.empty((*firsts.shape, len(steps)), np.int64)
+    layer = firsts[:1, ..., None] + steps
+
+    def fill(start: int, stop: int) -> None:
+        shifts = np.arange(start, stop) * math.prod(shape[1:])
+        np.add.outer(shifts, layer[0], out=nodes[start:stop])
+
+    in_slabs(fill, len(nodes), nodes.size // 4)
+    offsets = np.arange(0, nodes.size + 1, len(steps))
+    return CellList(np.full(firsts.size, kind, np.uint8), offsets, nodes.ravel())
 
 
 def unstructured(points: Array, cells: CellList) -> Dataset:

@@ -11,8 +11,10 @@ from tpgrad.arrays import Array, concatenated
 from tpgrad.errors import TpgradError
 from tpgrad.io import cell_types, datasets
 from tpgrad.io.datasets import CellList, Dataset
+from tpgrad.mesh import repeats
 from tpgrad.mesh.elements import Cells, Element, with_own_spacing
 from tpgrad.mesh.mesh import Mesh
+from tpgrad.mesh.regions import Split
 from tpgrad.mesh.tiling import Blocks
 from tpgrad.recovery.survey import Stored
 from tpgrad.tensor.grid import Grid, named_space
@@ -42,6 +44,18 @@ def stored_geometry(dataset: Dataset, dim: int = 3) -> Stored:
             raise TpgradError("the mesh has only line cells; tpgrad needs quads or hexes")
     masks = (mask if mask.any() else None for mask in (blanked, hidden))
     return Stored(geometry, blanked.shape, hidden.shape, has_ghosts, *masks)
+
+
+def cut_geometry(whole: Dataset, result: Dataset, split: Split | None) -> Stored:
+    """That of the `result` of a `split` of `whole`: still a block, if that was a plain one."""
+    leaves, (before,) = datasets.leaves(result), datasets.leaves(whole) if split else [None]
+    flagged = any(_ghost_flags(leaves, on_cells).any() for on_cells in (False, True))
+    blocks = split and datasets.is_structured(before) and not flagged and _blocks([before])
+    if not blocks or (found := repeats.on_blocks(blocks)) is None or len(found):
+        return stored_geometry(result)
+    count = leaves[0].GetNumberOfCells()
+    geometry = Blocks(blocks, lambda: mesh_of(leaves, np.zeros(count, bool)), split)
+    return Stored(geometry, (leaves[0].GetNumberOfPoints(),), (count,))
 
 
 def defining_arrays(dataset: Dataset) -> list[Array]:
@@ -130,9 +144,10 @@ def _grid(leaf: Dataset) -> Grid:
 
 
 def _blocks(leaves: list[Dataset]) -> list[Array]:
-    """The points of structured leaves, if they all are surfaces or all volumes."""
+    """The points of structured leaves, if all their cells are of one type, and no lines."""
     shapes = [[n for n in datasets.dimensions(leaf)[::-1] if n > 1] for leaf in leaves]
-    if {len(shape) for shape in shapes} not in ({2}, {3}):
+    curved = {leaf.IsA("vtkStructuredGrid") for leaf in leaves}
+    if len(curved) > 1 or {len(shape) for shape in shapes} not in ({2}, {3}):
         return []
     points = (as_coordinates(datasets.points_of(leaf)) for leaf in leaves)
     return [own.reshape(*shape, 3) for own, shape in zip(points, shapes, strict=True)]

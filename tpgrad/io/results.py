@@ -76,7 +76,7 @@ def as_vector_rows(derivatives: Array) -> Array:
     """The derivatives `(n, 2, 3, ...)` of a 2-vector get a third row of zeros; others stay."""
     if derivatives.shape[1] != 2:
         return derivatives
-    return np.concatenate([derivatives, 0 * derivatives[:, :1]], axis=1) + 0
+    return np.asarray(np.concatenate([derivatives, 0 * derivatives[:, :1]], axis=1) + 0)
 
 
 def _row_names(count: int) -> list[str]:

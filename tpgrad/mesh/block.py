@@ -100,7 +100,7 @@ class _Search:
             _require(layer.min() > 0 and layer.max() <= len(self.cells))
             _require(len(cell_layers) * layer.size < len(self.cells))
             node_layers.append(self._far_nodes(node_layers[-1], layer))
-            cell_layers.append(layer)
+            cell_layers.append(layer.astype(cells.dtype))
         return np.stack(node_layers), np.stack(cell_layers)
 
     def _cells_at(self, front: Array) -> Array:

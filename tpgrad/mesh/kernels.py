@@ -149,7 +149,7 @@ def find_neighbours(
         for face in range(len(faces)):
             # The cells at two of its vertices, from their rising lists; then the other vertices.
             one, two = cells[cell, faces[face, 0]], cells[cell, faces[face, -1]]
-            i, j, found = np.int64(starts[one]), np.int64(starts[two]), OPEN
+            i, j, found = np.int64(starts[one]), np.int64(starts[two]), np.int64(OPEN)
             while i < starts[one + 1] and j < starts[two + 1]:
                 a, b = np.int64(around[i]), np.int64(around[j])
                 i, j = i + (a <= b), j + (b <= a)
@@ -160,7 +160,7 @@ def find_neighbours(
                         has |= around[at] == a
                     shared &= has
                 if shared:
-                    found = a if found == OPEN else BRANCHED
+                    found = a if found == OPEN else np.int64(BRANCHED)
             out[first + cell, face] = found
 
 

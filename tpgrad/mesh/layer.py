@@ -54,12 +54,13 @@ def find_layer(mesh: Mesh) -> Layer | None:
     if (behind[pairs[:, 0]] != pairs[:, 1]).any() or (uses != 1).any():
         return None
 
-    ends, index = mesh.points[sides].astype(float), np.cumsum(behind >= 0) - 1
-    axes = _plane_axes(ends.mean(axis=1))
+    near, far = (mesh.points.take(side, axis=0).astype(float, copy=False) for side in sides.T)
+    points, index = (near + far) / 2, np.cumsum(behind >= 0) - 1
+    axes = _plane_axes(points)
     groups = [Cells(_FACE_ELEMENTS[pairs.shape[1]], index[pairs[..., 0]]) for _, pairs in slabs]
-    middle = Mesh(ends.mean(axis=1) @ axes.T, groups, np.concatenate([ids for ids, _ in slabs]))
-    thickness, on_axis = norm(ends[:, 1] - ends[:, 0]), np.zeros(len(sides), bool)
-    for _, nodes in groups:
+    middle = Mesh(points @ axes.T, groups, np.concatenate([ids for ids, _ in slabs]))
+    thickness, on_axis = norm(far - near), np.zeros(len(sides), bool)
+    for _, nodes in groups if thickness.min() <= COLLAPSE_RATIO * thickness.max() else ():
         local = thickness[nodes]
         on_axis[nodes[local <= COLLAPSE_RATIO * local.max(axis=1, keepdims=True)]] = True
     shifted = bool(on_axis.any()) and not all(element.is_cube for element, _ in mesh.groups)
@@ -77,10 +78,10 @@ def _front_and_back(mesh: Mesh) -> list[tuple[Array, Array]]:
     is_open, options = mesh.neighbours == OPEN, []
     for element, nodes, span in mesh.each_group():
         for sides, corners in _facing(element):
-            cells = np.flatnonzero(is_open[span][:, sides].all(axis=1))
-            pairs = nodes[cells][:, corners]
+            cells = np.flatnonzero(is_open[span, sides[0]] & is_open[span, sides[1]])
+            pairs = nodes.take(cells, axis=0).take(corners, axis=1)
             signs = np.bincount(corners.ravel(), np.resize([-1.0, 1.0], corners.size))
-            across = combine(signs, mesh.points, nodes[cells])
+            across = combine(signs, mesh.points, nodes.take(cells, axis=0))
             options.append((cells + span.start, pairs, unit(across)))
     owners, directions = (np.concatenate([option[i] for option in options]) for i in (0, 2))
     counts = np.bincount(owners, minlength=mesh.cell_count)
@@ -120,6 +121,11 @@ def _facing(element: Element) -> list[tuple[list[int], Array]]:
 
 def _turn_alike(slabs: list[Array], size: int) -> bool:
     """Swap front and back in place until neighbours agree. A Möbius strip cannot be so turned."""
+    roles = np.zeros((2, size), bool)
+    for pairs in slabs:
+        roles[0, pairs[..., 0]] = roles[1, pairs[..., 1]] = True
+    if not (roles[0] & roles[1]).any():  # as a mesher extrudes them
+        return True
     links, anchors = [], []
     for pairs in slabs:
         apart = pairs[..., 0] != pairs[..., 1]
@@ -136,7 +142,7 @@ def _turn_alike(slabs: list[Array], size: int) -> bool:
 
 def _plane_axes(points: Array) -> Array:
     """Orthonormal axes, as rows, of the plane of `points`; or of space, if they have none."""
-    offsets = points - points.mean(axis=0)
+    offsets = points - np.ones(len(points)) @ points / len(points)
     normal = np.linalg.eigh(offsets.T @ offsets)[1][:, 0]
     if np.abs(offsets @ normal).max() > FLAT * norm(offsets).max():
         return np.eye(3)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tpgrad.arrays import Array
+from tpgrad.compiled import take_rows
 from tpgrad.errors import TpgradError
 from tpgrad.mesh.elements import Cells
 from tpgrad.mesh.mesh import Mesh
@@ -49,4 +50,4 @@ def split_nodes(mesh: Mesh, users: Array) -> Split:
     ]
     source = np.concatenate([np.arange(mesh.size), copies // count])
     point_regions = np.concatenate([owners, copies % count])
-    return Split(Mesh(mesh.points[source], groups, mesh.cell_ids), source, point_regions)
+    return Split(Mesh(take_rows(mesh.points, source), groups, mesh.cell_ids), source, point_regions)

@@ -14,14 +14,19 @@ from tpgrad.arrays import Array
 from tpgrad.mesh.block import find_block
 from tpgrad.mesh.elements import Cells, tensor_element
 from tpgrad.mesh.mesh import Mesh
+from tpgrad.mesh.regions import Split
 
 
 @dataclass(frozen=True)
 class Blocks:
-    """Blocks of linear cells, numbered in turn, and the way to list them as one mesh."""
+    """Blocks of linear cells, numbered in turn, and the way to list them as one mesh.
+
+    If they have been `cut` between regions, that has the cells at the interfaces, on all points.
+    """
 
     points: list[Array]  # each `shape + (dim,)`, with equally many axes, all longer than 1
     listed: Callable[[], Mesh]
+    cut: Split | None = None
 
     @property
     def cell_dim(self) -> int:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple, TypeVar, cast
 
@@ -21,6 +21,7 @@ from tpgrad.recovery.thin import Recovery, ThinRecovery
 from tpgrad.tensor import rectilinear
 from tpgrad.tensor.curvilinear import CurvilinearRecovery
 from tpgrad.tensor.grid import Grid
+from tpgrad.tensor.lattice import cells_near
 from tpgrad.tensor.quality import Faults
 from tpgrad.unstructured.gradient import MeshRecovery
 from tpgrad.unstructured.transfer import Transfer
@@ -40,6 +41,8 @@ class Domain(ABC):
     grid: Grid | None = None
     # The structured block that has the cells: `grid`, or a ring cut open.
     block: Grid | None = None
+    # Or several such, with seams.
+    blocks: Sequence[Grid] = ()
     # Whether this was one block until its folds were split, so that it takes `order` for ppr.
     was_block = False
 
@@ -156,16 +159,7 @@ class GridDomain(Domain):
 
     def around(self, nodes: Array, rings: int) -> tuple[Mesh, Array]:
         """As for `Domain`."""
-        near = nodes.reshape(self.shape)
-        for axis in self.grid.long_axes:
-            lines, p = np.moveaxis(near, axis, 0), self.degree
-            cells = np.logical_or.reduce(
-                [lines[i:][::p][: self.cell_shape[axis]] for i in range(p + 1)]
-            )
-            for _ in range(min(rings, len(cells)) - 1):
-                cells[1:] |= cells[:-1].copy()
-                cells[:-1] |= cells[1:].copy()
-            near = np.moveaxis(cells, 0, axis)
+        near = cells_near(nodes.reshape(self.shape), rings, self.degree)
         return grid_mesh(self.grid, np.flatnonzero(near))
 
     def _prepare(self, scheme: Scheme) -> Recovery:

@@ -64,7 +64,7 @@ def mend_gradient(domain: Domain, scheme: Scheme, u: Array, out: Array) -> None:
 def singular_nodes(domain: Domain, scheme: Scheme, lost: Array) -> tuple[Recovery, Array]:
     """What `mend_gradient` applies at the nodes `lost` of clean data, and the nodes it works on."""
     part, nodes = _surroundings(domain, scheme, lost)
-    return _on_part(part, scheme, lost[nodes], whole=True), nodes
+    return on_part(part, scheme, lost[nodes], whole=True), nodes
 
 
 def mend_transfer(domain: Domain, method: str, count: int, values: Array, out: Array) -> None:
@@ -97,11 +97,12 @@ def _surroundings(domain: Domain, scheme: Scheme, lost: Array) -> tuple[Mesh, Ar
     return domain.around(lost, reach(Scheme("ppr"), domain.degree))
 
 
-def _on_part(part: Mesh, scheme: Scheme, wanted: Array, whole: bool) -> Recovery:
+def on_part(part: Mesh, scheme: Scheme, wanted: Array, whole: bool) -> Recovery:
+    """The gradient at the nodes `wanted` of a part of a domain; if `whole`, by fits alone."""
     # Wide stencils have no form on a mesh, so beside a hole the order falls to that of ppr.
     local = Scheme(scheme.method, scheme.edge_order)
     if scheme.method != "orthogonal" and (layer := find_layer(part)):
-        within = _on_part(layer.mesh, local, wanted[layer.sides].max(axis=1), whole)
+        within = on_part(layer.mesh, local, wanted[layer.sides].max(axis=1), whole)
         return ThinRecovery(part.points, layer, within, np.arange(layer.mesh.size))
     pinched = np.arange(part.size) if whole else quality.find_faults(part).pinched
     return MeshRecovery(part, local, pinched, wanted)
@@ -113,7 +114,7 @@ def _recover_beside_holes(
     whole, kept = part.with_cells(~part.touching(~known)).compacted()
     if whole.cell_count:
         redone = np.empty((len(kept), *result.shape[1:]), result.dtype)
-        _on_part(whole, scheme, lost[kept], whole=bool(known.all())).apply(values[kept], redone)
+        on_part(whole, scheme, lost[kept], whole=bool(known.all())).apply(values[kept], redone)
         result[kept[lost[kept]]] = redone[lost[kept]]
     stranded = np.setdiff1d(np.flatnonzero(lost), kept, assume_unique=True)
     if stranded.size:

@@ -56,9 +56,9 @@ def raw_of_cells(mesh: Mesh, u: Array) -> Raw:
         for array in (steps, rises)
     )
     gradients = np.swapaxes(np.linalg.pinv(spans, 1e-6, hermitian=True) @ loads, 1, 2)
-    for element, nodes, cells in mesh.each_group():
-        values = np.repeat(gradients[cells, None], element.size, axis=1)
-        yield np.arange(cells.start, cells.stop), nodes, values
+    for element, nodes, span in mesh.each_group():
+        values = np.repeat(gradients[span, None], element.size, axis=1)
+        yield np.arange(span.start, span.stop), nodes, values
 
 
 def limited_nodal(mesh: Mesh, values: Array, nodal: Array) -> Array:

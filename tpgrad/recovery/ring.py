@@ -19,6 +19,8 @@ from tpgrad.tensor.grid import Grid
 class RingDomain(Domain):
     """The linear, faultless `block`, whose last layer along each `closed` axis is its first."""
 
+    block: Grid
+
     def __init__(self, block: Grid, closed: list[int]) -> None:
         super().__init__()
         self.block, self.closed, self.cell_shape = block, closed, block.cell_shape

@@ -19,9 +19,9 @@ from tpgrad.errors import TpgradError, warn
 from tpgrad.mesh import merge, repeats
 from tpgrad.mesh.mesh import Mesh, grid_mesh
 from tpgrad.mesh.regions import region_numbers, split_regions
-from tpgrad.mesh.tiling import Blocks, closed_axes, tile
+from tpgrad.mesh.tiling import Blocks
+from tpgrad.recovery import seams
 from tpgrad.recovery.domain import Arranged, GridDomain, arrange, as_block
-from tpgrad.recovery.ring import RingDomain
 from tpgrad.recovery.view import Numbering, View
 from tpgrad.tensor.grid import Grid
 
@@ -58,7 +58,7 @@ class Survey:
         self.geometry = stored.geometry
         self._source: Array | None = None
         self._point_regions: Array | None = None
-        if regions is not None:
+        if regions is not None and not (isinstance(self.geometry, Blocks) and self.geometry.cut):
             if isinstance(self.geometry, Grid) and self.geometry.periodic:
                 raise TpgradError("regions are not supported on a periodic grid")
             numbers = region_numbers(regions.ravel()[self._mesh.cell_ids])
@@ -146,7 +146,8 @@ class Survey:
         if isinstance(grid := self.geometry, Grid):
             nodes = Numbering(stored.shape, grid.shape)
             return View(GridDomain(grid), nodes, Numbering(stored.cell_shape, grid.cell_shape))
-        return self._view_of(arrange(self._mesh))
+        cut = seams.cut(grid) if isinstance(grid, Blocks) and grid.cut else None
+        return self._view_of(cut or arrange(self._mesh))
 
     @cached_property
     def _repeats(self) -> Array:
@@ -163,7 +164,7 @@ class Survey:
     def _on_blocks(self) -> Array | None:
         """The repeats, if a look at the sides of blocks can tell them."""
         if isinstance(self.geometry, Blocks):
-            return repeats.on_blocks(self.geometry.points)
+            return repeats.NONE if self.geometry.cut else repeats.on_blocks(self.geometry.points)
         if isinstance(mesh := self.geometry, Mesh) and (
             self._source is not None or _is_apart(mesh)
         ):
@@ -215,27 +216,23 @@ class Survey:
         return self._view_of(arrange(mesh, blocks), found, cell_repeats)
 
     def _as_block(self) -> View | None:
-        """The view with all repeats joined, if that is one block or ring, so none just touch."""
+        """The view with all repeats joined, if blocks show at once that none of them just touch."""
         found, geometry = self._repeats, self.geometry
         if isinstance(geometry, Mesh):
             plain = not self.stored.has_ghosts and self._mesh.nodes_of()[found[:, 0]].all()
-            block = as_block(self._joined(found)) if plain else None
-            return block and self._view_of(block, found)
-        if self._on_blocks is None or (isinstance(geometry, Grid) and geometry.degree > 1):
+            arranged = as_block(self._joined(found)) if plain else None
+        elif self._on_blocks is None or (isinstance(geometry, Grid) and geometry.degree > 1):
             return None
-        size = math.prod(self.stored.shape)
-        blocks = geometry.points if isinstance(geometry, Blocks) else [geometry.points]
-        if not (tiling := tile(blocks, repeats.twins(size, found))):
-            return None
-        closed, (points, nodes, cells) = closed_axes(tiling.nodes), tiling
-        nodes = nodes[tuple(slice(-1 if axis in closed else None) for axis in range(nodes.ndim))]
-        if nodes.size + len(found) != size:
-            return None
-        grid = geometry if isinstance(geometry, Grid) else Grid.curvilinear(points)
-        if closed and (grid.faults.pinched.size or grid.faults.tangled.size):
-            return None
-        domain = RingDomain(grid, closed) if closed else GridDomain(grid)
-        return self._view_of(Arranged(domain, nodes, cells), found)
+        elif isinstance(geometry, Grid):
+            points = geometry.points.reshape(*(n for n in geometry.shape if n > 1), -1)
+            arranged = seams.as_one_block([geometry.points], found, geometry)
+            if not arranged and geometry.cell_dim > 1:
+                arranged = seams.joined(Blocks([points], lambda: self._mesh), found)
+        else:
+            arranged = seams.as_one_block(geometry.points, found, None) or seams.joined(
+                geometry, found
+            )
+        return arranged and self._view_of(arranged, found)
 
     def _joined(self, found: Array) -> Mesh:
         return self._mesh.renumbered(self._mesh.points, repeats.twins(self._mesh.size, found))

@@ -11,7 +11,7 @@ from tpgrad import compiled
 from tpgrad.arrays import Array, norm
 from tpgrad.core.space import Space
 from tpgrad.tensor.grid import Grid
-from tpgrad.tensor.smoothness import is_kinked
+from tpgrad.tensor.quality import is_kinked
 
 
 def centre_grid(grid: Grid) -> Grid:
@@ -38,7 +38,7 @@ def beside_kinks(grid: Grid) -> Array:
     found = binary_dilation(found)
     for axis in grid.long_axes:
         found = np.delete(found, 0, axis) | np.delete(found, -1, axis)
-    return found
+    return np.asarray(found)
 
 
 class ToNodes:

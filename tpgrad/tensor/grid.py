@@ -156,9 +156,7 @@ class Grid:
         `None` keeps an axis as it is.
         """
         spaces = [
-            space
-            if part is None
-            else Space(space.coordinates(np.arange(part.start, part.stop)), space.degree)
+            space if part is None else _part_of(space, part)
             for space, part in zip(self.spaces, ranges, strict=True)
         ]
         window = Grid.__new__(Grid)
@@ -183,6 +181,12 @@ def named_space(name: str, nodes: ArrayLike, degree: int = 1, period: float | No
         return Space(nodes, degree, period)
     except TpgradError as error:
         raise TpgradError(f"axis {name}: {error}") from None
+
+
+def _part_of(space: Space, nodes: range) -> Space:
+    if space.period is None:
+        return Space(space.nodes[nodes.start : nodes.stop], space.degree)
+    return Space(space.coordinates(np.array(nodes)), space.degree)
 
 
 def _checked_points(points: Array) -> Array:

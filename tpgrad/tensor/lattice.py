@@ -97,6 +97,21 @@ def cell_nodes(cells: Array, shape: tuple[int, ...], degree: int) -> Array:
     return np.asarray(np.add.outer(firsts, sum(steps)))
 
 
+def cells_near(nodes: Array, rings: int, degree: int = 1) -> Array:
+    """The mask of a grid's cells within `rings` of the mask `nodes`."""
+    for axis in (axis for axis, size in enumerate(nodes.shape) if size > 1):
+        lines = np.moveaxis(nodes, axis, 0)
+        count = (len(lines) - 1) // degree
+        cells = functools.reduce(
+            np.logical_or, (lines[i::degree][:count] for i in range(degree + 1))
+        )
+        for _ in range(min(rings, count) - 1):
+            cells[1:] |= cells[:-1].copy(order="K")
+            cells[:-1] |= cells[1:].copy(order="K")
+        nodes = np.moveaxis(cells, 0, axis)
+    return nodes
+
+
 def inspect_cells(points: Array, degree: int) -> quality.Faults:
     """The grid's faults, by flat indices. Raises if a point is not finite."""
     if _is_clean(points):

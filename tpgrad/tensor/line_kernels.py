@@ -89,8 +89,9 @@ def blend(out: Array, values: Array, shares: Array, row: int, stop: int) -> None
             shares.reshape(shares.size)[row * after :],
         )
         result = out.reshape(out.size)[width * row * after :]
-        for n in range(rows * after):
-            for at in range(n * triples, (n + 1) * triples):
+        for triple in range(triples):
+            for n in range(rows * after):
+                at = n * triples + triple
                 here = vector(first, at, 3)
                 store(plus(here, share[n], minus(vector(second, at, 3), here)), result, at, 3)
         row += rows

@@ -33,7 +33,9 @@ def squared_errors(grid: Grid, u: Array, recovered: Array) -> tuple[Array, Array
             field -= np.nan_to_num(field[(0,) * len(spaces)], posinf=0, neginf=0)
             for d, column in enumerate(frame.T):
                 gap = _sampled(own, recovered[nodes][..., d], None)
-                if parts := [_sampled(own, field * column[a], a) for a in np.flatnonzero(column)]:
+                if parts := [
+                    _sampled(own, field * column[a], a) for a in np.flatnonzero(column).tolist()
+                ]:
                     raw = sum(parts[1:], parts[0])
                     gap -= raw
                     squares[1, first:last] += _in_cells(raw, p + 1)
@@ -55,10 +57,9 @@ def _sampled(tables: list[list[Sparse]], values: Array, differentiated: int | No
 
 def _in_cells(samples: Array, count: int) -> Array:
     """The sums of the squares over each cell's `count` points an axis, and over components."""
-    total = (samples * samples.conj()).real if np.iscomplexobj(samples) else samples * samples
-    for axis in range(total.ndim - 1):
-        lines = np.moveaxis(total, axis, 0)
-        total = np.moveaxis(
-            sum((lines[i::count] for i in range(1, count)), lines[::count]), 0, axis
-        )
+    first = samples.reshape(len(samples) // count, count, *samples.shape[1:])
+    total = np.einsum("mq...,mq...->m...", first, first.conj()).real
+    for axis in range(1, total.ndim - 1):
+        parts = [total[(slice(None),) * axis + (slice(i, None, count),)] for i in range(count)]
+        total = sum(parts[1:], parts[0])
     return np.asarray(total.sum(axis=-1))

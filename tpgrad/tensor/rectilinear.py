@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import functools
 import itertools
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -69,7 +70,9 @@ class RectilinearRecovery:
         before = (slice(None),) * axis
         values = u[(*before, slice(first, last + 1))]
         result = np.empty((*values.shape, grid.dim), out.dtype)
-        finite = RectilinearRecovery(window, self.scheme).apply(values, result)
+        inner = self.scheme.edge_order and start and stop < grid.cell_shape[axis]
+        scheme = replace(self.scheme, edge_order=1) if inner else self.scheme  # its ends go unused
+        finite = RectilinearRecovery(window, scheme).apply(values, result)
         own = start * p, stop * p + (stop == grid.cell_shape[axis])
         out[(*before, slice(*own))] = result[(*before, slice(own[0] - first, own[1] - first))]
         return finite

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tpgrad.arrays import Array, dot, norm
+from tpgrad.arrays import norm
 from tpgrad.tensor.grid import Grid
 
 # The condition is about a family of grids, so for one grid these limits are a rule of thumb. A
@@ -15,8 +15,6 @@ LARGEST_CONSTANT = 10.0
 LARGEST_JUMP = 0.25
 # Small cells hardly count in those, so their roughness is measured against their own size.
 LARGEST_ROUGHNESS = 0.3
-# A kink of fewer radians costs the three-point rule less than its own error does.
-SMALLEST_KINK = 0.01
 
 
 class Smoothness(NamedTuple):
@@ -51,12 +49,3 @@ def smoothness(grid: Grid) -> Smoothness:
         local = (norm(np.diff(edges, 2, axis=0)) / np.where(largest > 0, largest, 1)).max(initial=0)
         worst = np.maximum(worst, [jump * widths.sum(axis=0).max() / widths.max(), jump, local])
     return Smoothness(*worst.tolist())
-
-
-def is_kinked(bends: Array, expected: Array) -> Array:
-    """Whether a line's changes of unit tangent `(..., dim)` differ from those its neighbours show.
-
-    On a circle the two differ by at most the square of the turn.
-    """
-    kinked: Array = ~(norm(bends - expected) <= SMALLEST_KINK + 1.1 * dot(bends, bends))
-    return kinked

@@ -6,7 +6,7 @@ import numpy as np
 
 from tpgrad.arrays import Array
 from tpgrad.compiled import kernel
-from tpgrad.tensor.smoothness import SMALLEST_KINK
+from tpgrad.tensor.quality import SMALLEST_KINK
 
 Vector = tuple[float, float, float]
 Matrix = tuple[Vector, Vector, Vector]
@@ -151,6 +151,6 @@ def _agree(first: Vector, second: Vector, ratio: float) -> bool:
 
 @kernel
 def is_kinked(bend: Vector, expected: Vector) -> bool:
-    """The twin of `smoothness.is_kinked`."""
+    """The twin of `quality.is_kinked`."""
     gap = minus(bend, expected)
     return not dot(gap, gap) <= (SMALLEST_KINK + 1.1 * dot(bend, bend)) ** 2

@@ -95,7 +95,7 @@ class CellAverage:
             return np.eye(mesh.dim) / np.where(weight > least, weight, np.inf)[:, None, None]
         # On a shell the chain rule follows, with the same average of the coordinates as tangents.
         lifts = reciprocal(np.swapaxes(self._sums(mesh.points), 1, 2))
-        return np.nan_to_num(lifts) * (weight > least)[:, None, None]
+        return np.asarray(np.nan_to_num(lifts) * (weight > least)[:, None, None])
 
     @cached_property
     def _frames(self) -> Array | None:

@@ -35,7 +35,7 @@ class CentreRecovery:
         inner = mesh.neighbours >= 0
         edges = by_rows(
             np.ones(np.count_nonzero(inner), bool),
-            inner.sum(axis=1),
+            functools.reduce(np.add, inner.T.view(np.uint8)),
             mesh.neighbours[inner],
             mesh.cell_count,
         )
@@ -149,11 +149,11 @@ class CentreRecovery:
         """
         mesh, follows = self.mesh, np.zeros(self.mesh.cell_count, bool)
         thin = np.zeros(mesh.cell_count, bool)
-        for element, nodes, cells in mesh.each_group():
+        for element, nodes, span in mesh.each_group():
             if element.is_cube:
                 tangents = combine(element.slopes(element.centre[None])[0], mesh.points, nodes)
                 sizes = (as_table(rows) for rows in (tangents, reciprocal(tangents)))
-                thin[cells] = math.prod(norm(rows) for rows in sizes) > 2 * THIN
+                thin[span] = math.prod(norm(rows) for rows in sizes) > 2 * THIN
         for element, _, cells, offsets in self._batches(thin, mesh.dim):
             strays = self._along_lines(element, cells, mesh.centres) - offsets
             vectors = np.swapaxes(mesh.reciprocals(cells), 1, 2) / element.degree
@@ -165,7 +165,7 @@ class CentreRecovery:
 
 def _ranks_and_walls(mesh: Mesh, inner: Array) -> tuple[Array, Array]:
     """For each cell: along how many of its axes it has a neighbour, and whether it has a wall."""
-    sides = np.packbits(inner, axis=1, bitorder="little")[:, 0]
+    sides = functools.reduce(np.bitwise_or, (c.view(np.uint8) << i for i, c in enumerate(inner.T)))
     ranks, outer = np.zeros(mesh.cell_count, np.int8), np.zeros(mesh.cell_count, bool)
     for element, _, cells in mesh.each_group():
         subsets = np.arange(1 << len(element.faces))[:, None] >> np.arange(len(element.faces)) & 1

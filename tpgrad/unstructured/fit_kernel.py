@@ -82,7 +82,7 @@ class Work(NamedTuple):
         lanes = [np.zeros((*shape, BUNDLE + 8)) for shape in shapes]
         each = np.zeros((13, BUNDLE + 8)), np.zeros((BUNDLE, c))
         marks, members = np.zeros(samples, np.int32), np.zeros(ROOM, np.uint64)
-        return cls(marks, members, lanes[0], *each, *lanes[1:], np.zeros((n, 4)))
+        return cls._make([marks, members, lanes[0], *each, *lanes[1:], np.zeros((n, 4))])
 
 
 @kernel

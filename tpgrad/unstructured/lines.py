@@ -17,7 +17,7 @@ import numpy as np
 from tpgrad import compiled
 from tpgrad.arrays import Array, Sparse, batches, by_rows, dot, norm, sparse, sum_by_row, unit
 from tpgrad.core.recovery import end_weights
-from tpgrad.tensor.smoothness import is_kinked
+from tpgrad.tensor.quality import is_kinked
 from tpgrad.unstructured.trust import DOUBTFUL, FLAT, LEAST_COSINE, MARGIN, NARROW, UNSAFE
 
 
@@ -30,6 +30,7 @@ class Lines:
 
     def __init__(self, points: Array, edges: Sparse, ranks: Array) -> None:
         self.points, self.edges, self.ranks = points.astype(float, copy=False), edges, ranks
+        self._kept: tuple[Array, Sparse] | None = None
         self._is_compiled = points.shape[1] > 1 and compiled.worthwhile(
             100 * edges.nnz, "unstructured.lines_kernel"
         )
@@ -64,7 +65,9 @@ class Lines:
 
     def matrix(self, wanted: Array) -> Sparse:
         """The matrix `(n · dim, n)` of `apply`, whose other rows are empty."""
-        return self._edges.matrix(wanted)
+        if self._kept is None or not np.array_equal(self._kept[0], wanted):
+            self._kept = wanted, self._edges.matrix(wanted)
+        return self._kept[1]
 
     def _qualities(self, wanted: Array) -> tuple[Array, Array, Array]:
         """At the sites `wanted`: if a line is kinked or short, if one is short, and the span."""
