@@ -282,6 +282,7 @@ def processes():
 def whole_process(work, mesh, folder):
     mesh.save(source := folder / "in.vtu")
     settings = os.environ | {"NUMBA_CACHE_DIR": str(folder)}  # empty at first
+    settings.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its byte code
 
     def run(*arguments):
         command = [sys.executable, *arguments, folder / "out.vtu"]
@@ -291,6 +292,7 @@ def whole_process(work, mesh, folder):
         result = pyvista.read(folder / "out.vtu")
         check(result[next(n for n in result.array_names if "gradient" in n)], mesh.points, 0.5)
 
+    run("-m", "tpgrad", "recover", source, "-o")  # a second job compiles the kernels it needs
     rows = compare(
         work,
         lambda: run("-m", "tpgrad", "recover", source, "-o"),

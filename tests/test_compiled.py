@@ -94,5 +94,5 @@ def test_a_first_medium_job_does_not_wait_for_the_compiler(tmp_path):
         "import sys; print('numba' in sys.modules)",
     )
     assert in_new_process(once + loaded, NUMBA_CACHE_DIR=str(tmp_path)) == "False\n"
-    in_new_process(LARGE_JOB, NUMBA_CACHE_DIR=str(tmp_path))
+    assert in_new_process(once + loaded, NUMBA_CACHE_DIR=str(tmp_path)) == "True\n"
     assert in_new_process(once + CACHE_HITS, NUMBA_CACHE_DIR=str(tmp_path)) == "1\n"

@@ -64,7 +64,8 @@ def worthwhile(work: int, kernels: str) -> bool:
     """Whether this much work should go through the module `kernels`, such as "mesh.kernels".
 
     NumPy serves until it has cost as much as loading or compiling them does, so that no job waits
-    longer for that than it has worked. Whoever comes back with a second job is worth the wait.
+    longer for that than it has worked. Whoever comes back with a second job, in this process
+    or another, is worth the wait.
     """
     if work < min(SMALLEST_WORK, MINIMUM_WORK):
         return False
@@ -73,7 +74,9 @@ def worthwhile(work: int, kernels: str) -> bool:
         return True
     if _work_done[kernels] < MINIMUM_WORK and not ("numba" in sys.modules and _is_on_disk(kernels)):
         return False
-    again = _first_job.setdefault(kernels, _job) != _job
+    if kernels not in _first_job:
+        _first_job[kernels] = -1 if _was_wanted_before(kernels) else _job
+    again = _first_job[kernels] != _job
     return (again or _work_done[kernels] >= COMPILING_WORK or _is_on_disk(kernels)) and _has_numba()
 
 
@@ -81,6 +84,17 @@ def start_job() -> None:
     """Tell `worthwhile` that work on another mesh or grid begins."""
     global _job
     _job += 1
+
+
+def _was_wanted_before(kernels: str) -> bool:
+    """Whether an earlier process had work for these kernels. This one leaves a mark in turn."""
+    folder = os.environ.get("NUMBA_CACHE_DIR") or Path(__file__).with_name("__pycache__")
+    try:
+        Path(folder).mkdir(exist_ok=True)
+        Path(folder, f"tpgrad.{kernels}.wanted").touch(exist_ok=False)
+    except OSError as error:
+        return isinstance(error, FileExistsError)
+    return False
 
 
 @functools.cache

@@ -1,5 +1,6 @@
 """Blocks that are joined, closed or cut, against the single block and the list of cells."""
 
+import gc
 import itertools
 
 import numpy as np
@@ -11,6 +12,7 @@ from tests.meshes import (
     bend,
     close,
     curved,
+    l_shape,
     lattice,
     smooth,
     smooth_gradient,
@@ -19,6 +21,7 @@ from tests.meshes import (
 )
 from tpgrad.io import datasets
 from tpgrad.io.geometry import stored_geometry
+from tpgrad.mesh.mesh import Mesh
 from tpgrad.recovery.ring import RingDomain
 from tpgrad.recovery.seams import Patchwork
 from tpgrad.recovery.survey import Survey
@@ -81,8 +84,9 @@ def test_blocks_that_tile_one_give_what_it_gives(shape, options):
 
 @pytest.mark.parametrize("name", ["u", "c"])
 @pytest.mark.parametrize("options", [{}, {"order": 4}, {"method": "ppr"}], ids=str)
-def test_a_ring_does_not_show_where_its_seam_is(name, options):
-    points = bend(ring(5, np.linspace(0, 1, 6)))
+@pytest.mark.parametrize("across", [[], [[0, 0.1]], [np.linspace(0, 1, 6)]], ids=range(3))
+def test_a_ring_does_not_show_where_its_seam_is(name, options, across):
+    points = bend(ring(5, *across))
     moved = np.roll(points[:, :-1], 7, axis=1)
     meshes = points, np.concatenate([moved, moved[:, :1]], axis=1)
     first, second = (with_cell_field(with_field(structured(own))) for own in meshes)
@@ -198,3 +202,26 @@ def test_a_structured_grid_has_the_cells_that_vtk_lists(shape):
         expected = datasets.cells_of(mesh.cast_to_unstructured_grid())
         for own, theirs in zip(datasets.cells_of(mesh), expected, strict=True):
             np.testing.assert_array_equal(own, theirs)
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: ell(6, 3),
+        lambda: structured(ring(3)),
+        lambda: structured(curved(5, 5)),
+        lambda: l_shape(curved(6, 6, 2)),
+    ],
+)
+def test_the_analysis_is_freed_without_the_garbage_collector(make):
+    mesh = make()
+    for block in mesh if isinstance(mesh, pyvista.MultiBlock) else [mesh]:
+        with_cell_field(with_field(block))
+    gc.collect()
+    gc.disable()
+    try:
+        before = sum(type(kept) in (Mesh, tpgrad.Grid) for kept in gc.get_objects())
+        tpgrad.recover(mesh, estimate=True)
+        assert sum(type(kept) in (Mesh, tpgrad.Grid) for kept in gc.get_objects()) == before
+    finally:
+        gc.enable()

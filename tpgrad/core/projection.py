@@ -42,6 +42,15 @@ def solve(mass: Sparse, loads: Array) -> Array:
     return solution.reshape(loads.shape)
 
 
+def banded_factor(mass: Sparse) -> Array:
+    """The Cholesky factor L of a mass matrix that is not periodic, with L[i + k, i] at `[k, i]`."""
+    from scipy.linalg import cholesky_banded
+
+    diagonals = mass.tocsr().indptr[1]  # the first row holds just the first cell
+    lower = np.array([np.pad(mass.diagonal(-k), (0, k)) for k in range(diagonals)])
+    return np.asarray(cholesky_banded(lower, lower=True))
+
+
 def _load(space: Space, test: Test, f: Callable[[Array], Array]) -> Array:
     """The vector ∫ f ψ_i, exact where f has degree up to p + 9 on each cell."""
     points = space.in_cells(gauss(space.degree + 5)[0])

@@ -143,6 +143,15 @@ def as_points(points: Array) -> Any:
     return result
 
 
+def bare(leaf: Dataset) -> Dataset:
+    """A data set with the points and cells of `leaf`, and no arrays."""
+    result = leaf.NewInstance()
+    result.CopyStructure(leaf)
+    for data in result.GetPointData(), result.GetCellData():
+        data.RemoveArray(GHOST_FLAGS)
+    return result
+
+
 def cells_of(leaf: Dataset) -> CellList:
     """The cells of any data set, blanked ones too."""
     if is_structured(leaf) and leaf.GetNumberOfPoints() > 1:
@@ -150,11 +159,8 @@ def cells_of(leaf: Dataset) -> CellList:
     if not leaf.IsA("vtkUnstructuredGrid"):
         from vtkmodules.vtkFiltersCore import vtkAppendFilter
 
-        bare, append = leaf.NewInstance(), vtkAppendFilter()
-        bare.CopyStructure(leaf)
-        for data in bare.GetPointData(), bare.GetCellData():
-            data.RemoveArray(GHOST_FLAGS)
-        append.AddInputData(bare)
+        append = vtkAppendFilter()
+        append.AddInputData(bare(leaf))
         append.Update()
         leaf = append.GetOutput()
     if not leaf.GetNumberOfCells():

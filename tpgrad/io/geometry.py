@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -37,7 +37,7 @@ def stored_geometry(dataset: Dataset, dim: int = 3) -> Stored:
     if structured and len(leaves) == 1 and not hidden.any():
         geometry = _grid(leaves[0])
     elif structured and not (hidden.any() or has_ghosts) and (blocks := _blocks(leaves)):
-        geometry = Blocks(blocks, lambda: mesh_of(leaves, hidden))
+        geometry = Blocks(blocks, _lister(leaves))
     else:
         geometry = mesh_of(leaves, hidden, dim)
         if not structured and geometry.cell_dim < 2:
@@ -53,9 +53,8 @@ def cut_geometry(whole: Dataset, result: Dataset, split: Split | None) -> Stored
     blocks = split and datasets.is_structured(before) and not flagged and _blocks([before])
     if not blocks or (found := repeats.on_blocks(blocks)) is None or len(found):
         return stored_geometry(result)
-    count = leaves[0].GetNumberOfCells()
-    geometry = Blocks(blocks, lambda: mesh_of(leaves, np.zeros(count, bool)), split)
-    return Stored(geometry, (leaves[0].GetNumberOfPoints(),), (count,))
+    shapes = (leaves[0].GetNumberOfPoints(),), (leaves[0].GetNumberOfCells(),)
+    return Stored(Blocks(blocks, _lister(leaves), split), *shapes)
 
 
 def defining_arrays(dataset: Dataset) -> list[Array]:
@@ -151,6 +150,12 @@ def _blocks(leaves: list[Dataset]) -> list[Array]:
         return []
     points = (as_coordinates(datasets.points_of(leaf)) for leaf in leaves)
     return [own.reshape(*shape, 3) for own, shape in zip(points, shapes, strict=True)]
+
+
+def _lister(leaves: list[Dataset]) -> Callable[[], Mesh]:
+    """What lists the cells later. It keeps no fields alive, and none of the caller's objects."""
+    kept, count = list(map(datasets.bare, leaves)), sum(leaf.GetNumberOfCells() for leaf in leaves)
+    return lambda: mesh_of(kept, np.zeros(count, bool))
 
 
 def _ghost_flags(leaves: list[Dataset], on_cells: bool) -> Array:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 
@@ -14,7 +15,7 @@ from tpgrad.mesh.faces import neighbours
 from tpgrad.mesh.hanging import Hanging, find_hanging, may_hang
 from tpgrad.tensor.grid import Grid
 from tpgrad.tensor.jacobian import reciprocal
-from tpgrad.tensor.lattice import cell_nodes
+from tpgrad.tensor.lattice import cell_nodes, interior
 
 
 class Mesh:
@@ -22,6 +23,9 @@ class Mesh:
 
     `cell_ids` gives each cell's number in the caller's own data.
     """
+
+    # The block that this lists whole, node for node, if there is one.
+    grid: Grid | None = None
 
     def __init__(self, points: Array, groups: Sequence[Cells], cell_ids: Array) -> None:
         self.points, self.cell_ids = points, cell_ids
@@ -100,13 +104,17 @@ class Mesh:
                 return varying
         return np.arange(self.dim)
 
-    @cached_property
+    @property
     def flattened(self) -> Mesh:
         """The mesh in `varying_columns` alone, so that a flat mesh need not count as a shell."""
-        if len(self.varying_columns) == self.dim:
-            return self
+        return self if len(self.varying_columns) == self.dim else self._flat
+
+    @cached_property
+    def _flat(self) -> Mesh:
         flat = Mesh(self.points.take(self.varying_columns, axis=1), self.groups, self.cell_ids)
-        kept = {"hanging", "on_open_faces", "incidence", "cells_at", "neighbours"} & set(vars(self))
+        kept = {"grid", "hanging", "on_open_faces", "incidence", "cells_at", "neighbours"} & set(
+            vars(self)
+        )
         vars(flat).update({name: vars(self)[name] for name in kept})
         return flat
 
@@ -215,6 +223,10 @@ def grid_mesh(grid: Grid, cells: Array | None = None) -> tuple[Mesh, Array]:
         grid.points.reshape(grid.size, -1) if whole else grid.points_at(nodes), [group], cells
     )
     mesh.hanging = None
+    if len(cells) == math.prod(grid.cell_shape):
+        outer = np.ones(grid.shape, bool)
+        outer[interior(grid.shape)] = False
+        mesh.grid, mesh.on_open_faces = grid, outer.ravel()
     return mesh, nodes
 
 

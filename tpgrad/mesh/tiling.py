@@ -48,7 +48,10 @@ def tile(blocks: list[Array], twins: Array) -> Tiling | None:
     Each is taken for one large cell. If those form a block, it tells where each goes and how.
     """
     k, shapes = blocks[0].ndim - 1, [block.shape[:-1] for block in blocks]
-    nodes, cells = _numbered(shapes), _numbered([tuple(n - 1 for n in shape) for shape in shapes])
+    nodes, cells = (
+        _numbered(shapes),
+        _numbered([tuple(max(1, n - 1) for n in shape) for shape in shapes]),
+    )
     if len(blocks) == 1:
         return Tiling(blocks[0], twins.reshape(shapes[0]), cells[0])
     corners = twins[[own[np.ix_(*[[0, -1]] * k)] for own in nodes]]

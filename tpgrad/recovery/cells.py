@@ -48,12 +48,12 @@ def at_centres(domain: Domain, scheme: Scheme) -> Centres:
     def make() -> Centres:
         grid, fit_first = domain.grid, fits_first(domain, scheme)
         if grid and (grid.directions is not None or (grid.degree == 1 and not fit_first)):
-            return _OnBlock(domain, grid, scheme)
+            return _OnBlock(domain.weak, grid, scheme)
         if isinstance(domain, RingDomain) and not fit_first:
-            return _OnRing(domain, scheme)
+            return _OnRing(domain.weak, scheme)
         if domain.layer:
-            return _InLayer(domain, scheme)
-        return _OnMesh(domain, fit_first)
+            return _InLayer(domain.weak, scheme)
+        return _OnMesh(domain.weak, fit_first)
 
     domain.check(scheme)
     return domain.kept(("centres", scheme), make)
@@ -108,7 +108,8 @@ class _OnBlock:
         nodes = np.zeros(self.grid.size, bool)
         nodes[cell_nodes(np.flatnonzero(rough), self.grid.shape, 1)] = True
         part, kept = self.domain.around(nodes, REACH)
-        general = at_centres(MeshDomain(part), Scheme("biorthogonal"))
+        self._part = MeshDomain(part)
+        general = at_centres(self._part, Scheme("biorthogonal"))
         return general, part.cell_ids, rough[part.cell_ids], kept, nodes[kept]
 
 

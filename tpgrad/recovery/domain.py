@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import weakref
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from functools import cached_property
@@ -27,6 +28,7 @@ from tpgrad.unstructured.gradient import MeshRecovery
 from tpgrad.unstructured.transfer import Transfer
 
 Kept = TypeVar("Kept")
+Own = TypeVar("Own", bound="Domain")
 
 
 class Domain(ABC):
@@ -48,6 +50,11 @@ class Domain(ABC):
 
     def __init__(self) -> None:
         self._kept: dict[object, Any] = {}
+
+    @property
+    def weak(self: Own) -> Own:
+        """A reference for what the domain keeps, as a circle of them would hold on to memory."""
+        return cast(Own, weakref.proxy(self))
 
     def kept(self, key: object, make: Callable[[], Kept]) -> Kept:
         """What `make` gives, made only once for each `key`."""

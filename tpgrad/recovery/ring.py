@@ -72,7 +72,7 @@ class RingDomain(Domain):
 
     def _prepare(self, scheme: Scheme) -> Recovery:
         if scheme.widens(1) or scheme.method == "biorthogonal":
-            return _RingRecovery(self, scheme)
+            return _RingRecovery(self.weak, scheme)
         return self._general(scheme)
 
 

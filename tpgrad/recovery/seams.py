@@ -154,7 +154,7 @@ class Patchwork(Domain):
 
     def _prepare(self, scheme: Scheme) -> Recovery:
         if scheme.method == "biorthogonal":
-            return _PatchworkRecovery(self, scheme)
+            return _PatchworkRecovery(self.weak, scheme)
         return self._general(scheme)
 
 

@@ -227,7 +227,7 @@ class Survey:
             points = geometry.points.reshape(*(n for n in geometry.shape if n > 1), -1)
             arranged = seams.as_one_block([geometry.points], found, geometry)
             if not arranged and geometry.cell_dim > 1:
-                arranged = seams.joined(Blocks([points], lambda: self._mesh), found)
+                arranged = seams.joined(Blocks([points], lambda: grid_mesh(geometry)[0]), found)
         else:
             arranged = seams.as_one_block(geometry.points, found, None) or seams.joined(
                 geometry, found

@@ -94,7 +94,8 @@ def cell_nodes(cells: Array, shape: tuple[int, ...], degree: int) -> Array:
     index = np.unravel_index(cells, [max(1, (size - 1) // degree) for size in shape])
     firsts = degree * sum(i * stride for i, stride in zip(index, strides, strict=True))
     steps = np.ix_(*(np.arange(degree + 1) * stride for stride in strides[np.array(shape) > 1]))
-    return np.asarray(np.add.outer(firsts, sum(steps)))
+    local = np.asarray(sum(steps))
+    return np.add.outer(firsts, local.ravel()).reshape(np.shape(firsts) + local.shape)
 
 
 def cells_near(nodes: Array, rings: int, degree: int = 1) -> Array:

@@ -14,6 +14,7 @@ import numpy as np
 
 from tpgrad import compiled
 from tpgrad.arrays import Array, Sparse
+from tpgrad.core.projection import banded_factor
 from tpgrad.core.stencil import Stencil
 from tpgrad.tensor.grid import Grid
 
@@ -165,13 +166,9 @@ def _fill(target: Array, kernel: SlabKernel) -> bool:
 
 def _solve(mass: Sparse, result: Array, axis: int, component: int) -> None:
     """Solve with `mass` in place, along one kernel axis, in one component of the gradient."""
-    from scipy.linalg import cholesky_banded
-
     from tpgrad.tensor import kernels
 
-    size, diagonals = mass.shape[0], mass.indptr[1]  # the first row holds just the first cell
-    lower = np.array([np.pad(mass.diagonal(-k), (0, k)) for k in range(diagonals)])
-    factor = np.ascontiguousarray(cholesky_banded(lower, lower=True), result.dtype)
+    size, factor = mass.shape[0], np.ascontiguousarray(banded_factor(mass), result.dtype)
     lines = result.reshape(math.prod(result.shape[:axis]), size, -1, result.shape[-1])
 
     # Lines that lie side by side in memory go in wide bundles. Others would crowd the cache.

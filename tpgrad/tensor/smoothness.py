@@ -15,6 +15,8 @@ LARGEST_CONSTANT = 10.0
 LARGEST_JUMP = 0.25
 # Small cells hardly count in those, so their roughness is measured against their own size.
 LARGEST_ROUGHNESS = 0.3
+# Of a large curved grid, this many lines along each axis are measured, evenly spread.
+LINES = 1024
 
 
 class Smoothness(NamedTuple):
@@ -40,7 +42,10 @@ def smoothness(grid: Grid) -> Smoothness:
     for axis in (axis for axis in grid.long_axes if grid.cell_shape[axis] > 1):
         if grid.directions is None:
             vertices = grid.points[(slice(None, None, grid.degree),) * len(grid.shape)]
-            edges = np.diff(np.moveaxis(vertices, axis, 0).astype(float), axis=0)
+            lines = np.moveaxis(vertices, axis, 0)
+            count = round(LINES ** (1 / max(1, grid.cell_dim - 1)))
+            picks = (np.linspace(0, n - 1, min(n, count)).astype(int) for n in lines.shape[1:-1])
+            edges = np.diff(lines[(slice(None), *np.ix_(*picks))].astype(float), axis=0)
         else:
             edges = grid.spaces[axis].widths[:, None]
         widths = norm(edges)

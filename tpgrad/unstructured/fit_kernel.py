@@ -157,6 +157,7 @@ def _place(
     On a shell the third is the normal.
     """
     (points, levels, values), dim, local = samples, terms.dim, work.samples
+    lane = np.uint64(lane)  # type: ignore[assignment]
     normal = (0.0, 0.0, 1.0) if terms.k == 2 else ZERO
     if terms.k < dim:
         second, total, count = (ZERO, ZERO, ZERO), ZERO, 0.0
@@ -170,7 +171,8 @@ def _place(
         offset = minus(vector(points, members[m], dim), here)
         local[m, 0, lane], local[m, 1, lane], local[m, 2, lane] = offset
         local[m, 3, lane] = 1
-        offset = plus(offset, -dot(offset, normal), normal)
+        if terms.k < dim:
+            offset = plus(offset, -dot(offset, normal), normal)
         squared = dot(offset, offset)
         farthest = max(farthest, squared)
         if 0 < squared < nearest:

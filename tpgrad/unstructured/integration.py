@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import functools
 import inspect
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from tpgrad import compiled
 from tpgrad.arrays import Array, Sparse, add_rows, as_table, batches, sparse
+from tpgrad.core.projection import banded_factor
 from tpgrad.errors import TpgradError
 from tpgrad.mesh.elements import Element, combine
 from tpgrad.mesh.mesh import Mesh
@@ -99,12 +100,16 @@ def _local_masses(batch: Batch) -> Array:
 
 
 class MassMatrix:
-    """The matrix ∫ φ_i φ_j, scaled to a unit diagonal, which bounds its condition on any mesh."""
+    """The matrix ∫ φ_i φ_j, scaled to a unit diagonal, which bounds its condition on any mesh.
 
-    def __init__(self, mesh: Mesh) -> None:
+    It is summed from `batches`, if a pass of `quadrature` is being made anyway.
+    """
+
+    def __init__(self, mesh: Mesh, batches: Iterable[Batch] | None = None) -> None:
         from scipy.sparse import csr_array
 
-        entries = [(batch.nodes, _local_masses(batch)) for batch in quadrature(mesh)]
+        self._grid = mesh.grid
+        entries = [(batch.nodes, _local_masses(batch)) for batch in batches or quadrature(mesh)]
         diagonal = np.zeros(mesh.size)
         for nodes, local in entries:
             add_rows(diagonal, nodes, np.diagonal(local, axis1=1, axis2=2))
@@ -150,9 +155,27 @@ class MassMatrix:
         return nodal.reshape(loads.shape)
 
     def _solve(self, column: Array) -> None:
-        from scipy.sparse.linalg import cg
+        from scipy.sparse.linalg import LinearOperator, cg
 
         relative = "rtol" if "rtol" in inspect.signature(cg).parameters else "tol"  # SciPy < 1.12
-        column[:], failed = cg(self.scaled, column, atol=0, maxiter=20_000, **{relative: 1e-15})
+        inverse = LinearOperator(self.scaled.shape, self._as_straight, dtype=float)
+        options = {relative: 1e-15, "M": inverse if self._grid else None}
+        column[:], failed = cg(self.scaled, column, atol=0, maxiter=20_000, **options)
         if failed:
             raise TpgradError("the L2 projection does not converge here; use another method")
+
+    def _as_straight(self, residual: Array) -> Array:
+        """Solve as if the block were straight, which differs little once the diagonal is 1."""
+        from scipy.linalg import cho_solve_banded
+
+        for factor in self._factors[::-1]:  # each solve brings its axis from last to first
+            lines = residual.reshape(-1, factor.shape[1]).T
+            residual = cho_solve_banded((factor, True), lines, check_finite=False).ravel()
+        return residual
+
+    @functools.cached_property
+    def _factors(self) -> list[Array]:
+        assert self._grid
+        masses = [self._grid.spaces[axis].mass_matrix() for axis in self._grid.long_axes]
+        scales = [mass.diagonal() ** -0.5 for mass in masses]
+        return [banded_factor(m * s * s[:, None]) for m, s in zip(masses, scales, strict=True)]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from tpgrad.arrays import Array, Sparse, pattern, sparse
+from tpgrad.arrays import Array, Sparse, by_rows, sparse
 from tpgrad.mesh.mesh import Mesh
 
 
@@ -63,8 +63,12 @@ def _with_lenders(
     rows = np.repeat(np.arange(len(borrowers)), np.diff(shared.indptr))
     most = np.maximum.reduceat(counts, shared.indptr[:-1]) if len(borrowers) else counts
     lends = (counts > 0) & (counts == most[rows])
-    rows = np.concatenate([np.arange(len(sites)), borrowers[rows[lends]]])
-    return pattern(rows, np.append(sites, shared.indices[lends]), (len(sites), len(outer)))
+    rows = borrowers[rows[lends]]
+    columns, lengths = (
+        np.insert(sites, rows, shared.indices[lends]),
+        np.bincount(rows, None, len(sites)),
+    )
+    return by_rows(np.ones(len(columns), bool), lengths + 1, columns, len(outer))
 
 
 def padded_rows(matrix: Sparse) -> tuple[Array, Array]:

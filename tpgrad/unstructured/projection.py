@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections import deque
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -9,7 +11,7 @@ import numpy as np
 from tpgrad.arrays import Array, Sparse, add_rows, as_table, empty_sparse, sparse
 from tpgrad.errors import TpgradError
 from tpgrad.mesh.mesh import Mesh
-from tpgrad.unstructured.integration import MassMatrix, quadrature
+from tpgrad.unstructured.integration import Batch, MassMatrix, quadrature
 
 # The matrix of P_h is dense, and is formed for no more nodes than this.
 DENSE_LIMIT = 5000
@@ -29,10 +31,18 @@ class Projection:
             return
         values = values[:, whole]
         loads = np.zeros((*values.shape, self.mesh.dim))
-        for batch in quadrature(self.mesh):
-            raw = batch.gradients(values)
-            weighted = raw.reshape(*batch.weights.shape, -1) * batch.weights[..., None]
-            add_rows(loads, batch.nodes, batch.shapes.T @ weighted)
+
+        def loaded() -> Iterator[Batch]:
+            for batch in quadrature(self.mesh):
+                raw = batch.gradients(values)
+                weighted = raw.reshape(*batch.weights.shape, -1) * batch.weights[..., None]
+                add_rows(loads, batch.nodes, batch.shapes.T @ weighted)
+                yield batch
+
+        if "_mass" in vars(self):
+            deque(loaded(), 0)
+        else:
+            self._mass = MassMatrix(self.mesh, loaded())
         out[:, whole] = self._mass.solve(loads)
 
     def apply_adjoint(self, g: Array) -> Array:

@@ -5,10 +5,10 @@ from __future__ import annotations
 import functools
 import itertools
 from collections.abc import Iterator
+from html import escape
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
-from xml.sax.saxutils import escape
 
 import numpy as np
 from vtkmodules import vtkIOXML
@@ -195,7 +195,7 @@ def _with_safe_names(dataset: Dataset) -> Dataset:
     for data in result.GetPointData(), result.GetCellData(), result.GetFieldData():
         for array in list(datasets.each_array(data)):
             name = array.GetName()
-            if (safe := escape(name, {'"': "&quot;"})) != name and not _escapes_names():
+            if (safe := escape(name)) != name and not _escapes_names():
                 copy = array.NewInstance()
                 copy.DeepCopy(array)
                 copy.SetName(safe)
