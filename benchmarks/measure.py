@@ -18,11 +18,15 @@ THREADS = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else 
 vtkSMPTools.SetBackend("STDThread")
 
 
-def medians(jobs, repeats=5):
-    """Median seconds of each job. They take turns, so that a slow spell hits them all alike."""
+def medians(jobs, repeats=3):
+    """Median seconds of each job, over two turns of `repeats` runs.
+
+    With turns, a slow spell hits all jobs alike. Within a turn a job finds its memory at hand,
+    which a virtual machine may have handed back during a long run of its rival.
+    """
     times = {name: [] for name in jobs}
-    for _ in range(repeats):
-        for name, job in jobs.items():
+    for name, job in [*jobs.items()] * 2:
+        for _ in range(repeats):
             gc.collect()
             start = time.perf_counter()
             result = job()

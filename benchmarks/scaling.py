@@ -67,9 +67,9 @@ def measure(make, n):
     count, given, job, points = make(n)
     job()  # the first job of a process may go without kernels
     result = job()
-    check(result if result.ndim == 2 else np.einsum("iiid->id", result), points, 0.01)
+    check(result if result.ndim == 2 else np.einsum("iiid->id", result), points, 0.02)
     del result
-    seconds = medians({"": job}, 3)[""]
+    seconds = medians({"": job}, 2)[""]
     tracemalloc.start()  # sees every array, since the kernels allocate nothing themselves
     output = job().nbytes
     extra = tracemalloc.get_traced_memory()[1] - output

@@ -48,12 +48,12 @@ pyvista.read(sys.argv[1]).compute_derivative("u").save(sys.argv[2])
 """
 
 
-def compare(work, ours, rivals, verify, repeats=5):
+def compare(work, ours, rivals, verify):
     """Rows of (work, our time, rival, its time). `verify` gets every result but the copy's."""
     for name, job in {"tpgrad": ours, **rivals}.items():
         if name != "memory copy":
             verify(job())
-    times = medians({"tpgrad": ours, **rivals}, repeats)
+    times = medians({"tpgrad": ours, **rivals})
     return [(work, times["tpgrad"], rival, times[rival]) for rival in rivals]
 
 
@@ -96,10 +96,10 @@ def rectilinear():
         "numpy.gradient": lambda: np.gradient(u, *axes, edge_order=2),
         "VTK": lambda: vtk_gradient(mesh),
     }
-    yield from compare("rectilinear 256³", ours(), rivals, verify, 7)
+    yield from compare("rectilinear 256³", ours(), rivals, verify)
     for method in "ppr", "orthogonal":
         work = f"rectilinear 256³, {method}"
-        yield from compare(work, ours(method=method), {"the default": ours()}, verify, 7)
+        yield from compare(work, ours(method=method), {"the default": ours()}, verify)
 
 
 def high_order():
@@ -142,7 +142,6 @@ def small_and_long():
         lambda: tpgrad.gradient(u, tpgrad.Grid(x)),
         {"numpy.gradient": lambda: np.gradient(u, x, edge_order=2)},
         lambda result: np.testing.assert_allclose(result.ravel(), 2 * np.cos(2 * x), atol=1e-6),
-        7,
     )
     axes, points, small = box(32, 2)
     grid = tpgrad.Grid(*axes)
@@ -151,7 +150,6 @@ def small_and_long():
         lambda: [tpgrad.gradient(small, grid) for _ in range(1000)],
         {"numpy.gradient": lambda: [np.gradient(small, *axes, edge_order=2) for _ in range(1000)]},
         lambda results: check(stacked(results[-1]), points, 0.05),
-        7,
     )
 
 
@@ -172,7 +170,7 @@ def on_mesh(work, mesh, tolerance=0.1, **options):
         return tpgrad.recover(mesh, "u", **options)
 
     ours()  # the first job of a process may go without kernels
-    return compare(work, ours, {"VTK": lambda: vtk_gradient(mesh)}, verify, 7)
+    return compare(work, ours, {"VTK": lambda: vtk_gradient(mesh)}, verify)
 
 
 def curved():
