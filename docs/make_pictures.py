@@ -78,6 +78,8 @@ def screenshot():
 
 def main():
     tpgrad.plot(ROOT / "data" / "arch_curved.vts", compare=True, output=IMAGES / "compare.png")
+    membrane, steel = ROOT / "data" / "calculix" / "membrane.frd", {"young": 210e3, "poisson": 0.3}
+    tpgrad.plot(membrane, compare=True, plane="stress", output=IMAGES / "von_mises.png", **steel)
     for example in EXAMPLES:
         subprocess.run([sys.executable, ROOT / "examples" / f"{example}.py", IMAGES], check=True)
     screenshot()

@@ -164,7 +164,7 @@ def high_order(points, kind, degree):
     )
     cells = np.insert(cells.reshape(-1, len(local)), 0, len(local), axis=1)
     return pyvista.UnstructuredGrid(
-        cells.ravel(), [kind] * len(cells), in_3d(points.reshape(-1, dim)[used])
+        cells.ravel(), [kind] * len(cells), in_3d(points.reshape(-1, points.shape[-1])[used])
     )
 
 

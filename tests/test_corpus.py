@@ -167,3 +167,21 @@ def test_a_crushed_mesh_has_holes_and_a_note(corpus, tmp_path, command):
     printed = command("recover", corpus / "vtkhdf_crushed_can.hdf", "-o", tmp_path / "can.vtu")
     assert "and 2 more are tangled" in printed
     assert np.isfinite(tpgrad.read(tmp_path / "can.vtu")["DISPL_gradient"]).all()
+
+
+def test_code_asters_stress_lies_in_its_own_cells_and_places(corpus):
+    mesh = tpgrad.read(corpus / "aster_cantilever_gauss.rmed")
+    at_gauss, at_nodes = (
+        mesh[f"result__SIEF_{kind}"].reshape(-1, 8, 6) for kind in ("ELGA", "ELNO")
+    )
+    strain = tpgrad.recover(mesh, "result__DEPL", at="cells")["result__DEPL_gradient"][:, 0]
+    assert np.corrcoef(at_gauss[..., 0].mean(axis=1), strain)[0, 1] > 0.998
+    line = np.array([[1 + 3**0.5, 1 - 3**0.5], [1 - 3**0.5, 1 + 3**0.5]]) / 2
+    extrapolated = (np.kron(np.kron(line, line), line) @ at_gauss)[:, [0, 1, 3, 2, 4, 5, 7, 6]]
+    close(extrapolated, at_nodes, 1e-12 * np.abs(at_nodes).max())
+    xx, yy, zz, xy, xz, yz = at_gauss.mean(axis=1).T
+    tensors = np.array([[xx, xy, xz], [xy, yy, yz], [xz, yz, zz]]).T
+    result = tpgrad.recover(mesh, "result__SIEF_ELGA", gauss=2, derive="principal", at="cells")
+    close(result["result__SIEF_ELGA_principal"], np.linalg.eigvalsh(tensors)[:, ::-1], 1e-3)
+    with pytest.raises(tpgrad.TpgradError, match="at the cells' nodes"):
+        tpgrad.recover(mesh, "result__SIEF_ELNO", gauss=2)

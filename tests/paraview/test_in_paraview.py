@@ -12,7 +12,17 @@ import tpgrad
 from tests.api.test_recover import KINDS
 from tests.io.solver_files import write_pvd
 from tests.io.test_writers import NAMES
-from tests.meshes import SLOPE, TURN, cell_list, close, curved, high_order, lattice, with_field
+from tests.meshes import (
+    SLOPE,
+    TURN,
+    cell_list,
+    close,
+    curved,
+    high_order,
+    lattice,
+    structured,
+    with_field,
+)
 from tpgrad.io.writers import vtk_files
 from tpgrad.paraview import DEBIAN_FIX
 
@@ -136,6 +146,31 @@ results["arrays"] = [domain.GetString(i) for i in range(domain.GetNumberOfString
     assert set(results["arrays"]) == {"U", "c", "material"}
     assert not {"numba", "meshio", "pyvista"} & set(results["modules"])
     assert [path.name for path in (tmp_path / "plugin" / "tpgrad_library").iterdir()] == ["tpgrad"]
+
+
+def test_the_filter_gives_stress(in_paraview, tmp_path):
+    mesh = with_fields(KINDS["structured"]())
+    flat = with_fields(structured(curved(6, 5)))
+    for own in mesh, flat:
+        own.cell_data["E"] = 1.0 + own["material"]
+        own.point_data.update({name: own["U"][:, i] for i, name in enumerate("ab")})
+    mesh.save(tmp_path / "solid.vts")
+    flat.save(tmp_path / "flat.vts")
+    results, log = in_paraview("""
+stress = dict(Field=["POINTS", "U"], Stress=1, VonMises=1, Principal=1, GreenStrain=1)
+for name, file, own in [
+    ("solid", "solid.vts", dict(Young="E")),
+    ("plane", "flat.vts", dict(Young="2e3", Plane="stress", Components="a,b")),
+    ("axis", "flat.vts", dict(Young="2e3", Axis="y")),
+]:
+    source = OpenDataFile(file)
+    results[name] = contents(GradientRecovery(Input=source, Poisson="0.3", **stress, **own))
+""")
+    assert not log
+    options = {"derive": ["stress", "von_mises", "principal", "green_strain"], "poisson": 0.3}
+    check(results["solid"], tpgrad.recover(mesh, "U", young="E", **options))
+    check(results["plane"], tpgrad.recover(flat, "a,b", young=2e3, plane="stress", **options))
+    check(results["axis"], tpgrad.recover(flat, "U", young=2e3, axis="y", **options))
 
 
 def test_series_keep_their_times_and_the_filter_follows_them(in_paraview, tmp_path, command):

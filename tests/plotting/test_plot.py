@@ -28,6 +28,23 @@ pytestmark = pytest.mark.usefixtures("renderer")
 GRID = lattice(*[np.linspace(0, 1, 41)] * 2)
 
 
+def test_stress_is_shown_raw_and_recovered(tmp_path, command):
+    mesh = with_field(structured(lattice(range(1, 6), range(3))), lambda p: p**2 * [1, 0, 0], "U")
+    material = {"young": 2, "poisson": 0, "axis": "y"}
+    shown = panels.choose(mesh, None, "stress_zz", True, False, material)
+    assert [panel.title for panel in shown.panels] == ["Raw cell stress", "Recovered stress"]
+    radii = mesh.cell_centers().points[:, 0]
+    close(shown.mesh["Raw cell stress"], 2 * (radii**2 + 0.25) / radii)
+    close(shown.mesh["Recovered stress"], 2 * mesh.points[:, 0])
+    shown = panels.choose(mesh, None, None, False, False, material)
+    close(shown.mesh["Recovered stress"], 2 * 3**0.5 * mesh.points[:, 0])
+    stored = tpgrad.recover(mesh, derive="principal", **material)
+    close(content(stored, "principal_1").mesh["Recovered stress"], 4 * mesh.points[:, 0])
+    mesh.save(tmp_path / "a.vts")
+    flags = "--young 2 --poisson 0.3 --plane strain --component von_mises --error -o"
+    assert "Wrote" in command("plot", tmp_path / "a.vts", *flags.split(), tmp_path / "a.png")
+
+
 def content(mesh, component=None, compare=False):
     return panels.choose(mesh, None, component, compare, False, {})
 

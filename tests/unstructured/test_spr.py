@@ -1,13 +1,10 @@
-import shutil
-
 import dask.array
 import numpy as np
 import pytest
 from poisson import manufactured
 
 import tpgrad
-from tests.calculix import LE10_STRESS, le10_stress, solve_le10
-from tests.conftest import require
+from tests.calculix import le10
 from tests.meshes import bend, close, lattice, polynomial, rate, uneven, with_inner_nodes
 from tpgrad import Grid
 from tpgrad.core import gauss, lobatto_nodes
@@ -52,12 +49,10 @@ def test_it_gains_an_order_and_estimates_the_error(degree, sizes):
     assert estimate.total == pytest.approx(finest.error, rel=0.05)
 
 
-@pytest.mark.parametrize("element", ["C3D20", "C3D20R"])
-@pytest.mark.parametrize("across", [2, 4, 8])
-def test_nafems_le10(tmp_path, element, across):
-    require(shutil.which("ccx"), "CalculiX")
-    mesh = solve_le10(tmp_path, element, across)
-    gradient = tpgrad.recover(mesh, "U", method="auto")["U_gradient"]
-    assert le10_stress(mesh, gradient) == pytest.approx(LE10_STRESS, rel=0.02)
+def test_twenty_node_hexes_take_it_by_default_and_say_so():
+    mesh = le10("C3D20", 2).mesh
+    mesh["U"] = np.sin(mesh.points / 1000)
+    gradient = tpgrad.recover(mesh, "U", method="spr")["U_gradient"]
+    close(tpgrad.recover(mesh, "U", method="auto")["U_gradient"], gradient)
     with pytest.warns(tpgrad.TpgradWarning, match=r"patch fit \(spr\)"):
         close(tpgrad.recover(mesh, "U")["U_gradient"], gradient)

@@ -12,9 +12,11 @@ from tpgrad.api import inputs
 from tpgrad.api.options import Options
 from tpgrad.api.signatures import (
     AnyMesh,
+    Axis,
     Names,
     PathLike,
     Place,
+    Plane,
     PyVistaMesh,
     RecoverOptions,
     SameMesh,
@@ -84,6 +86,10 @@ def recover(
     source: Place | None = None,
     at: Place = "points",
     limit: bool = False,
+    young: str | ArrayLike | None = None,
+    poisson: str | ArrayLike | None = None,
+    plane: Plane | None = None,
+    axis: Axis | None = None,
     time: int | str | None = None,
 ) -> Any:
     """A new mesh of the same type, with the point array `<field>_gradient` added.
@@ -94,12 +100,13 @@ def recover(
         It is not changed. Like the result of a VTK filter, a PyVista result shares its arrays.
     field : name or list of names, optional
         Point or cell fields. By default every floating-point field, or else every numeric one,
-        apart from ids, ghost flags and earlier results.
+        apart from ids, ghost flags and earlier results. "U,V,W" joins three arrays as one field.
     method, edge_order, order, merge
         As for `gradient`.
     derive : name or list of names, optional
-        "hessian" for any field; "divergence", "curl", "strain" and "q_criterion" for vectors; and
-        "nodal" for the nodal values of a cell field.
+        "hessian" for any field; "divergence", "curl", "strain", "q_criterion" and "green_strain"
+        for vectors; "stress", "von_mises" and "principal" for a displacement; "von_mises",
+        "principal" and "divergence" for tensors; and "nodal" for a cell field's nodal values.
     estimate : bool
         Add the error indicators `<field>_error` to the cells, by ppr unless a method is given.
     coefficient : name of a cell field or array, optional
@@ -122,6 +129,14 @@ def recover(
     limit : bool
         For shocks. No component of the gradient gets a sign that the cells around have not, or
         more than twice their slope, and nodal values stay within the range of their cells.
+    young, poisson : number, name of a cell field or array, optional
+        An isotropic material, for stress and for the energy norm of the estimate. Where they jump,
+        the materials are kept apart like `regions`. With no method named, stress takes "auto".
+    plane : {"stress", "strain"}, optional
+        The state of a 2D mesh. A shell needs none, and gets its membrane stress.
+    axis : {"x", "y", "z"}, optional
+        A 2D mesh is axisymmetric about this axis. The direction out of its plane is then the hoop
+        direction, and the estimate is weighted by the radius.
     time : optional
         The step to `read`, if `mesh` is a path.
     """
@@ -134,6 +149,7 @@ def recover(
     options = Options(
         field, method, edge_order, order, derive, estimate, inputs.joined_blocks(coefficient, mesh),
         mark, inputs.joined_blocks(regions, mesh), gauss, merge, overwrite, source, at, limit,
+        inputs.joined_blocks(young, mesh), inputs.joined_blocks(poisson, mesh), plane, axis,
     )  # fmt: skip
     recoverer = Recoverer(options)
     result: Any = recoverer(inputs.dataset(mesh))

@@ -19,6 +19,7 @@ from tpgrad.core.scheme import Method, Scheme
 from tpgrad.errors import TpgradError, unknown
 from tpgrad.recovery import advice, derived, fields, sampled
 from tpgrad.recovery.estimate import ErrorEstimate
+from tpgrad.recovery.quantities import OF_GRADIENTS
 from tpgrad.tensor.grid import Grid
 
 if TYPE_CHECKING:
@@ -154,7 +155,7 @@ def derive(gradient: xarray.DataArray, name: str) -> xarray.DataArray: ...
 @overload
 def derive(gradient: ArrayLike, name: str) -> Array: ...
 def derive(gradient: Any, name: str) -> Any:
-    """The "divergence", "curl", "strain" or "q_criterion" of a vector field, from its gradient.
+    """The "divergence", "curl", "strain", "q_criterion" or "green_strain" of a vector's gradient.
 
     `gradient` is `(..., c, dim)`, with c and dim each 2 or 3. Two components are x and y. A
     `DataArray` from `tpgrad.gradient` is read by its labels, and gives a labelled result.
@@ -164,8 +165,8 @@ def derive(gradient: Any, name: str) -> Any:
     >>> derive([[0.0, -1.0], [1.0, 0.0]], "curl")
     array([0., 0., 2.])
     """
-    if name not in derived.OF_VECTORS:
-        raise unknown("derived quantity", name, derived.OF_VECTORS)
+    if name not in OF_GRADIENTS:
+        raise unknown("derived quantity", name, OF_GRADIENTS)
     if inputs.is_instance(gradient, "xarray", "DataArray") and "direction" in gradient.coords:
         return labelled.derive(gradient, name)
     values = inputs.numbers(gradient, "the gradient")
@@ -175,7 +176,7 @@ def derive(gradient: Any, name: str) -> Any:
         )
     if values.shape[-2:] == (2, 3) and np.nan_to_num(values[..., 2]).any():
         raise TpgradError("the vector has 2 components and varies along z; give it all 3")
-    return derived.OF_VECTORS[name](derived.padded(values, max(values.shape[-2:])))
+    return OF_GRADIENTS[name](derived.padded(values, max(values.shape[-2:])))
 
 
 def to_nodes(

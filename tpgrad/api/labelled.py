@@ -11,7 +11,7 @@ import numpy as np
 from tpgrad.api.inputs import is_instance, numbers, working_dtype
 from tpgrad.arrays import Array
 from tpgrad.errors import TpgradError, unknown, warn
-from tpgrad.recovery import derived
+from tpgrad.recovery.quantities import OF_GRADIENTS
 from tpgrad.tensor.grid import Grid
 
 DIRECTIONS = ("direction", "second_direction")
@@ -84,9 +84,9 @@ def derive(gradient: Any, name: str) -> Any:
         full[..., np.array(rows)[:, None], columns] = numbers(values)
         if len(rows) < len(columns) and np.nan_to_num(full[..., 2]).any():
             raise TpgradError("the vector has 2 components and varies along z; give it all 3")
-        return derived.OF_VECTORS[name](full)
+        return OF_GRADIENTS[name](full)
 
-    shape = derived.OF_VECTORS[name](np.zeros((size, size))).shape
+    shape = OF_GRADIENTS[name](np.zeros((size, size))).shape
     added = dict(zip(DIRECTIONS, shape, strict=False))
     result = xarray.apply_ufunc(
         compute,

@@ -6,15 +6,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from tpgrad.api.inputs import checked_gauss
 from tpgrad.core.scheme import Scheme
 from tpgrad.errors import TpgradError, unknown
-from tpgrad.recovery.derived import OF_VECTORS
+from tpgrad.recovery.elasticity import Material
 from tpgrad.recovery.estimate import check_fraction
+from tpgrad.recovery.quantities import DERIVED
+from tpgrad.recovery.section import AXES, PLANES
 
-DERIVED = ("hessian", *OF_VECTORS, "nodal")
 PLACES = ("points", "cells")
 
 
@@ -37,6 +39,10 @@ class Options:
     source: str | None = None
     at: str = "points"
     limit: bool = False
+    young: str | ArrayLike | None = None
+    poisson: str | ArrayLike | None = None
+    plane: str | None = None
+    axis: str | None = None
 
     def __post_init__(self) -> None:
         _ = self.scheme, self.fields, checked_gauss(self.gauss)
@@ -50,6 +56,48 @@ class Options:
             raise TpgradError("coefficient and mark belong to the error estimate; ask for that too")
         if self.mark is not None:
             check_fraction(self.mark)
+        self._check_solid()
+
+    def _check_solid(self) -> None:
+        for option, value, choices in ("plane", self.plane, PLANES), ("axis", self.axis, AXES):
+            if value is not None and value not in choices:
+                raise TpgradError(
+                    f"{option} must be {' or '.join(map(repr, choices))}, not {value!r}"
+                )
+        if self.plane and self.axis:
+            raise TpgradError("a 2D mesh is either plane or axisymmetric; give plane or axis")
+        if self.axis and "hessian" in self.derived:
+            raise TpgradError("the hessian has no hoop terms; ask for it without axis")
+        if (self.young is None) != (self.poisson is None):
+            missing = "young, the modulus" if self.young is None else "poisson, the ratio"
+            raise TpgradError(f"a material needs {missing}, too")
+        if self.young is None:
+            if self.plane:
+                raise TpgradError("plane belongs to a material; give young and poisson too")
+        elif not (self.estimate or self.is_elastic):
+            raise TpgradError(
+                "young and poisson serve stress and the estimate; ask for one of them"
+            )
+        else:
+            pairs = zip(self.constants, (1, 0), strict=True)
+            Material(
+                *(np.array(c if isinstance(c, float) else sound) for c, sound in pairs)
+            ).check()
+
+    @property
+    def constants(self) -> list[float | str | ArrayLike]:
+        """Those of the material, if any: each a number, a cell field's name or an array."""
+        return [as_number(given) for given in (self.young, self.poisson) if given is not None]
+
+    @property
+    def is_elastic(self) -> bool:
+        """Whether a stress is asked for."""
+        return any(DERIVED[name].is_elastic for name in self.derived)
+
+    @property
+    def names_method(self) -> bool:
+        """Whether the way to recover was chosen, and not left to tpgrad."""
+        return bool(self.method or self.edge_order or self.order)
 
     @cached_property
     def scheme(self) -> Scheme:
@@ -58,8 +106,8 @@ class Options:
 
     @property
     def estimate_scheme(self) -> Scheme:
-        """How to recover for the error estimate: by ppr, unless another way was asked for."""
-        return self.scheme if self.method or self.edge_order or self.order else Scheme("ppr")
+        """How to recover for the error estimate: by a fit, unless another way was asked for."""
+        return self.scheme if self.names_method else Scheme("auto" if self.constants else "ppr")
 
     @property
     def prefers_cells(self) -> bool:
@@ -77,6 +125,14 @@ class Options:
     def derived(self) -> list[str]:
         """The derived quantities asked for."""
         return _names(self.derive, "derive")
+
+
+def as_number(given: str | ArrayLike) -> float | str | ArrayLike:
+    """A constant as a number if it is one, be it as text; otherwise as it was given."""
+    try:
+        return given if np.ndim(given) else float(given)  # type: ignore[arg-type]
+    except (TypeError, ValueError):
+        return given
 
 
 def _names(given: str | Sequence[str] | None, option: str) -> list[str]:

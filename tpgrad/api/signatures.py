@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 
 PathLike: TypeAlias = str | os.PathLike[str]
 Place: TypeAlias = Literal["points", "cells"]
+Plane: TypeAlias = Literal["stress", "strain"]
+Axis: TypeAlias = Literal["x", "y", "z"]
 Names: TypeAlias = str | Sequence[str]
 PyVistaMesh: TypeAlias = "pyvista.DataSet | pyvista.MultiBlock"
 AnyMesh: TypeAlias = "PyVistaMesh | meshio.Mesh"
@@ -50,3 +52,7 @@ class RecoverOptions(GradientOptions, total=False):
     source: Place | None
     at: Place
     limit: bool
+    young: str | ArrayLike | None
+    poisson: str | ArrayLike | None
+    plane: Plane | None
+    axis: Axis | None

@@ -6,14 +6,17 @@ import argparse
 from pathlib import Path
 from typing import Any, NoReturn
 
-from tpgrad.api.options import DERIVED, PLACES
+from tpgrad.api.options import PLACES
 from tpgrad.core.scheme import METHODS
 from tpgrad.errors import TpgradError
+from tpgrad.recovery.quantities import DERIVED
+from tpgrad.recovery.section import AXES, PLANES
 
 _EXAMPLES = {
     "recover": """\
   tpgrad recover heat.vtu                       every field, to heat_recovered.vtu
   tpgrad recover flow.vts -f U --derive curl    vorticity too
+  tpgrad recover part.frd -f DISP --derive von_mises --young 210e3 --poisson 0.3
   tpgrad recover part.e --regions block --method ppr --estimate
   tpgrad recover run.pvd --time last -o end.vtu""",
     "info": "  tpgrad info heat.vtu                          structure, fields, the method to use",
@@ -68,10 +71,12 @@ def parser() -> argparse.ArgumentParser:
 def _add_recover(recover: argparse.ArgumentParser) -> None:
     add = recover.add_argument
     add("-o", "--output", type=Path, metavar="OUT", help="default: <name>_recovered, beside IN")
-    add("-f", "--field", action="append", help="may be repeated; default: every floating-point one")
+    add("-f", "--field", action="append", help="may be repeated; U,V,W joins arrays; default: all")
     _add_shared(recover)
     add("--at", choices=PLACES, default="points", help="where the results go; default: points")
-    add("--derive", action="append", metavar="NAME", help=f"also add: {', '.join(DERIVED)}")
+    add("--derive", action="append", metavar="NAME", help="also add a quantity from below")
+    listed = "".join(f"  {name:<14}{quantity.summary}\n" for name, quantity in DERIVED.items())
+    recover.epilog = f"quantities:\n{listed}\n{recover.epilog}"
     add("--estimate", action="store_true", help="add an error indicator to each cell")
     add("--coefficient", metavar="CELL_FIELD", help="weight the estimate, for the energy norm")
     add("--mark", type=float, metavar="FRACTION", help="flag the cells with this part of the error")
@@ -99,7 +104,7 @@ def _add_plot(plot: argparse.ArgumentParser) -> None:
     add(
         "--component",
         metavar="C",
-        help="x, y or z; for a vector, xy (du_x/dy), curl_z, divergence, ...",
+        help="x, y or z; for a vector, xy (du_x/dy), curl_z, von_mises, stress_xx, ...",
     )
     add("--compare", action="store_true", help="show the raw cell gradient beside the recovered")
     add("--error", action="store_true", help="show the error indicator")
@@ -116,3 +121,7 @@ def _add_shared(command: argparse.ArgumentParser) -> None:
     add("--regions", metavar="CELL_FIELD", help="recover within each material; or block, or folds")
     add("--source", choices=PLACES, help="which array a name on both means; default: points")
     add("--limit", action="store_true", default=None, help="for shocks: no reversed slopes")
+    add("--young", metavar="E", help="Young's modulus: a number, or a cell field")
+    add("--poisson", metavar="NU", help="Poisson's ratio, likewise")
+    add("--plane", choices=PLANES, help="the state of a 2D mesh, for stress")
+    add("--axis", choices=AXES, help="a 2D mesh is axisymmetric about this axis")

@@ -8,12 +8,13 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from tpgrad.api.options import Options
+from tpgrad.api.plan import plan
 from tpgrad.api.recoverer import Recoverer
 from tpgrad.cli import report
 from tpgrad.cli.progress import Stage, progress
 from tpgrad.cli.report import say
 from tpgrad.errors import TpgradError
-from tpgrad.io import results, writers
+from tpgrad.io import writers
 from tpgrad.io.datasets import Dataset
 from tpgrad.io.fields import Fields
 from tpgrad.io.readers import open_series
@@ -89,8 +90,8 @@ class _Job:
     def write_one(self, output: Path | None) -> Path:
         """Write the only step, by default beside the input. A format must hold all of it."""
         dataset = self._read()
-        tasks = self.recoverer.plan(dataset)
-        widths = [results.width(kind, task.components) for task in tasks for kind in task.kinds]
+        tasks = plan(dataset, self.recoverer.options)
+        widths = [len(task.labels(kind)) for task in tasks for kind in task.kinds]
 
         def place(copy: Dataset) -> Path:
             return output or _beside(self.series, fitting_ending(copy))
@@ -135,8 +136,8 @@ def _describe(recoverer: Recoverer, shared: set[str]) -> None:
     ways = dict.fromkeys(report.way(o.view.domain, o.scheme, o.at_centres) for o in outcomes)
     for method in dict.fromkeys(method for method, _ in ways):
         how = "; ".join(way for other, way in ways if other == method)
-        say("Method", f"{method}{' (chosen by auto)' * (options.method == 'auto')}; {how}")
-    if not (options.method or options.edge_order or options.order):
+        say("Method", f"{method}{' (chosen by auto)' * outcomes[0].by_auto}; {how}")
+    if not (options.names_method or outcomes[0].by_auto):
         advised = (advise(outcome.view.domain, outcome.at_centres) for outcome in outcomes)
         if better := next((one for one in advised if one.scheme != options.scheme), None):
             say("Advice", f"--method auto would choose {better.scheme}: {better.reason}")
@@ -144,5 +145,6 @@ def _describe(recoverer: Recoverer, shared: set[str]) -> None:
     say("Added", added + ", at the cells' centres" * (options.at == "cells"))
     for task, *_, error in outcomes:
         if error:
-            share = f"{100 * error.relative:.3g}% of the gradient"
+            whole = "in the energy norm" if "displacement" in task.roles else "of the gradient"
+            share = f"{100 * error.relative:.3g}% {whole}"
             say("Estimate", f"{task.field.name}: error {error.total:.4g}, {share}")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -20,6 +20,8 @@ Dataset: TypeAlias = Any
 VtkArray: TypeAlias = Any
 
 GHOST_FLAGS = "vtkGhostType"
+# The field array in which a reader says how many digits a text file gave to each number.
+DIGITS = "SignificantDigits"
 
 
 class CellList(NamedTuple):
@@ -49,6 +51,19 @@ def from_numpy(values: Array, name: str | None = None) -> VtkArray:
     array = numpy_support.numpy_to_vtk(table.reshape(len(table), -1) if table.ndim > 2 else table)
     array.SetName(name)
     return array
+
+
+def labelled(array: VtkArray, labels: Sequence[str]) -> VtkArray:
+    """`array`, with these names for its components."""
+    for index, name in enumerate(labels):
+        array.SetComponentName(index, name)
+    return array
+
+
+def labels_of(array: VtkArray) -> tuple[str, ...]:
+    """The names of an array's components, which are empty where it has none."""
+    names = map(array.GetComponentName, range(array.GetNumberOfComponents()))
+    return tuple(name if isinstance(name, str) else "" for name in names)
 
 
 def each_array(data: Any) -> Iterator[VtkArray]:

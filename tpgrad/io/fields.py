@@ -10,7 +10,7 @@ import numpy as np
 
 from tpgrad.arrays import Array, as_table
 from tpgrad.errors import TpgradError, unknown
-from tpgrad.io import datasets, results
+from tpgrad.io import datasets, meanings, results
 from tpgrad.io.datasets import Dataset, VtkArray
 
 # The cell array that holds the block ids of an Exodus file, by ParaView's name for it.
@@ -30,6 +30,8 @@ class Field(NamedTuple):
     components: int
     dtype: np.dtype[Any]
     is_result: bool
+    labels: tuple[str, ...]  # of its components
+    parts: tuple[Field, ...] = ()  # the scalar arrays that it is made of, if it is none itself
 
 
 class Fields:
@@ -48,9 +50,27 @@ class Fields:
     def find(self, name: str, on_cells: bool = False) -> Field:
         """The field of this name. `on_cells` decides if points and cells both have one."""
         matches = [field for field in self.all if field.name == name]
-        if not matches:
-            raise unknown("field", name, (field.name for field in self.all))
-        return min(matches, key=lambda field: field.on_cells != on_cells)
+        if matches:
+            return min(matches, key=lambda field: field.on_cells != on_cells)
+        if "," in name:
+            return self._joined(name, [part.strip() for part in name.split(",")], on_cells)
+        names = list(dict.fromkeys(field.name for field in self.all))
+        parts = [other for other in names if re.fullmatch(f"{re.escape(name)}_?[xyz]{{2}}", other)]
+        if meanings.index_pairs(parts):
+            return self._joined(name, parts, on_cells)
+        raise unknown("field", name, names)
+
+    def _joined(self, name: str, names: list[str], on_cells: bool) -> Field:
+        """Scalar arrays as the components of one field."""
+        first = self.find(names[0], on_cells)
+        parts = tuple(self.find(part, first.on_cells) for part in names)
+        if any(part.components > 1 or part.on_cells != first.on_cells for part in parts):
+            raise TpgradError(
+                f"{name!r} must name arrays of one component each, all on points or all on cells; "
+                "for separate fields, repeat the option"
+            )
+        dtype = np.result_type(*(part.dtype for part in parts))
+        return Field(name, first.on_cells, len(parts), dtype, False, tuple(names), parts)
 
     def on_both(self) -> set[str]:
         """The names that points and cells both have."""
@@ -66,15 +86,27 @@ class Fields:
             for field in self.all
             if field is self.find(field.name, on_cells)
             and not (field.is_result or field.name in excluded or _BOOKKEEPING.search(field.name))
-            and (results.split_name(field.name) or [None])[0] not in names
+            and not self.was_result(field)
         ]
         if not candidates:
             others = f" but {', '.join(sorted(names))}; name one to use it" if names else ""
             raise TpgradError(f"the mesh has no fields{others or '; use a file with results'}")
         return [field for field in candidates if field.dtype.kind == "f"] or candidates
 
+    def was_result(self, field: Field) -> bool:
+        """Whether `field` has a result's name and size, as in a format without component names."""
+        return any(
+            len(quantity.component_names(other.components)) == field.components
+            or not quantity.is_elastic
+            for base, quantity in results.readings(field.name)
+            for other in self.all
+            if other.name == base
+        )
+
     def values(self, field: Field) -> Array:
         """The values, `(n,)` or `(n, components)`."""
+        if field.parts:
+            return np.stack(list(map(self.values, field.parts)), axis=1)
         parts = []
         for leaf in self._leaves:
             if field.name in getattr(leaf, "_association_complex_names", {}).get(
@@ -104,12 +136,20 @@ class Fields:
             )
         raise unknown("scalar cell field", name, [*scalars, *blocks])
 
-    def add(self, field: Field, kind: str, on_cells: bool, values: Array, overwrite: bool) -> None:
-        """Add a result for `field` to the blocks that have it."""
+    def add(
+        self,
+        field: Field,
+        kind: str,
+        labels: list[str],
+        on_cells: bool,
+        values: Array,
+        overwrite: bool,
+    ) -> None:
+        """Add a result for `field`, with these component names, to the blocks that have it."""
         name = f"{field.name}_{kind}"
         ends = np.cumsum([_count(leaf, on_cells) for leaf in self._leaves])
         for leaf, part in zip(self._leaves, np.split(as_table(values), ends[:-1]), strict=True):
-            if not _data(leaf, field.on_cells).HasArray(field.name):
+            if not _data(leaf, field.on_cells).HasArray((field.parts or [field])[0].name):
                 continue
             old = _data(leaf, on_cells).GetAbstractArray(name)
             if old is not None and not (overwrite or results.is_ours(old) or _holds(old, part)):
@@ -117,7 +157,9 @@ class Fields:
                     f"the mesh has an array {name!r} of its own; rename it, or replace it with the "
                     "overwrite option"
                 )
-            _data(leaf, on_cells).AddArray(results.label(datasets.from_numpy(part, name)))
+            _data(leaf, on_cells).AddArray(
+                datasets.labelled(datasets.from_numpy(part, name), labels)
+            )
 
 
 def _data(leaf: Dataset, on_cells: bool) -> Any:
@@ -130,7 +172,8 @@ def _count(leaf: Dataset, on_cells: bool) -> int:
 
 def _describe(array: VtkArray, on_cells: bool) -> Field:
     dtype, components = datasets.to_numpy(array).dtype, array.GetNumberOfComponents()
-    return Field(array.GetName(), on_cells, components, dtype, results.is_ours(array))
+    name, labels = array.GetName(), datasets.labels_of(array)
+    return Field(name, on_cells, components, dtype, results.is_ours(array), labels)
 
 
 def _holds(array: VtkArray, values: Array) -> bool:

@@ -42,8 +42,9 @@ def stored_geometry(dataset: Dataset, dim: int = 3) -> Stored:
         geometry = mesh_of(leaves, hidden, dim)
         if not structured and geometry.cell_dim < 2:
             raise TpgradError("the mesh has only line cells; tpgrad needs quads or hexes")
-    masks = (mask if mask.any() else None for mask in (blanked, hidden))
-    return Stored(geometry, blanked.shape, hidden.shape, has_ghosts, *masks)
+    points, cells = (mask if mask.any() else None for mask in (blanked, hidden))
+    is_grid = isinstance(geometry, Grid)
+    return Stored(geometry, blanked.shape, hidden.shape, has_ghosts, points, cells, is_grid)
 
 
 def cut_geometry(whole: Dataset, result: Dataset, split: Split | None) -> Stored:

@@ -16,6 +16,8 @@ from tpgrad.io.datasets import Dataset
 
 # meshio has no component names, so a mesh lists the arrays that tpgrad made under this attribute.
 _MADE = "tpgrad_results"
+# Likewise, a reader leaves here the component names that a file gives to each array.
+LABELS = "tpgrad_labels"
 _VTK_TYPES = meshio_to_vtk_type | {"voxel": cell_types.VOXEL, "tetra4": 10}
 _PLAIN_TYPES = {cell_types.PIXEL: cell_types.QUAD, cell_types.VOXEL: cell_types.HEXAHEDRON}
 
@@ -42,6 +44,8 @@ def to_vtk(mesh: Any, with_data: bool = True) -> Dataset:
         for data, arrays in (grid.GetPointData(), mesh.point_data), (grid.GetCellData(), joined):
             for name, values in arrays.items():
                 array = datasets.from_numpy(np.asarray(values), name)
+                labels = getattr(mesh, LABELS, {}).get(name, ())
+                datasets.labelled(array, labels[: array.GetNumberOfComponents()])
                 data.AddArray(results.label(array) if name in made else array)
         for name, values in mesh.field_data.items():
             if isinstance(values, np.ndarray) and values.dtype.kind in "biuf":

@@ -6,6 +6,7 @@
 
 import sys
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,13 +16,15 @@ from vtkmodules.vtkCommonDataModel import vtkDataObject, vtkUnstructuredGrid
 
 sys.path.insert(0, str(Path(__file__).with_name("tpgrad_library")))
 
-from tpgrad.api.options import Options
+from tpgrad.api.options import Options, as_number
 from tpgrad.api.recoverer import Recoverer
 from tpgrad.core.scheme import METHODS
 from tpgrad.errors import TpgradError, TpgradWarning
 from tpgrad.io.datasets import as_unstructured, is_composite
+from tpgrad.recovery.quantities import DERIVED
+from tpgrad.recovery.section import AXES, PLANES
 
-NO_REGIONS = "None"
+NONE = "None"
 
 
 def _switch(name: str, label: str, documentation: str) -> Any:
@@ -31,6 +34,38 @@ def _switch(name: str, label: str, documentation: str) -> Any:
           <BooleanDomain name="bool"/>
           <Documentation>{documentation}</Documentation>
         </IntVectorProperty>""")
+
+
+def _text(name: str, documentation: str) -> Any:
+    return smproperty.xml(f"""
+        <StringVectorProperty name="{name}" command="Set{name}"
+                              number_of_elements="1" default_values="">
+          <Documentation>{documentation}</Documentation>
+        </StringVectorProperty>""")
+
+
+def _choice(name: str, choices: Sequence[str], documentation: str) -> Any:
+    return smproperty.xml(f"""
+        <StringVectorProperty name="{name}" command="Set{name}" number_of_elements="1"
+                              default_values="{choices[0]}">
+          <StringListDomain name="list">
+            {"".join(f'<String value="{choice}"/>' for choice in choices)}
+          </StringListDomain>
+          <Documentation>{documentation}</Documentation>
+        </StringVectorProperty>""")
+
+
+def _with_quantities(cls: type) -> type:
+    """Give the filter a switch for each derived quantity."""
+
+    def setter(kind: str) -> Any:
+        return lambda self, on: self._set(self._derive, kind, on)
+
+    for kind, quantity in DERIVED.items():
+        label = kind.replace("_", " ").title()
+        name = label.replace(" ", "")
+        setattr(cls, f"Set{name}", _switch(name, label, f"Add {quantity.summary}.")(setter(kind)))
+    return cls
 
 
 @smproxy.filter(name="GradientRecovery", label="Gradient Recovery")
@@ -44,6 +79,7 @@ def _switch(name: str, label: str, documentation: str) -> Any:
       <InputArrayDomain name="cell_array" attribute_type="cell" number_of_components="1"
                         optional="1"/>
     </InputProperty>""")
+@_with_quantities
 class GradientRecovery(VTKPythonAlgorithmBase):
     """Recovers a smooth, accurate gradient from a field on a quad or hex mesh."""
 
@@ -51,6 +87,7 @@ class GradientRecovery(VTKPythonAlgorithmBase):
         super().__init__(nInputPorts=1, inputType="vtkDataObject", outputType="vtkDataObject")
         self._options: dict[str, Any] = {}
         self._derive: dict[str, bool] = {}
+        self._parts: str | None = None
 
     def _set(self, settings: dict[str, Any], name: str, value: object) -> None:
         settings[name] = value
@@ -71,49 +108,43 @@ class GradientRecovery(VTKPythonAlgorithmBase):
         self._options["source"] = "cells" if on_cells else "points"
         self._set(self._options, "field", name)
 
-    @smproperty.xml(f"""
-        <StringVectorProperty name="Method" command="SetMethod" number_of_elements="1"
-                              default_values="{METHODS[0]}">
-          <StringListDomain name="list">
-            {"".join(f'<String value="{method}"/>' for method in METHODS)}
-          </StringListDomain>
-          <Documentation>auto picks the most accurate for the mesh and the data.</Documentation>
-        </StringVectorProperty>""")
+    @_choice("Method", METHODS, "auto picks the most accurate for the mesh and the data.")
     def SetMethod(self, method: str) -> None:
         # Left at its default, the method is unset, so that the estimate keeps its own default.
         self._set(self._options, "method", None if method == METHODS[0] else method)
 
     @smproperty.xml(f"""
         <StringVectorProperty name="Regions" command="SetRegions" number_of_elements="1"
-                              default_values="{NO_REGIONS}">
+                              default_values="{NONE}">
           <ArrayListDomain name="array_list" input_domain_name="cell_array"
-                           none_string="{NO_REGIONS}">
+                           none_string="{NONE}">
             <RequiredProperties><Property name="Input" function="Input"/></RequiredProperties>
           </ArrayListDomain>
           <Documentation>A cell array of materials. Each is recovered on its own.</Documentation>
         </StringVectorProperty>""")
     def SetRegions(self, name: str) -> None:
-        self._set(self._options, "regions", None if name in (NO_REGIONS, "") else name)
+        self._set(self._options, "regions", None if name in (NONE, "") else name)
 
-    @_switch("Hessian", "Hessian", "Add the second derivatives.")
-    def SetHessian(self, on: int) -> None:
-        self._set(self._derive, "hessian", on)
+    @_text("Components", "Arrays to join as the field, such as U,V,W.")
+    def SetComponents(self, names: str | None) -> None:
+        self._parts = names
+        self.Modified()
 
-    @_switch("Divergence", "Divergence", "Add the divergence of a vector.")
-    def SetDivergence(self, on: int) -> None:
-        self._set(self._derive, "divergence", on)
+    @_text("Young", "Young's modulus: a number, or the name of a cell array.")
+    def SetYoung(self, value: str | None) -> None:
+        self._set(self._options, "young", value or None)
 
-    @_switch("Curl", "Curl", "Add the curl of a vector: for a velocity, the vorticity.")
-    def SetCurl(self, on: int) -> None:
-        self._set(self._derive, "curl", on)
+    @_text("Poisson", "Poisson's ratio: a number, or the name of a cell array.")
+    def SetPoisson(self, value: str | None) -> None:
+        self._set(self._options, "poisson", value or None)
 
-    @_switch("Strain", "Strain", "Add the symmetric part of a vector's gradient.")
-    def SetStrain(self, on: int) -> None:
-        self._set(self._derive, "strain", on)
+    @_choice("Plane", [NONE, *PLANES], "The state of a 2D mesh, for stress.")
+    def SetPlane(self, plane: str) -> None:
+        self._set(self._options, "plane", None if plane == NONE else plane)
 
-    @_switch("QCriterion", "Q Criterion", "Add the Q criterion of a velocity.")
-    def SetQCriterion(self, on: int) -> None:
-        self._set(self._derive, "q_criterion", on)
+    @_choice("Axis", [NONE, *AXES], "A 2D mesh is axisymmetric about this axis.")
+    def SetAxis(self, axis: str) -> None:
+        self._set(self._options, "axis", None if axis == NONE else axis)
 
     @_switch("Estimate", "Estimate", "Add an error indicator to each cell.")
     def SetEstimate(self, on: int) -> None:
@@ -130,7 +161,10 @@ class GradientRecovery(VTKPythonAlgorithmBase):
     def RequestDataObject(self, request: Any, inputs: Any, outputs: Any) -> int:
         given = vtkDataObject.GetData(inputs[0], 0)
         # Regions repeat points, which only an unstructured grid can hold.
-        splits = self._options.get("regions") and not is_composite(given)
+        constants = any(
+            isinstance(as_number(self._options.get(c) or 0), str) for c in ("young", "poisson")
+        )
+        splits = (self._options.get("regions") or constants) and not is_composite(given)
         wanted = vtkUnstructuredGrid() if splits else given.NewInstance()
         present = vtkDataObject.GetData(outputs, 0)
         if present is None or present.GetClassName() != wanted.GetClassName():
@@ -143,7 +177,8 @@ class GradientRecovery(VTKPythonAlgorithmBase):
         try:
             with warnings.catch_warnings(record=True) as notes:
                 warnings.simplefilter("always", TpgradWarning)
-                recoverer = Recoverer(Options(derive=derive, **self._options))
+                parts: dict[str, Any] = {"field": self._parts} if self._parts else {}
+                recoverer = Recoverer(Options(derive=derive, **self._options | parts))
                 result = recoverer(vtkDataObject.GetData(inputs[0], 0))
         except TpgradError as error:
             window.DisplayErrorText(f"Gradient Recovery: {error}\n")

@@ -40,8 +40,9 @@ def plot(
         By default the first that has a gradient, or else the first that `recover` would choose.
     component : str, optional
         Show one derivative in place of the magnitude: "x", "y" or "z", or for a vector field a
-        pair such as "xy", which is ∂u_x/∂y. A vector also has "divergence", "q_criterion" and
-        "curl_x" to "curl_z".
+        pair such as "xy", which is ∂u_x/∂y. Or show a derived quantity, such as "divergence",
+        "curl_z", "von_mises", "stress_xx" or "principal_1". With `young`, the default is
+        "von_mises".
     compare : bool
         Show the raw gradient of each cell beside the recovered one, on the same scale.
     error : bool

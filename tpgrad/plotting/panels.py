@@ -2,22 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import itertools
 from typing import Any, NamedTuple
 
-import numpy as np
 import pyvista
-from vtkmodules.vtkFiltersGeneral import vtkCellDerivatives
 
-from tpgrad.api.functions import derive
 from tpgrad.api.options import Options
 from tpgrad.api.recoverer import Recoverer
 from tpgrad.arrays import Array, as_table, norm
 from tpgrad.errors import TpgradError, unknown
-from tpgrad.io import datasets, geometry
+from tpgrad.io import datasets, geometry, meanings
 from tpgrad.io.datasets import Dataset
 from tpgrad.io.fields import Field, Fields
 from tpgrad.mesh.mesh import Mesh
+from tpgrad.recovery.quantities import DERIVED, QUANTITIES
 from tpgrad.recovery.survey import Stored, Survey
 
 ARROWS = "arrows"
@@ -40,6 +38,17 @@ class Content(NamedTuple):
     panels: list[Panel]
 
 
+class _Shown(NamedTuple):
+    """One component of a result, or with no `column` its magnitude."""
+
+    kind: str
+    column: int | None
+    label: str
+
+    def of(self, rows: Array) -> Array:
+        return norm(rows) if self.column is None else rows[:, self.column]
+
+
 def choose(
     dataset: Dataset,
     name: str | None,
@@ -49,30 +58,42 @@ def choose(
     options: dict[str, Any],
 ) -> Content:
     """Recover what is missing, and lay out the panels."""
-    field = _field(Fields(dataset), name, options.get("source") == "cells")
-    present = {other.name for other in Fields(dataset).all}
-    if options or not {f"{field.name}_gradient", *[f"{field.name}_error"] * error} <= present:
-        options = {"estimate": error, "overwrite": True} | options
-        dataset = Recoverer(Options(field.name, **options))(dataset)
+    field = _field(Fields(dataset), name, options)
+    if component is None and "young" in options:
+        component = "von_mises"
+    shown = _shown(field, component)
+    needed = {f"{field.name}_{kind}" for kind in [shown.kind, *["error"] * error]}
+    given, wanted = dataset, dict[str, Any](overwrite=True)
+    if shown.kind != "gradient":
+        wanted["derive"] = shown.kind
+    if options or not needed <= {other.name for other in Fields(dataset).all}:
+        dataset = Recoverer(Options(field.name, **{"estimate": error, **options, **wanted}))(
+            dataset
+        )
     fields, mesh = Fields(dataset), _bare_mesh(dataset)
-    recovered = fields.find(f"{field.name}_gradient", options.get("at") == "cells")
-    gradient = as_table(fields.values(recovered))
-    quantity, shown = _quantity(field, component)
-    panels = []
+    recovered = fields.find(f"{field.name}_{shown.kind}", options.get("at") == "cells")
+    values, panels = as_table(fields.values(recovered)), []
 
     def add(title: str, quantity: str, values: Array, on_cells: bool) -> None:
         (mesh.cell_data if on_cells else mesh.point_data)[title] = values
         panels.append(Panel(title, quantity, on_cells))
 
+    what = "stress" if QUANTITIES[shown.kind].is_elastic else "gradient"
     if compare:
-        add("Raw cell gradient", quantity, shown(_raw(mesh, fields, field)), True)
+        if field.on_cells:
+            raise TpgradError(f"{field.name!r} is constant in each cell, so it has no raw gradient")
+        in_cells: dict[str, Any] = options | wanted | {"at": "cells", "estimate": False}
+        in_cells |= {"coefficient": None, "mark": None}
+        raw = Fields(Recoverer(Options(field.name, **in_cells), raw=True)(given))
+        rows = as_table(raw.values(raw.find(recovered.name, on_cells=True)))
+        add(f"Raw cell {what}", shown.label, shown.of(rows), True)
     if compare or not error:
-        add("Recovered gradient", quantity, shown(gradient), recovered.on_cells)
+        add(f"Recovered {what}", shown.label, shown.of(values), recovered.on_cells)
     if error:
         indicator = fields.values(fields.find(f"{field.name}_error"))
         add("Error indicator", f"estimated error in ∇{field.name}", indicator, True)
     if field.components == 1 and component is None and not recovered.on_cells:
-        mesh.point_data[ARROWS] = gradient
+        mesh.point_data[ARROWS] = values
     stored = geometry.stored_geometry(dataset)
     layout = stored.geometry
     if isinstance(layout, Mesh) and (inner := _inner_points(stored)) is not None:
@@ -82,33 +103,41 @@ def choose(
     return Content(mesh, panels)
 
 
-def _field(fields: Fields, name: str | None, on_cells: bool) -> Field:
-    names = {field.name for field in fields.all}
+def _field(fields: Fields, name: str | None, options: dict[str, Any]) -> Field:
+    names, on_cells = {field.name for field in fields.all}, options.get("source") == "cells"
     if name is not None:
         base = name.removesuffix("_gradient")
         return fields.find(base if base in names else name, on_cells)
     candidates = fields.defaults(on_cells=on_cells)
+    if "young" in options:
+        vectors = [field for field in candidates if field.components in (2, 3)] or candidates
+        return min(vectors, key=lambda field: not meanings.is_displacement(field.name))
     return min(candidates, key=lambda field: f"{field.name}_gradient" not in names)
 
 
-def _quantity(field: Field, component: str | None) -> tuple[str, Callable[[Array], Array]]:
-    """The colour bar's label, and the way from rows of the gradient to the values to show."""
+def _shown(field: Field, component: str | None) -> _Shown:
+    """A derivative by its directions, or a derived quantity by its name and that of a component."""
     if component is None:
-        return f"magnitude of ∇{field.name}", norm
-    count = field.components
+        return _Shown("gradient", None, f"magnitude of ∇{field.name}")
+    count, choices = field.components, {}
     rows = [""] if count == 1 else "xyz" if count <= 3 else range(count)
-    columns = [f"{row}{direction}" for row in rows for direction in "xyz"]
-    others = ["divergence", "q_criterion", "curl_x", "curl_y", "curl_z"] * (count in (2, 3))
-    if (component := str(component).lower()) in columns:
-        part = f"{field.name}_{component[:-1]}" if component[:-1] else field.name
-        return f"∂{part} / ∂{component[-1]}", lambda rows: rows[:, columns.index(component)]
-    if component not in others:
-        raise unknown("component", component, columns + others)
-    if component.startswith("curl"):
-        axis = "xyz".index(component[-1])
-        label = f"curl of {field.name}, {component[-1]} component"
-        return label, lambda rows: derive(rows.reshape(-1, 3, 3), "curl")[:, axis]
-    return f"{component} of {field.name}", lambda rows: derive(rows.reshape(-1, 3, 3), component)
+    for column, (row, direction) in enumerate(itertools.product(rows, "xyz")):
+        part = field.name if row == "" else f"{field.name}_{row}"
+        choices[f"{row}{direction}"] = _Shown("gradient", column, f"∂{part} / ∂{direction}")
+    for kind, quantity in DERIVED.items():
+        if count not in (2, 3, 4, 6, 9) or not {"vector", "displacement"} & set(quantity.formulas):
+            continue
+        labels = quantity.component_names(count if "tensor" in quantity.formulas else 3)
+        for column, label in enumerate(labels):
+            if len(labels) == 1:
+                choices[kind] = _Shown(kind, 0, f"{kind} of {field.name}")
+            else:
+                ending = label.partition(" ")[2] or label[-2:]
+                title = f"{kind} of {field.name}, {ending} component"
+                choices[f"{kind}_{ending}"] = _Shown(kind, column, title)
+    if str(component).lower() not in choices:
+        raise unknown("component", component, choices)
+    return choices[str(component).lower()]
 
 
 def _inner_points(stored: Stored) -> Array | None:
@@ -124,29 +153,5 @@ def _inner_points(stored: Stored) -> Array | None:
 
 def _bare_mesh(dataset: Dataset) -> Any:
     """The geometry of all blocks as one data set, with points and cells in their order."""
-    parts = []
-    for leaf in datasets.leaves(dataset):
-        bare = leaf.NewInstance()
-        bare.CopyStructure(leaf)
-        parts.append(pyvista.wrap(bare))
-        parts[-1].clear_data()
+    parts = [pyvista.wrap(datasets.bare(leaf)) for leaf in datasets.leaves(dataset)]
     return parts[0] if len(parts) == 1 else pyvista.MultiBlock(parts).combine()
-
-
-def _raw(mesh: Any, fields: Fields, field: Field) -> Array:
-    """The gradient of the interpolant at each cell's centre, as VTK's cells define it."""
-    if field.on_cells:
-        raise TpgradError(f"{field.name!r} is constant in each cell, so it has no raw gradient")
-    # VTK's pixels have the right derivatives only in the xy-plane, so they go in as quads.
-    cells = (
-        mesh.cast_to_structured_grid() if hasattr(mesh, "cast_to_structured_grid") else mesh.copy()
-    )
-    columns = []
-    for values in as_table(fields.values(field)).T:
-        cells.point_data.set_scalars(values.astype(float), "values")
-        derivatives = vtkCellDerivatives()
-        derivatives.SetTensorModeToPassTensors()
-        derivatives.SetInputData(cells)
-        derivatives.Update()
-        columns.append(datasets.to_numpy(derivatives.GetOutput().GetCellData().GetVectors()).copy())
-    return np.hstack(columns + [np.zeros_like(columns[0])] * (len(columns) == 2))

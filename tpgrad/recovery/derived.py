@@ -1,8 +1,6 @@
-"""Quantities that follow from the gradient g[..., i, j] = ∂u_i/∂x_j of a vector field."""
+"""Formulas on the gradient g[..., i, j] = ∂u_i/∂x_j of a vector field, and on tensors."""
 
 from __future__ import annotations
-
-from collections.abc import Callable
 
 import numpy as np
 
@@ -42,7 +40,21 @@ def q_criterion(gradient: Array) -> Array:
     return q
 
 
-# Each takes a square gradient.
-OF_VECTORS: dict[str, Callable[[Array], Array]] = {
-    function.__name__: function for function in (divergence, curl, strain, q_criterion)
-}
+def green_strain(gradient: Array) -> Array:
+    """(FᵀF − I)/2 for F = I + ∇u, which no rigid turn changes."""
+    return np.asarray(strain(gradient) + np.swapaxes(gradient, -1, -2) @ gradient / 2)
+
+
+def von_mises(stress: Array) -> Array:
+    """√(3/2 s:s) for the deviator s of the symmetric part of `(..., 3, 3)` tensors."""
+    deviator = strain(stress)
+    deviator[..., range(3), range(3)] -= divergence(stress)[..., None] / 3
+    return np.asarray(np.sqrt(1.5 * np.einsum("...ij,...ij->...", deviator, deviator)))
+
+
+def principal(stress: Array) -> Array:
+    """The eigenvalues of the symmetric part, the largest first."""
+    known = np.asarray(np.isfinite(stress).all(axis=(-1, -2)))
+    values = np.full(stress.shape[:-1], np.nan, stress.dtype)
+    values[known] = np.linalg.eigvalsh(strain(stress[known]))[..., ::-1]
+    return values

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +16,9 @@ from tpgrad.recovery.view import View
 from tpgrad.tensor import norms
 from tpgrad.unstructured.gradient import fit_method
 from tpgrad.unstructured.integration import squared_errors
+
+# From the scheme, a field and its recovered gradient to the squared error and norm in each cell.
+Integrals = Callable[[Scheme, Array, Array], tuple[Array, Array]]
 
 
 @dataclass(frozen=True)
@@ -53,11 +57,17 @@ def check_fraction(fraction: float) -> None:
 
 
 def estimate(
-    view: View, u: Array, scheme: Scheme, coefficient: Array | None, hidden: Array | None
+    view: View,
+    u: Array,
+    scheme: Scheme,
+    coefficient: Array | None,
+    hidden: Array | None,
+    integrals: Integrals | None = None,
 ) -> ErrorEstimate:
     """η_K² = ∫_K k |G u_h − ∇u_h|² for `u` in the domain's order and stored coefficients k.
 
     `hidden` is the mask of the stored cells that are holes, and so no part of the domain.
+    `integrals` measure in another norm.
     """
     domain = view.domain
     if not domain.cell_dim:
@@ -70,7 +80,9 @@ def estimate(
         )
     recovered = fields.gradient(domain, u, scheme)
     domain, u, recovered = _closed(domain, u, recovered)
-    if domain.grid and domain.grid.directions is not None:
+    if integrals:
+        errors, energies = integrals(scheme, u, recovered)
+    elif domain.grid and domain.grid.directions is not None:
         errors, energies = norms.squared_errors(domain.grid, u, recovered)
     else:
         values = u.reshape(domain.mesh.size, -1)

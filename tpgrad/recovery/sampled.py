@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import copy
 import math
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -10,10 +12,16 @@ import numpy as np
 from tpgrad.arrays import Array, as_table
 from tpgrad.core.scheme import Scheme
 from tpgrad.errors import TpgradError, warn
+from tpgrad.mesh.elements import combine
 from tpgrad.recovery import advice, cells, fields, limit
-from tpgrad.recovery.estimate import ErrorEstimate, estimate
+from tpgrad.recovery.estimate import ErrorEstimate, Integrals, estimate
 from tpgrad.recovery.survey import Survey
 from tpgrad.recovery.view import View
+from tpgrad.tensor.jacobian import reciprocal
+
+Pointwise = Callable[[Array, Array], Array]
+# No recovery: the gradient of the interpolant at each cell's centre, for pictures that compare.
+RAW = Scheme("raw")
 
 
 class NodalField:
@@ -34,28 +42,75 @@ class NodalField:
         """`scheme`, or the best one in place of "auto"."""
         return advice.resolve(scheme, self.domain, self.on_cells)
 
-    def gradient(self, scheme: Scheme, in_cells: bool = False, limited: bool = False) -> Array:
-        """The gradient, `stored.shape + components + (dim,)`, or likewise in the cells."""
+    @property
+    def components(self) -> tuple[int, ...]:
+        """The shape of one value."""
+        return self.nodal.shape[len(self.domain.shape) :]
+
+    def gradient(self, scheme: Scheme) -> Array:
+        """The gradient, `stored.shape + components + (dim,)`."""
+        return self.stored(self.placed_gradient(scheme))
+
+    def hessian(self, in_cells: bool = False) -> Array:
+        """The second derivatives, likewise, or in the stored cells."""
+        return self.stored(self._hessian(in_cells), in_cells)
+
+    def stored(self, placed: Array, in_cells: bool = False) -> Array:
+        """A result at the domain's nodes, or in its cells, in the stored order."""
+        return (self.view.cells if in_cells else self.view.nodes).scatter(placed)
+
+    def placed_gradient(
+        self, scheme: Scheme, in_cells: bool = False, limited: bool = False
+    ) -> Array:
+        """The gradient at the domain's nodes, or in its cells."""
+        if scheme == RAW:
+            return self._raw_at_centres()
         gradient = self._gradient(self.resolve(scheme), in_cells)
         if limited:
             rank = len(self.domain.cell_shape if in_cells else self.domain.shape)
             rows = gradient.reshape(math.prod(gradient.shape[:rank]), -1, self.domain.dim)
             gradient = limit.limited_gradient(rows, self._raw(), in_cells).reshape(gradient.shape)
-        return self._stored(gradient, in_cells)
+        return gradient
 
-    def hessian(self, in_cells: bool = False) -> Array:
-        """The second derivatives, likewise."""
-        return self._stored(self._hessian(in_cells), in_cells)
+    def values(self, in_cells: bool, limited: bool = False) -> Array:
+        """The values, likewise."""
+        return self._placed(self.nodal, in_cells)
+
+    def places(self, in_cells: bool) -> Array:
+        """The coordinates, likewise."""
+        mesh, domain = self.domain.mesh, self.domain
+        if in_cells:
+            return mesh.centres.reshape(*domain.cell_shape, -1)
+        return mesh.points.reshape(*domain.shape, -1)
+
+    def pointwise(self, function: Pointwise, scheme: Scheme, in_cells: bool) -> Array:
+        """A function of the values and their coordinates, likewise."""
+        return function(self.values(in_cells), self.places(in_cells))
+
+    def spread(self, constants: Array, in_cells: bool) -> Array:
+        """Constants in the domain's cells, likewise: at a node, their mean. A number stays."""
+        if in_cells or not constants.ndim:
+            return constants
+        around = self.domain.mesh.cells_at
+        return np.reshape(around @ constants.ravel() / np.diff(around.indptr), self.domain.shape)
+
+    def coordinates(self) -> NodalField:
+        """The field of the coordinates, sampled as this one is."""
+        return NodalField(self.survey, self.view, self.places(False).astype(float))
 
     def at_points(self, limited: bool = False) -> Array:
         """The values at the stored points."""
-        return self.view.nodes.scatter(self.nodal)
+        return self.stored(self.values(False, limited))
 
-    def estimate(self, scheme: Scheme, coefficient: Array | None) -> ErrorEstimate:
+    def estimate(
+        self, scheme: Scheme, coefficient: Array | None, integrals: Integrals | None = None
+    ) -> ErrorEstimate:
         """The error estimate. For "auto" it takes a fit, as only those are sound on any mesh."""
         if scheme.method == "auto":
             scheme = advice.best_fit(self.domain)
-        return estimate(self.view, self.nodal, scheme, coefficient, self.survey.stored.hidden)
+        return estimate(
+            self.view, self.nodal, scheme, coefficient, self.survey.stored.hidden, integrals
+        )
 
     def _gradient(self, scheme: Scheme, in_cells: bool) -> Array:
         return self._placed(fields.gradient(self.domain, self.nodal, scheme), in_cells)
@@ -73,8 +128,15 @@ class NodalField:
         centred = self.domain.mesh.interpolate(as_table(nodal, rank), 1).astype(nodal.dtype)
         return centred.reshape(self.domain.cell_shape + nodal.shape[rank:])
 
-    def _stored(self, result: Array, in_cells: bool) -> Array:
-        return (self.view.cells if in_cells else self.view.nodes).scatter(result)
+    def _raw_at_centres(self) -> Array:
+        mesh, values = self.domain.mesh, as_table(self.nodal, len(self.domain.shape))
+        groups = [(e.slopes(e.centre[None])[0], nodes) for e, nodes in mesh.groups]
+        slopes, tangents = (
+            np.concatenate([combine(own, array, nodes) for own, nodes in groups])
+            for array in (values, mesh.points)
+        )
+        raw = np.swapaxes(slopes, 1, 2) @ reciprocal(tangents)
+        return np.reshape(raw, (*self.domain.cell_shape, *self.components, -1))
 
 
 class GaussField(NodalField):
@@ -98,6 +160,9 @@ class GaussField(NodalField):
                     f"has the shape {self._components} in each"
                 )
             self._components = self._components[1:]
+            if survey.stored.last_axis_first:
+                order = np.arange(points).reshape((gauss,) * self.domain.cell_dim).T.ravel()
+                values = values.take(order, axis=len(self.domain.cell_shape))
         self._values = values.reshape(*self.domain.cell_shape, points, math.prod(self._components))
 
     @cached_property
@@ -106,13 +171,26 @@ class GaussField(NodalField):
         nodal = fields.to_nodes(self.domain, self._values, self._method, self._count)
         return nodal.reshape(self.domain.shape + self._components)
 
-    def at_points(self, limited: bool = False) -> Array:
+    @property
+    def components(self) -> tuple[int, ...]:
+        """As for `NodalField`."""
+        return self._components
+
+    def values(self, in_cells: bool, limited: bool = False) -> Array:
         """As for `NodalField`. With `limited` they make no new extremes."""
+        if in_cells:
+            weights = (
+                self.domain.mesh.groups[0].element.quadrature(self._count)[1]
+                if self._count > 1
+                else np.ones(1)
+            )
+            means = weights.astype(self._values.real.dtype) @ self._values
+            return np.reshape(means, self.domain.cell_shape + self._components)
         nodal, mesh = self.nodal, self.domain.mesh if limited else None
         if mesh:
             values = self._values.reshape(mesh.cell_count, *self._values.shape[-2:])
             nodal = limit.limited_nodal(mesh, values, nodal.reshape(mesh.size, -1))
-        return self.view.nodes.scatter(nodal.reshape(self.nodal.shape))
+        return nodal.reshape(self.nodal.shape)
 
 
 class CellField(GaussField):
@@ -123,9 +201,19 @@ class CellField(GaussField):
 
     on_cells = True
 
+    def pointwise(self, function: Pointwise, scheme: Scheme, in_cells: bool) -> Array:
+        """As for `NodalField`. The function is taken where the values are known."""
+        return self._from_centres(function(self.values(True), self.places(True)), scheme, in_cells)
+
+    def coordinates(self) -> NodalField:
+        """As for `NodalField`."""
+        other = copy.copy(self)
+        other._values, other._components = self.places(True)[..., None, :], (self.domain.dim,)
+        return other
+
     def _gradient(self, scheme: Scheme, in_cells: bool) -> Array:
         gradient = cells.at_centres(self.domain, scheme).gradient(self._values[..., 0, :])
-        return self._from_centres(gradient, scheme, in_cells)
+        return self._from_centres(self._shaped(gradient), scheme, in_cells)
 
     def _hessian(self, in_cells: bool) -> Array:
         domain, centres = self.domain, cells.at_centres(self.domain, advice.DEFAULT)
@@ -137,17 +225,20 @@ class CellField(GaussField):
         if domain.cell_dim < domain.dim:
             surface = domain.mesh.centres.reshape(*domain.cell_shape, -1)
         second = fields.twice(derivative, self._values[..., 0, :], surface)
-        return self._from_centres(second, advice.DEFAULT, in_cells)
+        return self._from_centres(self._shaped(second), advice.DEFAULT, in_cells)
 
     def _raw(self) -> limit.Raw:
         mesh = self.domain.mesh
         return limit.raw_of_cells(mesh, self._values.reshape(mesh.cell_count, -1))
 
+    def _shaped(self, result: Array) -> Array:
+        shape = self.domain.cell_shape
+        return result.reshape(shape + self._components + result.shape[len(shape) + 1 :])
+
     def _from_centres(self, result: Array, scheme: Scheme, in_cells: bool) -> Array:
-        rank = len(self.domain.cell_shape)
-        rest = self._components + result.shape[rank + 1 :]
         if in_cells:
-            return result.reshape(self.domain.cell_shape + rest)
+            return result
+        scheme, rest = self.resolve(scheme), result.shape[len(self.domain.cell_shape) :]
         table = result.reshape(*self.domain.cell_shape, -1)
         if scheme.method == "orthogonal" or scheme.edge_order == 1:
             nodal = fields.to_nodes(self.domain, table[..., None, :], scheme.method, 1)

@@ -39,6 +39,7 @@ class Stored:
     has_ghosts: bool = False
     blanked: Array | None = None  # the mask of points whose values are to be ignored
     hidden: Array | None = None  # likewise of cells
+    last_axis_first: bool = False  # whether a cell's first axis is the grid's last, as in VTK
 
 
 class Survey:

@@ -95,7 +95,7 @@ def cell_nodes(cells: Array, shape: tuple[int, ...], degree: int) -> Array:
     firsts = degree * sum(i * stride for i, stride in zip(index, strides, strict=True))
     steps = np.ix_(*(np.arange(degree + 1) * stride for stride in strides[np.array(shape) > 1]))
     local = np.asarray(sum(steps))
-    return np.add.outer(firsts, local.ravel()).reshape(np.shape(firsts) + local.shape)
+    return np.reshape(np.add.outer(firsts, local.ravel()), np.shape(firsts) + local.shape)
 
 
 def cells_near(nodes: Array, rings: int, degree: int = 1) -> Array:

@@ -45,7 +45,7 @@ def smoothness(grid: Grid) -> Smoothness:
             lines = np.moveaxis(vertices, axis, 0)
             count = round(LINES ** (1 / max(1, grid.cell_dim - 1)))
             picks = (np.linspace(0, n - 1, min(n, count)).astype(int) for n in lines.shape[1:-1])
-            edges = np.diff(lines[(slice(None), *np.ix_(*picks))].astype(float), axis=0)
+            edges = np.diff(lines[np.ix_(np.arange(len(lines)), *picks)].astype(float), axis=0)
         else:
             edges = grid.spaces[axis].widths[:, None]
         widths = norm(edges)

@@ -15,11 +15,13 @@ READERS = {
         "vtk_files": ".vti .vtr .vts .vtu .vtp .vtk .vtm .vtkhdf .hdf "
         ".pvti .pvtr .pvts .pvtu .pvtp .pvd",
         "exodus": ".e .exo .ex2 .exii .g .gen",
+        "calculix": ".frd",
         "xdmf": ".xdmf .xmf",
         "gmsh": ".msh",
         "plot3d": ".p3d .xyz",
         "tecplot": ".dat .tec",
-        "meshio_files": ".med .inp .bdf .nas .fem .avs .f3grid .mdpa .mesh .meshb .su2 .vol .h5m",
+        "med": ".med .rmed",
+        "meshio_files": ".inp .bdf .nas .fem .avs .f3grid .mdpa .mesh .meshb .su2 .vol .h5m",
     }.items()
     for ending in endings.split()
 }

@@ -11,13 +11,12 @@ import numpy as np
 from meshio._helpers import reader_map
 
 from tpgrad.errors import TpgradError
-from tpgrad.io import cell_types, node_orders
 from tpgrad.io.meshio_mesh import to_vtk
 from tpgrad.io.messages import library_errors, one_line
 from tpgrad.io.readers import text
 from tpgrad.io.readers.series import Series
 
-_BINARY = (".med", ".meshb", ".h5m", ".f3grid")
+_BINARY = (".meshb", ".h5m", ".f3grid")
 
 
 def open_series(path: Path) -> Series:
@@ -50,8 +49,6 @@ def _load(path: Path) -> Any:
             "its GRID points use local coordinate systems, which meshio ignores; export them in "
             "the basic system"
         )
-    if file_format == "med":
-        _make_right_handed(mesh)
     return mesh
 
 
@@ -81,13 +78,3 @@ def _checked_nastran(data: bytes) -> bytes:
     if re.search(rb"(?im)^(INCLUDE|GRDSET)\b", data):
         raise TpgradError("meshio ignores its INCLUDE or GRDSET entries; export one plain file")
     return re.sub(rb"(?m)^([^,\n]{80}).+", rb"\1", data)  # a card ends at column 80
-
-
-def _make_right_handed(mesh: Any) -> None:
-    """MED goes round a cell's base the other way, which gives VTK negative volumes."""
-    for block in mesh.cells:
-        if block.dim == 3:
-            kind, size = cell_types.BY_NAME[block.type], block.data.shape[1]
-            element = cell_types.element(kind, size)
-            left = np.linalg.det(element.slopes(element.centre[None]) @ mesh.points[block.data]) < 0
-            block.data[left] = block.data[left][:, node_orders.mirrored(kind, size)]

@@ -23,7 +23,7 @@ from vtkmodules.vtkCommonDataModel import vtkMultiBlockDataSet
 from tpgrad.arrays import Array
 from tpgrad.errors import TpgradError
 from tpgrad.io.datasets import Dataset
-from tpgrad.io.meshio_mesh import to_vtk
+from tpgrad.io.meshio_mesh import LABELS, to_vtk
 from tpgrad.io.readers import limits, text, vtk_files
 from tpgrad.io.readers.series import Series
 
@@ -103,6 +103,7 @@ class _Document:
             else:
                 twin.point_data |= mesh.point_data
                 twin.cell_data |= mesh.cell_data
+                getattr(twin, LABELS).update(getattr(mesh, LABELS))
         if len(meshes) == 1:
             return to_vtk(meshes[0])
         blocks = vtkMultiBlockDataSet()
@@ -132,12 +133,18 @@ class _Document:
         if any(block.data.shape[1] > 27 for block in blocks):
             raise TpgradError("XDMF hexahedra above degree 2 are not supported")
         mesh = meshio.Mesh(points, blocks)
-        ends = np.cumsum([len(block) for block in blocks])
+        ends, labels = (
+            np.cumsum([len(block) for block in blocks]),
+            vars(mesh).setdefault(LABELS, {}),
+        )
         for attribute in (part for part in parts if part.tag == "Attribute"):
             name, centre = attribute.attrib["Name"], attribute.get("Center", "Node")
             if attribute.get("ItemType") == "FiniteElementFunction":
                 raise TpgradError(f"{name!r} is a checkpoint; write it as nodal or cell values")
             values = self.data(attribute)
+            # meshio calls any six components that, and leaves them in the order that it was given.
+            if _type(attribute).lower() == "tensor6" and grid.get("Name") != "Grid":
+                labels[name] = "xx", "xy", "xz", "yy", "yz", "zz"
             if centre == "Node":
                 mesh.point_data[name] = values.reshape(len(points), -1)
             elif centre == "Cell":

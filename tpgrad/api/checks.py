@@ -1,0 +1,69 @@
+"""Notes on results that are right by their formula, but that the file gives reason to doubt."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from tpgrad.arrays import Array, as_table
+from tpgrad.errors import warn
+from tpgrad.io import meanings
+from tpgrad.io.datasets import DIGITS, Dataset
+from tpgrad.io.fields import Field, Fields
+from tpgrad.recovery.analysis import Analysis
+from tpgrad.recovery.derived import strain
+
+# Rounding may cause this fraction of the largest gradient, and two stresses may differ by this
+# fraction in the root mean square, without a note.
+NOISE, GROSS = 0.01, 0.25
+
+
+def solvers_stress(fields: Fields) -> Field | None:
+    """The stress tensor that the file holds, if any; at the points rather than in the cells."""
+    tensors = (f for f in fields.all if f.components in (4, 6, 9) and not f.is_result)
+    stresses = (f for f in tensors if meanings.is_stress(f.name) and not fields.was_result(f))
+    return min(stresses, key=lambda field: field.on_cells, default=None)
+
+
+def compare_stress(name: str, ours: Array, field: Field, fields: Fields) -> None:
+    """Say if the stress of the displacement `name` differs grossly from the solver's `field`."""
+    layout = meanings.tensor_layout(field.labels)
+    assert layout is not None
+    theirs, ours = fields.values(field)[:, layout[layout >= 0]], ours[:, layout >= 0]
+    known = np.isfinite(ours).all(axis=1) & np.isfinite(theirs).all(axis=1)
+    gap, size = (np.linalg.norm(array[known].astype(float)) for array in (ours - theirs, theirs))
+    if gap > GROSS * size > 0:
+        warn(
+            f"the stress from {name!r} differs from the file's own {field.name!r} by "
+            f"{gap / size:.0%}; check young, poisson and their units. With plasticity, thermal "
+            "strain, incompatible modes or near-incompressibility, only the solver's own is right"
+        )
+
+
+def check_digits(name: str, analysis: Analysis, dataset: Dataset) -> None:
+    """Say if the rounding of a point field and of the coordinates shows in the gradient."""
+    digits, field = dataset.GetFieldData().GetArray(DIGITS), analysis.field
+    if digits is None or field.on_cells:
+        return
+    mesh, count = field.domain.mesh, int(digits.GetTuple1(0))
+    values = as_table(field.nodal, len(field.domain.shape))
+    # A rigid turn is no signal, though it takes up digits.
+    gradient = strain(analysis.vector_gradient) if analysis.is_vector else analysis.gradient
+    signal = np.nan_to_num(np.abs(gradient)).max()
+    steepest = np.nan_to_num(np.abs(analysis.gradient)).max()
+    errors = _rounding(values, count) + steepest * _rounding(mesh.points, count)
+    in_cells = np.concatenate([errors[nodes].max(axis=1) for _, nodes in mesh.groups])
+    noise = (in_cells / mesh.thickness(np.arange(mesh.cell_count))).max()
+    if noise > NOISE * signal > 0:
+        what = "strain" if analysis.is_vector else "gradient"
+        warn(
+            f"the file's {count} digits are too few for this mesh: rounding can cause "
+            f"{min(noise / signal, 1):.0%} of the largest {what} of {name!r}; have CalculiX write "
+            "binary results, with *NODE OUTPUT,DOUBLE and *ELEMENT OUTPUT,DOUBLE in place of "
+            "*NODE FILE and *EL FILE"
+        )
+
+
+def _rounding(values: Array, digits: int) -> Array:
+    """Half a unit in the last place of the largest component in each row."""
+    sizes = np.nan_to_num(np.abs(values)).max(axis=1).clip(min=1e-300)
+    return np.asarray(0.5 * 10 ** (np.floor(np.log10(sizes)) + 1 - digits))

@@ -1,0 +1,55 @@
+"""What a field is, as far as its name and the names of its components tell."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from tpgrad.arrays import Array
+
+# VTK's order, which is also that of CalculiX, Ansys and OpenGeoSys.
+_ORDERS = {4: "xx yy zz xy", 6: "xx yy zz xy yz xz", 9: "xx xy xz yx yy yz zx zy zz"}
+_PAIR = re.compile(r"(?:.*[^xyz\d])?([xyz]{2}|[123]{2})(?: \d+)?", re.IGNORECASE)
+_DISPLACEMENT = re.compile(r"dis[pl]|depl|^[ud](,|$)|^u_?[x1],|^d_?x,", re.IGNORECASE)
+_STRESS = re.compile(r"stress|sigm|sief|^s$", re.IGNORECASE)
+_ROTATION = re.compile(r"rot|theta|^[du]?r_?[xyz123]$", re.IGNORECASE)
+
+
+def index_pairs(labels: Sequence[str]) -> list[str] | None:
+    """The pairs such as "xy" that these component names end in, if they make up a tensor."""
+    matches = [_PAIR.fullmatch(label) for label in labels]
+    pairs = [m[1].lower().translate(str.maketrans("123", "xyz")) for m in matches if m]
+    diagonal = sum(pair[0] == pair[1] for pair in pairs)
+    whole = len(pairs) == len(set(pairs)) == len(labels) and diagonal >= 2
+    return pairs if whole and len(labels) in _ORDERS else None
+
+
+def tensor_layout(labels: Sequence[str]) -> Array | None:
+    """Which component lies at each place `(3, 3)` of a tensor, or −1; `None` if it can be none."""
+    if len(labels) not in _ORDERS:
+        return None
+    pairs = index_pairs(labels) or _ORDERS[len(labels)].split()
+    places = {pair[::-1]: i for i, pair in enumerate(pairs)} | {p: i for i, p in enumerate(pairs)}
+    return np.array([[places.get(a + b, -1) for b in "xyz"] for a in "xyz"])
+
+
+def is_displacement(name: str) -> bool:
+    """Whether solvers give this name to a displacement."""
+    return bool(_DISPLACEMENT.search(name))
+
+
+def is_solved_for(name: str) -> bool:
+    """Likewise to a displacement or a temperature, rather than to what they work out from it."""
+    return is_displacement(name) or "temp" in name.lower()
+
+
+def is_stress(name: str) -> bool:
+    """Likewise to a stress."""
+    return bool(_STRESS.search(name))
+
+
+def has_rotations(labels: Sequence[str]) -> bool:
+    """Whether the last three of six components are named as rotations."""
+    return len(labels) == 6 and all(map(_ROTATION.search, labels[3:]))
