@@ -134,3 +134,10 @@ def test_a_shell_under_pressure_has_the_boiler_formula(stress_of):
     tangents = np.c_[-y, x, 0 * z] / 100
     hoop = np.einsum("ni,nij,nj->n", tangents, result["DISP_stress"].reshape(-1, 3, 3), tangents)
     close(np.abs(hoop), 100, 1)
+
+
+@pytest.mark.parametrize("ending", [b"\r\n", b"\r"])
+def test_other_line_ends(ending, tmp_path):
+    original = ROOT / "data" / "calculix" / "cylinder.frd"
+    (path := tmp_path / "job.frd").write_bytes(original.read_bytes().replace(b"\n", ending))
+    close(tpgrad.read(path)["STRESS"], tpgrad.read(original)["STRESS"])

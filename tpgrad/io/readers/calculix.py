@@ -46,6 +46,8 @@ class _Block(NamedTuple):
 def open_series(path: Path) -> Series:
     """Each increment and each mode is a step. If their times do not rise, they count from 1."""
     content = text.content(path)
+    if b"\n" not in content[:200]:  # lines that end in a bare CR
+        content = text.plain_text(content)
     text.require_ending(content, rb" 9999\s*$", "the line 9999")
     blocks = _blocks(content)
     steps = [list(group) for _, group in itertools.groupby(blocks, lambda block: block.step)]
