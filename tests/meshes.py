@@ -1,6 +1,7 @@
 """Meshes and fields that the tests share, built without tpgrad."""
 
 import itertools
+import re
 from pathlib import Path
 
 import meshio
@@ -19,6 +20,16 @@ CORNERS = [(0, 0, 0), (1, 0, 0), (1, 1, 0), (0, 1, 0), (0, 0, 1), (1, 0, 1), (1,
 def close(actual, expected, atol=1e-10):
     actual = np.asarray(actual)
     np.testing.assert_allclose(actual, np.broadcast_to(expected, actual.shape), rtol=0, atol=atol)
+
+
+def assert_in_manual(row, page, keys):
+    """The page has this row of a table, known by its first cells, to a unit in the last digits."""
+    start = "|".join(row.split("|")[: keys + 1]) + "|"
+    lines = (ROOT / "docs" / page).read_text("utf-8").splitlines()
+    (printed,) = (line for line in lines if line.startswith(start))
+    numbers = (re.findall(r"\d+(?:\.\d+)?", line[len(start) :]) for line in (row, printed))
+    for own, theirs in zip(*numbers, strict=True):
+        assert abs(float(own) - float(theirs)) <= 1.01 * 10.0 ** -len(own.partition(".")[2]), row
 
 
 def uneven(size, seed=0):

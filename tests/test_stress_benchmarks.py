@@ -10,7 +10,7 @@ import tpgrad
 from tests import calculix
 from tests.calculix import BINARY, POISSON, TEXT, YOUNG, beam, cylinder, le1, le10
 from tests.conftest import require
-from tests.meshes import ROOT, close
+from tests.meshes import ROOT, assert_in_manual, close
 
 MATERIAL = "--young", YOUNG, "--poisson", POISSON
 
@@ -59,7 +59,7 @@ def test_the_thick_cylinder(stress_of):
 
 @pytest.mark.parametrize("row", calculix.ROWS, ids=lambda row: row[2])
 def test_the_manuals_table(row, tmp_path):
-    assert calculix.table_row(tmp_path, *row) in (ROOT / "docs" / "stress.md").read_text("utf-8")
+    assert_in_manual(calculix.table_row(tmp_path, *row), "stress.md", keys=2)
 
 
 def test_the_estimate_is_the_error_in_the_energy_norm(tmp_path):

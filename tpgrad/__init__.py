@@ -7,7 +7,7 @@ array([0., 2., 4.])
 The names listed here and those of `tpgrad.core` are public. Every other module is internal.
 """
 
-from tpgrad.api.datasets import read, recover, write
+from tpgrad.api.datasets import read, recover, wall, write
 from tpgrad.api.functions import derive, estimate_error, gradient, hessian, operator, to_nodes
 from tpgrad.compiled import set_threads
 from tpgrad.errors import TpgradError, TpgradWarning
@@ -32,5 +32,6 @@ __all__ = [
     "recover",
     "set_threads",
     "to_nodes",
+    "wall",
     "write",
 ]

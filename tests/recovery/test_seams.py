@@ -166,7 +166,7 @@ def test_blocks_whose_faces_do_not_match_have_hanging_nodes():
 @pytest.mark.parametrize("image", [False, True])
 def test_a_block_cut_by_regions(shape, image):
     whole = (
-        pyvista.ImageData(dimensions=(*shape, 1)[:3], spacing=[0.1] * 3)
+        pyvista.ImageData(dimensions=(*shape, 1)[:3], spacing=[0.125] * 3)
         if image
         else structured(curved(*shape))
     )

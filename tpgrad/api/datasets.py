@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, overload
 from numpy.typing import ArrayLike
 
 from tpgrad.api import inputs
-from tpgrad.api.options import Options
+from tpgrad.api.options import Options, names
 from tpgrad.api.signatures import (
     AnyMesh,
     Axis,
@@ -26,6 +26,7 @@ from tpgrad.errors import TpgradError
 
 if TYPE_CHECKING:
     import meshio
+    import pyvista
     from typing_extensions import Unpack
 
 
@@ -122,8 +123,8 @@ def recover(
     overwrite : bool
         Replace an array that has a result's name but was not made by tpgrad.
     source : {"points", "cells"}, optional
-        Which array a name means that both have. By default the points', unless `gauss` or "nodal"
-        is asked for.
+        Which array a name means that both have. By default the points'; but the cells' for a finite
+        volume solver, and if `gauss` or "nodal" is asked for.
     at : {"points", "cells"}
         Where the derivatives go: to the points, or to the cells' centres as cell arrays.
     limit : bool
@@ -142,10 +143,7 @@ def recover(
     """
     from tpgrad.api.recoverer import Recoverer
 
-    if isinstance(mesh, str | os.PathLike):
-        mesh = read(mesh, time="last" if time is None else time)
-    elif time is not None:
-        raise TpgradError("a mesh holds one time step; give time to read, or pass the file's path")
+    mesh = _step(mesh, time)
     options = Options(
         field, method, edge_order, order, derive, estimate, inputs.joined_blocks(coefficient, mesh),
         mark, inputs.joined_blocks(regions, mesh), gauss, merge, overwrite, source, at, limit,
@@ -162,6 +160,48 @@ def recover(
 
         result = pyvista.wrap(result)
     return result
+
+
+def wall(
+    mesh: AnyMesh | PathLike,
+    field: Names | None = None,
+    patch: Names | None = None,
+    coefficient: float | str = 1,
+    time: int | str | None = None,
+) -> pyvista.UnstructuredGrid:
+    """The boundary faces of a mesh, or in 2D its edges, with the wall quantities of a field.
+
+    With n the outward normal and k the coefficient, the cell arrays are `<field>_normal_gradient`,
+    ∂u/∂n; for a scalar `<field>_flux`, −k ∂u/∂n; and for a vector `<field>_shear`, the tangential
+    part of −k (∇u + ∇uᵀ) n. Each face also has its `area`, its `normal`, and in `patch` an index
+    into the field array `patch_names`.
+
+    Parameters
+    ----------
+    mesh, field, time
+        As for `recover`.
+    patch : name or list of names, optional
+        By default all. Without patches of its own, a block has "imin" to "kmax", and any other
+        mesh has "boundary".
+    coefficient : number or name of a cell field
+        The conductivity or the viscosity.
+    """
+    import pyvista
+
+    from tpgrad.api.walls import walls
+
+    dataset = inputs.dataset(_step(mesh, time))
+    found = walls(dataset, names(field, "field"), names(patch, "patch"), coefficient)
+    surface: pyvista.UnstructuredGrid = pyvista.wrap(found.surface)
+    return surface
+
+
+def _step(mesh: Any, time: int | str | None) -> Any:
+    if isinstance(mesh, str | os.PathLike):
+        return read(mesh, time="last" if time is None else time)
+    if time is not None:
+        raise TpgradError("a mesh holds one time step; give time to read, or pass the file's path")
+    return mesh
 
 
 def write(path: PathLike, mesh: AnyMesh) -> None:

@@ -15,6 +15,7 @@ from tpgrad.arrays import Array
 from tpgrad.core.scheme import Scheme
 from tpgrad.errors import TpgradError, warn
 from tpgrad.recovery import advice, sampled
+from tpgrad.recovery.by_faces import FaceDomain
 from tpgrad.recovery.survey import Stored, Survey
 from tpgrad.recovery.view import View
 from tpgrad.tensor.grid import Grid
@@ -176,7 +177,7 @@ def note_mesh(view: View, scheme: Scheme, on_cells: bool = False) -> None:
             + ", and order falls to that of ppr"
             * scheme.widens(view.domain.degree)
         )
-    if view.domain.block or view.domain.blocks:
+    if view.domain.block or view.domain.blocks or isinstance(view.domain, FaceDomain):
         return
     elements = [element for element, _ in view.domain.mesh.groups]
     if not any(element.is_cube for element in elements):

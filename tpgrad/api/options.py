@@ -95,6 +95,21 @@ class Options:
         return any(DERIVED[name].is_elastic for name in self.derived)
 
     @property
+    def needing_elements(self) -> list[str]:
+        """The options given that have no form on cells that are known by their faces alone."""
+        options = "edge_order", "order", "estimate", "gauss", "limit", "axis"
+        given = [
+            name
+            for name in options
+            if getattr(self, name) and (name, getattr(self, name)) != ("edge_order", 2)
+        ]
+        given += ["method"] * (self.method not in (None, "auto", "biorthogonal"))
+        given += ["regions"] * (self.regions is not None)
+        return given + ["a material that varies"] * any(
+            not isinstance(c, float) for c in self.constants
+        )
+
+    @property
     def names_method(self) -> bool:
         """Whether the way to recover was chosen, and not left to tpgrad."""
         return bool(self.method or self.edge_order or self.order)
@@ -119,12 +134,12 @@ class Options:
     @property
     def fields(self) -> list[str]:
         """The fields asked for by name."""
-        return _names(self.field, "field")
+        return names(self.field, "field")
 
     @property
     def derived(self) -> list[str]:
         """The derived quantities asked for."""
-        return _names(self.derive, "derive")
+        return names(self.derive, "derive")
 
 
 def as_number(given: str | ArrayLike) -> float | str | ArrayLike:
@@ -135,8 +150,9 @@ def as_number(given: str | ArrayLike) -> float | str | ArrayLike:
         return given
 
 
-def _names(given: str | Sequence[str] | None, option: str) -> list[str]:
-    names = [] if given is None else [given] if isinstance(given, str) else given
-    if not isinstance(names, list | tuple | set) or not all(isinstance(n, str) for n in names):
+def names(given: str | Sequence[str] | None, option: str) -> list[str]:
+    """An option that is one name, several or none, as a list."""
+    listed = [] if given is None else [given] if isinstance(given, str) else given
+    if not isinstance(listed, list | tuple | set) or not all(isinstance(n, str) for n in listed):
         raise TpgradError(f"{option} must be a name or a list of names, not {type(given).__name__}")
-    return list(dict.fromkeys(names))
+    return list(dict.fromkeys(listed))

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import NamedTuple
 
 from tpgrad.api.options import Options
 from tpgrad.arrays import Array
 from tpgrad.errors import TpgradError
-from tpgrad.io import meanings
+from tpgrad.io import meanings, patches
 from tpgrad.io.datasets import Dataset
 from tpgrad.io.fields import Field, Fields
 from tpgrad.io.geometry import stored_geometry
@@ -36,6 +37,8 @@ class Task(NamedTuple):
 def plan(dataset: Dataset, options: Options) -> list[Task]:
     """What will be done to `dataset`."""
     present = Fields(dataset)
+    if not options.source and patches.finite_volumes(dataset) is not None:
+        options = replace(options, source="cells")
     if options.fields:
         chosen = [present.find(name, options.prefers_cells) for name in options.fields]
     else:

@@ -13,19 +13,22 @@ from tpgrad.api.options import Options
 from tpgrad.api.plan import Task, plan
 from tpgrad.arrays import Array
 from tpgrad.core.scheme import Scheme
-from tpgrad.io import meanings
+from tpgrad.io import boundary, meanings, patches
 from tpgrad.io.datasets import Dataset, leaves, shallow_copy
 from tpgrad.io.fields import Fields
-from tpgrad.io.geometry import cut_geometry, defining_arrays, stored_geometry
+from tpgrad.io.geometry import by_faces, cut_geometry, defining_arrays, stored_geometry
 from tpgrad.io.regions import split_dataset
 from tpgrad.mesh.regions import region_numbers
+from tpgrad.mesh.volumes import Volumes
 from tpgrad.recovery import sampled
 from tpgrad.recovery.analysis import Analysis, Settings
+from tpgrad.recovery.by_faces import needs_standard_cells
 from tpgrad.recovery.elasticity import Material, material_numbers
 from tpgrad.recovery.estimate import ErrorEstimate
 from tpgrad.recovery.quantities import QUANTITIES
-from tpgrad.recovery.survey import Stored, Survey
+from tpgrad.recovery.survey import Survey
 from tpgrad.recovery.view import View
+from tpgrad.recovery.volume_field import VolumeField
 
 
 class Outcome(NamedTuple):
@@ -52,7 +55,7 @@ class Recoverer:
         self.point_source: Array | None = None
         # Called as each field begins, with its name and the fraction of the fields that is done.
         self.on_field: Callable[[str, float], None] = lambda name, done: None
-        self._last: tuple[list[Array], Survey] | None = None
+        self._last: tuple[list[Array], dict[bool, Survey]] | None = None
 
     def __call__(self, dataset: Dataset, check: Callable[[Dataset], None] | None = None) -> Dataset:
         """A shallow copy of `dataset` with the results added: split, if there are regions.
@@ -69,25 +72,31 @@ class Recoverer:
             self.point_source = split and split.source
         if check:
             check(result)
-        survey = self._survey(dataset, regions, lambda: cut_geometry(dataset, result, split))
+        surveys = self._survey(dataset, regions)
         of_tensors = "divergence" in options.derived and all("tensor" in t.roles for t in tasks)
         if (options.is_elastic or options.constants or of_tensors) and not (
             options.names_method or self._raw
         ):
             settings = replace(settings, scheme=Scheme("auto"))
         arrays, self.outcomes = Fields(result), []
+        is_fv = patches.finite_volumes(dataset) is not None
         for index, task in enumerate(tasks):
             self.on_field(task.field.name, index / len(tasks))
-            self.outcomes.append(self._add_results(task, settings, arrays, survey))
+            as_volumes = task.field.on_cells and is_fv and not options.needing_elements
+            if as_volumes not in surveys:
+                stored = by_faces(result) if as_volumes else cut_geometry(dataset, result, split)
+                if isinstance(stored.geometry, Volumes) and options.needing_elements:
+                    raise needs_standard_cells(options.needing_elements[0])
+                surveys[as_volumes] = Survey(stored, options.merge, regions)
+            self.outcomes.append(self._add_results(task, settings, arrays, surveys[as_volumes]))
         return result
 
-    def _survey(
-        self, dataset: Dataset, regions: Array | None, stored: Callable[[], Stored]
-    ) -> Survey:
+    def _survey(self, dataset: Dataset, regions: Array | None) -> dict[bool, Survey]:
+        """The surveys of the last mesh, if this is the same: by its faces, and by its elements."""
         arrays = defining_arrays(dataset) + ([] if regions is None else [regions])
         last = self._last
         if not last or len(last[0]) != len(arrays) or not all(map(np.array_equal, last[0], arrays)):
-            last = arrays, Survey(stored(), self.options.merge, regions)
+            last = arrays, {}
         self._last = last
         return last[1]
 
@@ -106,6 +115,9 @@ class Recoverer:
                 quantity.formulas[role](analysis),
                 (quantity.place or options.at) == "cells",
             )
+            if on_cells and not quantity.place:
+                faces, cells = self._owners(arrays.dataset, field)
+                values[faces] = values[cells]
             arrays.add(task.field, kind, task.labels(kind), on_cells, values, options.overwrite)
         if settings.material and options.is_elastic and (own := checks.solvers_stress(arrays)):
             there = replace(settings, in_cells=own.on_cells)
@@ -129,8 +141,17 @@ class Recoverer:
         values = inputs.numbers(arrays.values(task.field), name)
         if not task.field.on_cells:
             return inputs.point_field(survey, values, name)
+        if isinstance(survey.geometry, Volumes):
+            return VolumeField(survey.where_known(values), values, task.layout, name)
         values = values.reshape(len(values), -1, task.components) if gauss else values
         return sampled.cell_field(survey, values, gauss, name)
+
+    @staticmethod
+    def _owners(dataset: Dataset, field: sampled.NodalField) -> tuple[Array, Array]:
+        """The stored boundary faces, and the cell that each lies on."""
+        if field.view.cells.source is None:
+            return np.zeros(0, int), np.zeros(0, int)
+        return field.domain.kept("owners", lambda: boundary.owners(dataset, field.domain))
 
     def _settings(self, dataset: Dataset) -> Settings:
         options = self.options

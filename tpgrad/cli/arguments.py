@@ -19,6 +19,9 @@ _EXAMPLES = {
   tpgrad recover part.frd -f DISP --derive von_mises --young 210e3 --poisson 0.3
   tpgrad recover part.e --regions block --method ppr --estimate
   tpgrad recover run.pvd --time last -o end.vtu""",
+    "wall": """\
+  tpgrad wall case.foam -f T --coefficient 0.6  heat flux on every patch, and its table
+  tpgrad wall case.foam -f U --patch wing       shear stress and friction force""",
     "info": "  tpgrad info heat.vtu                          structure, fields, the method to use",
     "plot": """\
   tpgrad plot heat.vtu -f T                     a window
@@ -57,10 +60,13 @@ def parser() -> argparse.ArgumentParser:
             name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.", epilog=epilog
         )
         if name != "paraview-plugin":
-            added.add_argument("input", type=Path, metavar="IN", help="a solver's result file")
+            added.add_argument(
+                "input", type=Path, metavar="IN", help="a solver's result file, or an OpenFOAM case"
+            )
         return added
 
     _add_recover(command("recover", "add gradients to a result file, for ParaView"))
+    _add_wall(command("wall", "write the flux or shear on boundary faces, and sum it by patch"))
     command("info", "describe a file, and say which method suits its mesh")
     _add_plot(command("plot", "draw a field's gradient"))
     plugin = command("paraview-plugin", "write the Gradient Recovery filter for ParaView")
@@ -97,6 +103,17 @@ def _add_recover(recover: argparse.ArgumentParser) -> None:
     add("--threads", type=int, metavar="N", help="default: every core")
 
 
+def _add_wall(wall: argparse.ArgumentParser) -> None:
+    add = wall.add_argument
+    add("-o", "--output", type=Path, metavar="OUT", help="default: <name>_wall, beside IN")
+    add("-f", "--field", action="append", help="may be repeated; U,V,W joins arrays; default: all")
+    add("--patch", action="append", metavar="NAME", help="may be repeated; default: all")
+    add(
+        "--coefficient", default="1", metavar="X", help="conductivity or viscosity; or a cell field"
+    )
+    add("--time", metavar="STEP", help="first, last, all or an index; default: all for .pvd")
+
+
 def _add_plot(plot: argparse.ArgumentParser) -> None:
     add = plot.add_argument
     add("-o", "--output", type=Path, metavar="PICTURE", help="save a PNG, and open no window")
@@ -106,6 +123,8 @@ def _add_plot(plot: argparse.ArgumentParser) -> None:
         metavar="C",
         help="x, y or z; for a vector, xy (du_x/dy), curl_z, von_mises, stress_xx, ...",
     )
+    add("--patch", action="append", metavar="NAME", help="for the components flux and shear")
+    add("--coefficient", metavar="X", help="for flux and shear: conductivity or viscosity")
     add("--compare", action="store_true", help="show the raw cell gradient beside the recovered")
     add("--error", action="store_true", help="show the error indicator")
     add("--no-arrows", dest="arrows", action="store_false", help="leave the arrows out")
@@ -119,7 +138,7 @@ def _add_shared(command: argparse.ArgumentParser) -> None:
     add("--edge-order", type=int, metavar="N", help="for biorthogonal: 2 (the default) or 1")
     add("--order", type=int, metavar="N", help="for ppr on a structured block: 4, 6 or 8")
     add("--regions", metavar="CELL_FIELD", help="recover within each material; or block, or folds")
-    add("--source", choices=PLACES, help="which array a name on both means; default: points")
+    add("--source", choices=PLACES, help="which array a name on both means")
     add("--limit", action="store_true", default=None, help="for shocks: no reversed slopes")
     add("--young", metavar="E", help="Young's modulus: a number, or a cell field")
     add("--poisson", metavar="NU", help="Poisson's ratio, likewise")

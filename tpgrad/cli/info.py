@@ -2,12 +2,18 @@
 
 from __future__ import annotations
 
+import contextlib
 from argparse import Namespace
+
+import numpy as np
 
 from tpgrad.cli import report
 from tpgrad.cli.report import say
+from tpgrad.errors import TpgradError
+from tpgrad.io.boundary import Boundary
 from tpgrad.io.fields import Fields
-from tpgrad.io.geometry import stored_geometry
+from tpgrad.io.geometry import by_faces, stored_geometry
+from tpgrad.io.patches import finite_volumes
 from tpgrad.io.readers import open_series
 from tpgrad.recovery.advice import DEFAULT, advise
 from tpgrad.recovery.survey import Survey
@@ -18,7 +24,8 @@ def run(arguments: Namespace) -> None:
     """Describe the last step of a file."""
     series = open_series(arguments.input)
     dataset = series.step(series.index("last"))
-    view = Survey(stored_geometry(dataset)).view()
+    is_fv = finite_volumes(dataset) is not None and any(f.on_cells for f in Fields(dataset).all)
+    view = Survey(by_faces(dataset) if is_fv else stored_geometry(dataset)).view()
     say("File", f"{series.path}: {report.contents(dataset)}")
     say("Mesh", report.structure(view))
     if len(series) > 1:
@@ -33,6 +40,10 @@ def run(arguments: Namespace) -> None:
         say("" if index else "Fields", f"{field.name:<{width}}  {kind}")
     if not fields:
         say("Fields", "none")
+    with contextlib.suppress(TpgradError):  # a closed shell has none
+        boundary = Boundary(dataset, [], is_fv)
+        counts = zip(boundary.names, np.bincount(boundary.numbers), strict=True)
+        say("Patches", ", ".join(f"{name} ({report.counted(n, 'face')})" for name, n in counts))
     if grid := view.domain.grid:
         measured = smoothness(grid)
         say(

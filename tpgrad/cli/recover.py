@@ -10,16 +10,14 @@ from pathlib import Path
 from tpgrad.api.options import Options
 from tpgrad.api.plan import plan
 from tpgrad.api.recoverer import Recoverer
-from tpgrad.cli import report
+from tpgrad.cli import outputs, report
 from tpgrad.cli.progress import Stage, progress
 from tpgrad.cli.report import say
-from tpgrad.errors import TpgradError
 from tpgrad.io import writers
 from tpgrad.io.datasets import Dataset
 from tpgrad.io.fields import Fields
 from tpgrad.io.readers import open_series
 from tpgrad.io.readers.series import Series
-from tpgrad.io.writers.atomic import earlier_parts
 from tpgrad.io.writers.vtk_files import fitting_ending
 from tpgrad.recovery.advice import advise
 
@@ -30,12 +28,12 @@ def run(arguments: Namespace) -> None:
     recoverer = Recoverer(Options(**{name: getattr(arguments, name) for name in names}))
     series, output = open_series(arguments.input), arguments.output
     if output:
-        _check_place(output, series)
-    steps = _steps(series, arguments.time, output)
+        outputs.check_place(output, series)
+    steps = outputs.steps(series, arguments.time, output)
     with progress() as stage:
         job = _Job(series, steps, recoverer, stage)
         if len(steps) > 1 or (output and output.suffix.lower() == ".pvd"):
-            output = output or _beside(series, ".pvd")
+            output = output or outputs.beside(series, "recovered", ".pvd")
             writers.write_series(output, job.each_step())
         else:
             output = job.write_one(output)
@@ -47,26 +45,6 @@ def run(arguments: Namespace) -> None:
         when = f"{last}index {steps[0]} of {len(series)} steps, at time {series.times[steps[0]]:g}"
         say("Time", f"only {when}; a .pvd output can hold them all")
     say("Wrote", f"{output}" + f", with {len(steps)} time steps" * (len(steps) > 1))
-
-
-def _steps(series: Series, time: str | None, output: Path | None) -> list[int]:
-    holds_series = output is None or output.suffix.lower() == ".pvd"
-    if time == "all" and not holds_series and len(series) > 1:
-        raise TpgradError(f"{output} can hold only one time step; name a .pvd file")
-    if time == "all" or (time is None and holds_series):
-        return list(range(len(series)))
-    return [series.index(time or "last")]
-
-
-def _beside(series: Series, ending: str) -> Path:
-    output = series.path.with_name(f"{series.path.stem}_recovered{ending}")
-    _check_place(output, series)
-    return output
-
-
-def _check_place(output: Path, series: Series) -> None:
-    writers.check_output(output)
-    report.refuse_input(output, [series.path, *series.other_files], earlier_parts(output.resolve()))
 
 
 class _Job:
@@ -94,7 +72,7 @@ class _Job:
         widths = [len(task.labels(kind)) for task in tasks for kind in task.kinds]
 
         def place(copy: Dataset) -> Path:
-            return output or _beside(self.series, fitting_ending(copy))
+            return output or outputs.beside(self.series, "recovered", fitting_ending(copy))
 
         result = self._done(dataset, lambda copy: writers.check_output(place(copy), copy, widths))
         writers.write_dataset(place(result), result)

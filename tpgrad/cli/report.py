@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from tpgrad.core.scheme import Scheme
-from tpgrad.errors import TpgradError
+from tpgrad.recovery.by_faces import FaceDomain
 from tpgrad.recovery.cells import fits_first
 from tpgrad.recovery.domain import Domain
 from tpgrad.recovery.thin import ThinRecovery
@@ -50,6 +48,10 @@ def contents(dataset: Any) -> str:
 def structure(view: View) -> str:
     """What kind of mesh recovery works on, and so which path it takes."""
     domain, grid = view.domain, view.domain.block
+    if isinstance(domain, FaceDomain):
+        if not domain.finite_volumes:
+            return f"unstructured, with {'polyhedra' if domain.cell_dim == 3 else 'polygons'}"
+        return "finite volumes" + ", a wedge about an axis" * bool(domain.for_cells().wedge)
     if grid:
         kind = "curvilinear" if grid.directions is None else "rectilinear"
         sizes = " × ".join(str(size) for size in grid.shape[::-1] if size > 1)
@@ -73,6 +75,10 @@ def structure(view: View) -> str:
 
 def way(domain: Domain, scheme: Scheme, at_centres: bool) -> tuple[str, str]:
     """The method that ran, and the way in which it was computed."""
+    if isinstance(domain, FaceDomain):
+        if at_centres and domain.finite_volumes and domain.volumes.patches.names:
+            return "finite volume", "from the slopes across faces, with any values on the patches"
+        return "mesh lines", f"the 1D rule through the {'centres' if at_centres else 'nodes'}"
     if at_centres:
         rule = "patch fits" if fits_first(domain, scheme) else "the 1D rule along mesh lines"
         return str(scheme), f"for cell values, {rule} through the centres"
@@ -88,11 +94,9 @@ def way(domain: Domain, scheme: Scheme, at_centres: bool) -> tuple[str, str]:
     return fit_method(recovery.mesh, scheme), "general path, by patch fits"
 
 
-def refuse_input(output: Path, inputs: Sequence[Path], replaced: Sequence[Path] = ()) -> None:
-    """Refuse an output that would replace, itself or through `replaced`, a file that is read."""
-
-    def identities(files: Sequence[Path]) -> set[tuple[int, int]]:
-        return {(stat.st_dev, stat.st_ino) for stat in (f.stat() for f in files if f.is_file())}
-
-    if identities([output, *replaced]) & identities(inputs):
-        raise TpgradError(f"writing {output} would replace the input; choose another name with -o")
+def table(rows: list[list[str]]) -> None:
+    """Print rows in columns: names to the left, and numbers to the right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for name, *numbers in rows:
+        cells = (number.rjust(width) for number, width in zip(numbers, widths[1:], strict=True))
+        say("", "  ".join([name.ljust(widths[0]), *cells]).rstrip())

@@ -12,7 +12,7 @@ from tpgrad.errors import TpgradError
 from tpgrad.mesh.elements import Element, Pyramid
 
 POLYGON, PIXEL, QUAD, VOXEL, HEXAHEDRON = 7, 8, 9, 11, 12
-LAGRANGE_QUAD, LAGRANGE_HEXAHEDRON = 70, 72
+POLYHEDRON, LAGRANGE_QUAD, LAGRANGE_HEXAHEDRON = 42, 70, 72
 
 # VTK's number: our name, which is meshio's where it has one, and the simplices it is a product of.
 SUPPORTED: dict[int, tuple[str, tuple[int, ...]]] = {
@@ -25,6 +25,7 @@ SUPPORTED: dict[int, tuple[str, tuple[int, ...]]] = {
     HEXAHEDRON: ("hexahedron", (1, 1, 1)),
     13: ("wedge", (2, 1)),
     14: ("pyramid", (1, 1, 1)),
+    21: ("line3", (1,)),
     22: ("triangle6", (2,)),
     23: ("quad8", (1, 1)),
     24: ("tetra10", (3,)),
@@ -34,6 +35,7 @@ SUPPORTED: dict[int, tuple[str, tuple[int, ...]]] = {
     28: ("quad9", (1, 1)),
     29: ("hexahedron27", (1, 1, 1)),
     32: ("wedge18", (2, 1)),
+    68: ("Lagrange curve", (1,)),
     69: ("Lagrange triangle", (2,)),
     LAGRANGE_QUAD: ("Lagrange quad", (1, 1)),
     71: ("Lagrange tetra", (3,)),
@@ -71,7 +73,40 @@ def element(kind: int, size: int) -> Element:
     return (Pyramid if "pyramid" in label else Element)(label, factors, nodes)
 
 
+def is_curved(kind: int) -> bool:
+    """Whether cells of a VTK type have nodes between their corners."""
+    return kind > 0 and not _prototype(kind).IsLinear()
+
+
+@functools.cache
+def faces(kind: int, size: int) -> list[tuple[int, Array]]:
+    """The VTK type and the nodes of each face of such a cell, or each edge if it is 2D."""
+    if kind == POLYGON:
+        return [(3, np.array([i, (i + 1) % size])) for i in range(size)]
+    element(kind, size)
+    cell, found = _sized(kind, size), []
+    for node in range(size):
+        cell.GetPointIds().SetId(node, node)
+    solid = dimension(kind) == 3
+    for number in range(cell.GetNumberOfFaces() if solid else cell.GetNumberOfEdges()):
+        face = cell.GetFace(number) if solid else cell.GetEdge(number)
+        nodes = np.array(list(map(face.GetPointId, range(face.GetNumberOfPoints()))))
+        found.append((face.GetCellType(), nodes))
+    return found
+
+
+def corners(kind: int, size: int) -> Array:
+    """The corners of a 1D or 2D cell, in turn round it."""
+    if kind == PIXEL:
+        return np.array([0, 1, 3, 2])
+    return np.arange(size if kind == POLYGON else max(2, _prototype(kind).GetNumberOfEdges()))
+
+
 def _reference_nodes(kind: int, size: int) -> Array:
+    return np.reshape(_sized(kind, size).GetParametricCoords(), (size, 3)).round(14)
+
+
+def _sized(kind: int, size: int) -> vtkCommonDataModel.vtkCell:
     cell, factors = _prototype(kind), SUPPORTED[kind][1]
     if "Lagrange" in name(kind):
         counts = [Element.complete_size(factors, degree) for degree in range(1, 13)]
@@ -83,7 +118,7 @@ def _reference_nodes(kind: int, size: int) -> Array:
             cell.Initialize()
     if cell.GetNumberOfPoints() != size:
         raise TpgradError(f"a {name(kind)} cell has {size} nodes, which fits no such cell")
-    return np.reshape(cell.GetParametricCoords(), (size, 3)).round(14)
+    return cell
 
 
 def _prototype(kind: int) -> vtkCommonDataModel.vtkCell:

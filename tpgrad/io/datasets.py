@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from vtkmodules.util import numpy_support
-from vtkmodules.vtkCommonCore import vtkPoints
+from vtkmodules.vtkCommonCore import vtkPoints, vtkStringArray
 from vtkmodules.vtkCommonDataModel import vtkCellArray, vtkUnstructuredGrid
 
 from tpgrad.arrays import Array
@@ -53,6 +53,20 @@ def from_numpy(values: Array, name: str | None = None) -> VtkArray:
     return array
 
 
+def from_strings(values: Sequence[str], name: str) -> VtkArray:
+    """A VTK array of text."""
+    array = vtkStringArray()
+    array.SetName(name)
+    for value in values:
+        array.InsertNextValue(value)
+    return array
+
+
+def strings(array: VtkArray) -> list[str]:
+    """The reverse."""
+    return list(map(array.GetValue, range(array.GetNumberOfValues())))
+
+
 def labelled(array: VtkArray, labels: Sequence[str]) -> VtkArray:
     """`array`, with these names for its components."""
     for index, name in enumerate(labels):
@@ -87,6 +101,27 @@ def leaves(dataset: Dataset) -> list[Dataset]:
     if is_composite(dataset):
         return [leaf for at in _positions(dataset) for leaf in leaves(at.GetCurrentDataObject())]
     return [dataset] if dataset.IsA("vtkDataSet") and dataset.GetNumberOfPoints() else []
+
+
+def children(blocks: Dataset) -> Iterator[tuple[str | None, Dataset | None]]:
+    """The name and the content of each block of a composite data set."""
+    if not blocks.IsA("vtkMultiBlockDataSet"):
+        return ((None, leaf) for leaf in leaves(blocks))
+    return (
+        (
+            blocks.GetMetaData(i).Get(blocks.NAME()) if blocks.HasMetaData(i) else None,
+            blocks.GetBlock(i),
+        )
+        for i in range(blocks.GetNumberOfBlocks())
+    )
+
+
+def named_leaves(dataset: Dataset) -> list[tuple[tuple[str, ...], Dataset]]:
+    """`leaves`, each with the names of the blocks that lead to it."""
+    if not is_composite(dataset):
+        return [((), leaf) for leaf in leaves(dataset)]
+    blocks = ((name or "", block) for name, block in children(dataset) if block is not None)
+    return [((name, *path), leaf) for name, block in blocks for path, leaf in named_leaves(block)]
 
 
 def map_leaves(dataset: Dataset, change: Callable[[Dataset], Dataset]) -> Dataset:
@@ -186,6 +221,35 @@ def cells_of(leaf: Dataset) -> CellList:
         types = leaf.GetCellTypesArray()
     cells = leaf.GetCells()
     return CellList(*map(to_numpy, (types, cells.GetOffsetsArray(), cells.GetConnectivityArray())))
+
+
+def checked_cells(leaf: Dataset) -> CellList:
+    """The cells of `leaf`, if they refer to points that exist."""
+    types, offsets, connectivity = cells_of(leaf)
+    ends = len(offsets) == len(types) + 1 and offsets[0] == 0 and offsets[-1] == len(connectivity)
+    if not ends or (np.diff(offsets) < 0).any():
+        raise TpgradError("the cells' offsets do not match their connectivity; the mesh is damaged")
+    nodes, count = connectivity.astype(np.int64, copy=False), leaf.GetNumberOfPoints()
+    outside = nodes.view(np.uint64)  # a negative index wraps round to a huge one
+    if nodes.size and outside.max() >= count:
+        place = np.argmax(outside >= count)
+        raise TpgradError(
+            f"cell {np.searchsorted(offsets, place, 'right') - 1} refers to point {nodes[place]}, "
+            f"but the points run from 0 to {count - 1}; check the connectivity"
+        )
+    return CellList(types, offsets, nodes)
+
+
+def rows_by_size(cells: CellList, chosen: Array) -> Iterator[tuple[Array, Array]]:
+    """The indices `(m,)` and nodes `(m, n)` of the cells in a mask, for each number of nodes n."""
+    sizes = np.diff(cells.offsets)
+    for size in np.flatnonzero(np.bincount(sizes[chosen])):
+        ids = np.flatnonzero(chosen & (sizes == size))
+        if ids[-1] - ids[0] == len(ids) - 1:
+            span = slice(cells.offsets[ids[0]], cells.offsets[ids[-1] + 1])
+            yield ids, cells.connectivity[span].reshape(len(ids), size)
+        else:
+            yield ids, cells.connectivity[cells.offsets[ids, None] + np.arange(size)]
 
 
 def _structured_cells(leaf: Dataset) -> CellList:

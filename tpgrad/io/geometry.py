@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from tpgrad.arrays import Array, concatenated
 from tpgrad.errors import TpgradError
-from tpgrad.io import cell_types, datasets
-from tpgrad.io.datasets import CellList, Dataset
+from tpgrad.io import cell_types, datasets, faces, patches
+from tpgrad.io.datasets import Dataset
+from tpgrad.io.faces import Part
 from tpgrad.mesh import repeats
 from tpgrad.mesh.elements import Cells, Element, with_own_spacing
 from tpgrad.mesh.mesh import Mesh
 from tpgrad.mesh.regions import Split
 from tpgrad.mesh.tiling import Blocks
+from tpgrad.mesh.volumes import Volumes
 from tpgrad.recovery.survey import Stored
 from tpgrad.tensor.grid import Grid, named_space
 from tpgrad.tensor.lattice import as_coordinates, check_finite
@@ -38,13 +41,45 @@ def stored_geometry(dataset: Dataset, dim: int = 3) -> Stored:
         geometry = _grid(leaves[0])
     elif structured and not (hidden.any() or has_ghosts) and (blocks := _blocks(leaves)):
         geometry = Blocks(blocks, _lister(leaves))
+    elif faces.has_polytopes(parts := faces.parts_of(leaves)):
+        return replace(by_faces(dataset, parts=parts), dim=dim)
     else:
-        geometry = mesh_of(leaves, hidden, dim)
+        geometry = mesh_of(leaves, hidden, dim, parts)
         if not structured and geometry.cell_dim < 2:
             raise TpgradError("the mesh has only line cells; tpgrad needs quads or hexes")
     points, cells = (mask if mask.any() else None for mask in (blanked, hidden))
     is_grid = isinstance(geometry, Grid)
     return Stored(geometry, blanked.shape, hidden.shape, has_ghosts, points, cells, is_grid)
+
+
+def by_faces(
+    dataset: Dataset, volumes: Volumes | None = None, parts: list[Part] | None = None
+) -> Stored:
+    """The geometry as `Volumes`: that of all cells, unless those of some are given."""
+    leaves = datasets.leaves(dataset)
+    if volumes is None:
+        parts = parts or faces.parts_of(leaves)
+        dim = faces.top_dimension(parts)
+        if any(cell_types.is_curved(kind) for part in parts for kind in part.kinds):
+            raise TpgradError("cells of higher degree cannot be mixed with polyhedra or polygons")
+        sides = faces.sides_of(parts, dim, ~(_ghost_flags(leaves, True) & HIDDEN_CELL > 0))
+        volumes = Volumes(all_points(leaves), dim, sides, patches.patches_of(dataset, parts, dim))
+    blanked, kind = _ghost_flags(leaves, False) & HIDDEN_POINT > 0, patches.finite_volumes(dataset)
+    shapes = blanked.shape, (sum(leaf.GetNumberOfCells() for leaf in leaves),)
+    stored = Stored(volumes, *shapes, blanked=blanked if blanked.any() else None)
+    return replace(stored, finite_volumes=kind is not None, has_face_values=bool(kind))
+
+
+def own_cells(leaves: list[Dataset]) -> Array:
+    """The mask of the cells that are neither blanked nor another piece's."""
+    return np.asarray(_ghost_flags(leaves, True) & (HIDDEN_CELL | DUPLICATE_CELL) == 0)
+
+
+def all_points(leaves: list[Dataset]) -> Array:
+    """The coordinates `(n, 3)` of the leaves in turn."""
+    points = as_coordinates(concatenated([datasets.points_of(leaf) for leaf in leaves]))
+    check_finite(points)
+    return points
 
 
 def cut_geometry(whole: Dataset, result: Dataset, split: Split | None) -> Stored:
@@ -73,64 +108,28 @@ def defining_arrays(dataset: Dataset) -> list[Array]:
     return arrays
 
 
-def mesh_of(leaves: list[Dataset], hidden: Array, dim: int = 3) -> Mesh:
+def mesh_of(
+    leaves: list[Dataset], hidden: Array, dim: int = 3, parts: list[Part] | None = None
+) -> Mesh:
     """The cells of the highest dimension that are not `hidden`. Others are boundary markers."""
-    lists = [checked_cells(leaf) for leaf in leaves]
-    kinds = [np.flatnonzero(np.bincount(cells.types)).tolist() for cells in lists]
-    top = max(cell_types.dimension(kind) for present in kinds for kind in present)
-    if top < 1:
+    parts = parts or faces.parts_of(leaves)
+    if (top := faces.top_dimension(parts)) < 1:
         raise TpgradError("the mesh has only points; tpgrad needs quads or hexes")
     found: dict[Element, list[tuple[Array, Array]]] = defaultdict(list)
-    first_point = first_cell = 0
-    for leaf, cells, present in zip(leaves, lists, kinds, strict=True):
-        _refuse_mixed_degrees(leaf)
-        shown = ~hidden[first_cell : first_cell + len(cells.types)]
-        for kind in (kind for kind in present if cell_types.dimension(kind) == top):
-            for ids, nodes in rows_by_size(cells, shown & (cells.types == kind)):
-                element = cell_types.element(kind, nodes.shape[1])
-                found[element].append(
-                    (ids + first_cell, nodes + first_point if first_point else nodes)
-                )
-        first_point, first_cell = first_point + leaf.GetNumberOfPoints(), first_cell + len(shown)
+    for part in parts:
+        _refuse_mixed_degrees(part.leaf)
+        for kind in (kind for kind in part.kinds if cell_types.dimension(kind) == top):
+            for ids, nodes in part.rows_of(kind, ~hidden):
+                found[cell_types.element(kind, nodes.shape[1])].append((ids, nodes))
     if not found:
         raise TpgradError("every cell of the mesh is blanked, so there is nothing to recover on")
-    points = as_coordinates(concatenated([datasets.points_of(leaf) for leaf in leaves]))
-    check_finite(points)
+    points = all_points(leaves)
     groups = [
-        with_own_spacing(Cells(element, concatenated([nodes for _, nodes in parts])), points)
-        for element, parts in found.items()
+        with_own_spacing(Cells(element, concatenated([nodes for _, nodes in own])), points)
+        for element, own in found.items()
     ]
-    ids = concatenated([ids for parts in found.values() for ids, _ in parts])
+    ids = concatenated([ids for own in found.values() for ids, _ in own])
     return Mesh(np.ascontiguousarray(points[:, :dim]), groups, ids)
-
-
-def checked_cells(leaf: Dataset) -> CellList:
-    """The cells of `leaf`, if they refer to points that exist."""
-    types, offsets, connectivity = datasets.cells_of(leaf)
-    ends = len(offsets) == len(types) + 1 and offsets[0] == 0 and offsets[-1] == len(connectivity)
-    if not ends or (np.diff(offsets) < 0).any():
-        raise TpgradError("the cells' offsets do not match their connectivity; the mesh is damaged")
-    nodes, count = connectivity.astype(np.int64, copy=False), leaf.GetNumberOfPoints()
-    outside = nodes.view(np.uint64)  # a negative index wraps round to a huge one
-    if nodes.size and outside.max() >= count:
-        place = np.argmax(outside >= count)
-        raise TpgradError(
-            f"cell {np.searchsorted(offsets, place, 'right') - 1} refers to point {nodes[place]}, "
-            f"but the points run from 0 to {count - 1}; check the connectivity"
-        )
-    return CellList(types, offsets, nodes)
-
-
-def rows_by_size(cells: CellList, chosen: Array) -> Iterator[tuple[Array, Array]]:
-    """The indices `(m,)` and nodes `(m, n)` of the cells in a mask, for each number of nodes n."""
-    sizes = np.diff(cells.offsets)
-    for size in np.flatnonzero(np.bincount(sizes[chosen])):
-        ids = np.flatnonzero(chosen & (sizes == size))
-        if ids[-1] - ids[0] == len(ids) - 1:
-            span = slice(cells.offsets[ids[0]], cells.offsets[ids[-1] + 1])
-            yield ids, cells.connectivity[span].reshape(len(ids), size)
-        else:
-            yield ids, cells.connectivity[cells.offsets[ids, None] + np.arange(size)]
 
 
 def _grid(leaf: Dataset) -> Grid:

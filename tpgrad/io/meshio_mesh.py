@@ -11,7 +11,7 @@ from meshio._vtk_common import meshio_to_vtk_type, vtk_to_meshio_type
 
 from tpgrad.arrays import Array, as_table
 from tpgrad.errors import TpgradError
-from tpgrad.io import cell_types, datasets, geometry, node_orders, results
+from tpgrad.io import cell_types, datasets, node_orders, results
 from tpgrad.io.datasets import Dataset
 
 # meshio has no component names, so a mesh lists the arrays that tpgrad made under this attribute.
@@ -80,7 +80,7 @@ def with_results(mesh: Any, recovered: Dataset, point_source: Array | None) -> A
 
 def from_vtk(leaf: Dataset) -> Any:
     """A meshio mesh with a block for each run of like cells. Lagrange cells get Gmsh's order."""
-    cells = geometry.checked_cells(leaf)
+    cells = datasets.checked_cells(leaf)
     sizes = np.diff(cells.offsets)
     cuts = np.flatnonzero(np.diff(cells.types) | np.diff(sizes)) + 1
     blocks = []

@@ -16,6 +16,8 @@ from tpgrad.errors import TpgradError
 
 # VTK's message window and Python's streams belong to the whole process.
 _lock = threading.RLock()
+# What VTK warns of although it has read all that there is.
+_HARMLESS = re.compile("deprecat|FlowSolutionPointers")
 
 
 @contextlib.contextmanager
@@ -36,7 +38,7 @@ def vtk_errors() -> Iterator[None]:
     reports = [
         re.sub(r"^.*, line \d+\s*(vtk\w+ \(\w+\): )?", "", report) for report in text.split("\n\n")
     ]
-    if faults := [report for report in reports if report.strip() and "deprecat" not in report]:
+    if faults := [report for report in reports if report.strip() and not _HARMLESS.search(report)]:
         raise TpgradError(f"VTK reports: {one_line(faults[0])}")
 
 

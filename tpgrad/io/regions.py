@@ -6,11 +6,12 @@ import numpy as np
 
 from tpgrad.arrays import Array
 from tpgrad.compiled import take_rows
-from tpgrad.io import cell_types, datasets, geometry
+from tpgrad.io import cell_types, datasets, faces, geometry
 from tpgrad.io.datasets import CellList, Dataset, VtkArray
 from tpgrad.mesh.elements import Cells
 from tpgrad.mesh.mesh import Mesh
 from tpgrad.mesh.regions import Split, region_numbers, split_regions
+from tpgrad.recovery.by_faces import needs_standard_cells
 from tpgrad.tensor.lattice import as_coordinates, cells_near
 
 
@@ -38,8 +39,10 @@ def _split_leaf(leaf: Dataset, labels: Array) -> tuple[Dataset, Split | None]:
         cells = datasets.cells_of(leaf)
         mesh = _at_interfaces(leaf, cells, labels)
     else:
+        if faces.has_polytopes(faces.parts_of([leaf])):
+            raise needs_standard_cells("recovery by regions or materials")
         cells, mesh = (
-            geometry.checked_cells(leaf),
+            datasets.checked_cells(leaf),
             geometry.mesh_of([leaf], np.zeros(len(labels), bool)),
         )
         cells = cells._replace(connectivity=cells.connectivity.copy())

@@ -175,7 +175,7 @@ def link(
     step: float,
     places: Array,
 ) -> bool:
-    """The twin of the loops of `repeats._search`. Tells whether any point is repeated."""
+    """The twin of the loops of `repeats.search`. Tells whether any point is repeated."""
     found = False
     for at in range(1, len(order)):
         own, back = order[at], at - 1

@@ -29,7 +29,7 @@ def in_mesh(mesh: Mesh, candidates: Array, labels: Array | None = None) -> Array
         np.minimum.at(size, nodes.ravel(), np.repeat(thickness[cells], element.size))
     nodes = np.flatnonzero(candidates)
     points = mesh.points if len(nodes) == mesh.size else mesh.points.take(nodes, axis=0)
-    return nodes[_search(points, size[nodes], None if labels is None else labels[nodes])]
+    return nodes[search(points, size[nodes], None if labels is None else labels[nodes])]
 
 
 def on_blocks(blocks: list[Array]) -> Array | None:
@@ -49,7 +49,7 @@ def on_blocks(blocks: list[Array]) -> Array | None:
     nodes, points, sizes = map(np.concatenate, zip(*itertools.chain(*found), strict=True))
     if not sizes.min() > 0:
         return None
-    repeats = _search(points, sizes)
+    repeats = search(points, sizes)
     return of_pairs(nodes[repeats]) if len(repeats) else NONE
 
 
@@ -76,7 +76,19 @@ def _side(block: Array, first: int, axis: int, end: int) -> tuple[Array, Array, 
     return nodes[own].ravel(), np.ascontiguousarray(points), np.sqrt(squares[own].ravel())
 
 
-def _search(points: Array, sizes: Array, labels: Array | None = None) -> Array:
+def exactly_at(points: Array, nodes: Array) -> Array:
+    """The mask of the points with the very coordinates of one of `nodes`, and seldom of more."""
+    x, y, z = points.T
+    shadows = (
+        _SLANT[0] * x.astype(float) + _SLANT[1] * y.astype(float) + _SLANT[2] * z.astype(float)
+    )
+    wanted = np.unique(shadows[nodes])
+    if not wanted.size:
+        return np.zeros(len(points), bool)
+    return np.asarray(wanted[np.searchsorted(wanted, shadows) % len(wanted)] == shadows)
+
+
+def search(points: Array, sizes: Array, labels: Array | None = None) -> Array:
     """The repeats among `points` in cells of these `sizes`.
 
     The points are sorted by their shadows on a line. Each looks back along it as far as its own

@@ -1,4 +1,4 @@
-"""ParaView's filter "Gradient Recovery". Load this file with Tools > Manage Plugins."""
+"""ParaView's filters "Gradient Recovery" and "Wall Quantities", for Tools > Manage Plugins."""
 
 # ParaView calls methods by VTK's names, and its decorators have no types.
 # ruff: noqa: D102, N802
@@ -6,7 +6,7 @@
 
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -18,13 +18,32 @@ sys.path.insert(0, str(Path(__file__).with_name("tpgrad_library")))
 
 from tpgrad.api.options import Options, as_number
 from tpgrad.api.recoverer import Recoverer
+from tpgrad.api.walls import walls
 from tpgrad.core.scheme import METHODS
 from tpgrad.errors import TpgradError, TpgradWarning
-from tpgrad.io.datasets import as_unstructured, is_composite
+from tpgrad.io.datasets import Dataset, as_unstructured, is_composite
 from tpgrad.recovery.quantities import DERIVED
 from tpgrad.recovery.section import AXES, PLANES
 
 NONE = "None"
+_INPUT = """
+    <InputProperty name="Input" command="SetInputConnection">
+      <ProxyGroupDomain name="groups">
+        <Group name="sources"/><Group name="filters"/>
+      </ProxyGroupDomain>
+      <DataTypeDomain name="input_type"><DataType value="vtkDataSet"/></DataTypeDomain>
+      <InputArrayDomain name="any_array" attribute_type="any"/>
+      <InputArrayDomain name="cell_array" attribute_type="cell" number_of_components="1"
+                        optional="1"/>
+    </InputProperty>"""
+_FIELD = """
+    <StringVectorProperty name="Field" command="SetArray" number_of_elements="5"
+                          element_types="0 0 0 0 2">
+      <ArrayListDomain name="array_list" attribute_type="Scalars" input_domain_name="any_array">
+        <RequiredProperties><Property name="Input" function="Input"/></RequiredProperties>
+      </ArrayListDomain>
+      <Documentation>The point or cell array to differentiate.</Documentation>
+    </StringVectorProperty>"""
 
 
 def _switch(name: str, label: str, documentation: str) -> Any:
@@ -69,16 +88,7 @@ def _with_quantities(cls: type) -> type:
 
 
 @smproxy.filter(name="GradientRecovery", label="Gradient Recovery")
-@smproperty.xml("""
-    <InputProperty name="Input" command="SetInputConnection">
-      <ProxyGroupDomain name="groups">
-        <Group name="sources"/><Group name="filters"/>
-      </ProxyGroupDomain>
-      <DataTypeDomain name="input_type"><DataType value="vtkDataSet"/></DataTypeDomain>
-      <InputArrayDomain name="any_array" attribute_type="any"/>
-      <InputArrayDomain name="cell_array" attribute_type="cell" number_of_components="1"
-                        optional="1"/>
-    </InputProperty>""")
+@smproperty.xml(_INPUT)
 @_with_quantities
 class GradientRecovery(VTKPythonAlgorithmBase):
     """Recovers a smooth, accurate gradient from a field on a quad or hex mesh."""
@@ -95,14 +105,7 @@ class GradientRecovery(VTKPythonAlgorithmBase):
 
     # ParaView lists the controls in the alphabetical order of these methods' names.
 
-    @smproperty.xml("""
-        <StringVectorProperty name="Field" command="SetArray" number_of_elements="5"
-                              element_types="0 0 0 0 2">
-          <ArrayListDomain name="array_list" attribute_type="Scalars" input_domain_name="any_array">
-            <RequiredProperties><Property name="Input" function="Input"/></RequiredProperties>
-          </ArrayListDomain>
-          <Documentation>The point or cell array to differentiate.</Documentation>
-        </StringVectorProperty>""")
+    @smproperty.xml(_FIELD)
     def SetArray(self, index: int, port: int, connection: int, association: int, name: str) -> None:
         on_cells = association == vtkDataObject.FIELD_ASSOCIATION_CELLS
         self._options["source"] = "cells" if on_cells else "points"
@@ -172,19 +175,60 @@ class GradientRecovery(VTKPythonAlgorithmBase):
         return 1
 
     def RequestData(self, request: Any, inputs: Any, outputs: Any) -> int:
-        output, window = vtkDataObject.GetData(outputs, 0), vtkOutputWindow.GetInstance()
         derive = [name for name, on in self._derive.items() if on]
-        try:
-            with warnings.catch_warnings(record=True) as notes:
-                warnings.simplefilter("always", TpgradWarning)
-                parts: dict[str, Any] = {"field": self._parts} if self._parts else {}
-                recoverer = Recoverer(Options(derive=derive, **self._options | parts))
-                result = recoverer(vtkDataObject.GetData(inputs[0], 0))
-        except TpgradError as error:
-            window.DisplayErrorText(f"Gradient Recovery: {error}\n")
-            output.Initialize()
-            return 1
-        for note in (note for note in notes if note.category is TpgradWarning):
-            window.DisplayWarningText(f"Gradient Recovery: {note.message}\n")
-        output.ShallowCopy(as_unstructured(result) if output.IsA("vtkUnstructuredGrid") else result)
+        parts: dict[str, Any] = {"field": self._parts} if self._parts else {}
+
+        def recover(dataset: Dataset) -> Dataset:
+            return Recoverer(Options(derive=derive, **self._options | parts))(dataset)
+
+        return _run("Gradient Recovery", recover, inputs, outputs)
+
+
+@smproxy.filter(name="WallQuantities", label="Wall Quantities")
+@smproperty.xml(_INPUT)
+class WallQuantities(VTKPythonAlgorithmBase):
+    """Gives the boundary faces, with the flux of a scalar or the shear of a vector."""
+
+    def __init__(self) -> None:
+        super().__init__(nInputPorts=1, inputType="vtkDataObject", outputType="vtkUnstructuredGrid")
+        self._field, self._patches, self._coefficient = "", "", ""
+
+    @smproperty.xml(_FIELD)
+    def SetArray(self, index: int, port: int, connection: int, association: int, name: str) -> None:
+        self._field = name
+        self.Modified()
+
+    @_text("Coefficient", "The conductivity or viscosity: a number, or a cell array. Default: 1.")
+    def SetCoefficient(self, value: str | None) -> None:
+        self._coefficient = value or ""
+        self.Modified()
+
+    @_text("Patches", "The names of patches, with commas between. Default: all.")
+    def SetPatches(self, names: str | None) -> None:
+        self._patches = names or ""
+        self.Modified()
+
+    def RequestData(self, request: Any, inputs: Any, outputs: Any) -> int:
+        chosen = [name.strip() for name in self._patches.split(",") if name.strip()]
+
+        def on_walls(dataset: Dataset) -> Dataset:
+            return walls(dataset, [self._field], chosen, self._coefficient or 1).surface
+
+        return _run("Wall Quantities", on_walls, inputs, outputs)
+
+
+def _run(label: str, work: Callable[[Dataset], Dataset], inputs: Any, outputs: Any) -> int:
+    """Fill the output, and show any notes or refusal in ParaView's own window for messages."""
+    output, window = vtkDataObject.GetData(outputs, 0), vtkOutputWindow.GetInstance()
+    try:
+        with warnings.catch_warnings(record=True) as notes:
+            warnings.simplefilter("always", TpgradWarning)
+            result = work(vtkDataObject.GetData(inputs[0], 0))
+    except TpgradError as error:
+        window.DisplayErrorText(f"{label}: {error}\n")
+        output.Initialize()
         return 1
+    for note in (note for note in notes if note.category is TpgradWarning):
+        window.DisplayWarningText(f"{label}: {note.message}\n")
+    output.ShallowCopy(as_unstructured(result) if output.IsA("vtkUnstructuredGrid") else result)
+    return 1

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, cast
 
 from tpgrad.api import inputs
 from tpgrad.api.datasets import read
-from tpgrad.api.signatures import AnyMesh, PathLike, RecoverOptions
+from tpgrad.api.signatures import AnyMesh, Names, PathLike, RecoverOptions
 
 if TYPE_CHECKING:
     import pyvista
@@ -27,6 +27,7 @@ def plot(
     output: PathLike | None = None,
     show: bool = True,
     regions: str | ArrayLike | None = None,
+    patch: Names | None = None,
     **options: Unpack[RecoverOptions],
 ) -> pyvista.Plotter | None:
     """Draw the gradient of a field, recovering it first if the mesh has none.
@@ -42,7 +43,7 @@ def plot(
         Show one derivative in place of the magnitude: "x", "y" or "z", or for a vector field a
         pair such as "xy", which is ∂u_x/∂y. Or show a derived quantity, such as "divergence",
         "curl_z", "von_mises", "stress_xx" or "principal_1". With `young`, the default is
-        "von_mises".
+        "von_mises". "flux", "shear" and "normal_gradient" are those of `wall`.
     compare : bool
         Show the raw gradient of each cell beside the recovered one, on the same scale.
     error : bool
@@ -53,6 +54,8 @@ def plot(
         Save a PNG there, and open no window. This needs no screen.
     show : bool
         If false, return the `pyvista.Plotter`, for you to add to and show.
+    patch : name or list of names, optional
+        Show the flux or the shear on these patches. They take a `coefficient` too.
     regions, **options
         Passed to `recover`. Any option makes it recover afresh.
     """
@@ -62,7 +65,9 @@ def plot(
         mesh = read(mesh)
     picture = None if output is None else Path(output)
     backend.check(picture, show)
-    given = {k: v for k, v in {"regions": regions, **options}.items() if v is not None}
+    given = {
+        k: v for k, v in {"regions": regions, "patch": patch, **options}.items() if v is not None
+    }
     content = panels.choose(inputs.dataset(mesh), field, component, compare, error, given)
     with backend.quiet():
         plotter: pyvista.Plotter = figure.draw(content, arrows, off_screen=picture is not None)

@@ -7,20 +7,24 @@ from typing import Any, NamedTuple
 
 import pyvista
 
-from tpgrad.api.options import Options
+from tpgrad.api.options import Options, names
 from tpgrad.api.recoverer import Recoverer
+from tpgrad.api.walls import walls
 from tpgrad.arrays import Array, as_table, norm
 from tpgrad.errors import TpgradError, unknown
-from tpgrad.io import datasets, geometry, meanings
+from tpgrad.io import datasets, geometry, meanings, patches
 from tpgrad.io.datasets import Dataset
 from tpgrad.io.fields import Field, Fields
 from tpgrad.mesh.mesh import Mesh
+from tpgrad.mesh.volumes import Volumes
+from tpgrad.recovery.by_faces import needs_standard_cells
 from tpgrad.recovery.quantities import DERIVED, QUANTITIES
 from tpgrad.recovery.survey import Stored, Survey
 
 ARROWS = "arrows"
 # On a mesh with hanging nodes, the point array that is 0 on the true boundary and 1 elsewhere.
 INNER = "inner"
+WALL_QUANTITIES = "flux", "shear", "normal_gradient"
 
 
 class Panel(NamedTuple):
@@ -58,7 +62,14 @@ def choose(
     options: dict[str, Any],
 ) -> Content:
     """Recover what is missing, and lay out the panels."""
-    field = _field(Fields(dataset), name, options)
+    is_fv = patches.finite_volumes(dataset) is not None
+    field = _field(
+        Fields(dataset), name, options.get("source", "cells" * is_fv) == "cells", options
+    )
+    if component in WALL_QUANTITIES or "patch" in options:
+        if compare or error:
+            raise TpgradError("a wall quantity has no raw form or error indicator; show it alone")
+        return _on_walls(dataset, field, component, options)
     if component is None and "young" in options:
         component = "von_mises"
     shown = _shown(field, component)
@@ -80,6 +91,8 @@ def choose(
 
     what = "stress" if QUANTITIES[shown.kind].is_elastic else "gradient"
     if compare:
+        if isinstance(geometry.stored_geometry(given).geometry, Volumes):
+            raise needs_standard_cells("the raw gradient")
         if field.on_cells:
             raise TpgradError(f"{field.name!r} is constant in each cell, so it has no raw gradient")
         in_cells: dict[str, Any] = options | wanted | {"at": "cells", "estimate": False}
@@ -98,13 +111,32 @@ def choose(
     layout = stored.geometry
     if isinstance(layout, Mesh) and (inner := _inner_points(stored)) is not None:
         mesh.point_data[INNER] = inner
-    if isinstance(layout, Mesh) and len(layout.cell_ids) < mesh.n_cells:
-        mesh = mesh.extract_cells(layout.cell_ids)  # without boundary markers and blanked cells
+    if isinstance(layout, Mesh | Volumes):
+        ids = layout.cell_ids if isinstance(layout, Mesh) else layout.shape.cell_ids
+        if len(ids) < mesh.n_cells:
+            mesh = mesh.extract_cells(ids)  # without boundary markers and blanked cells
     return Content(mesh, panels)
 
 
-def _field(fields: Fields, name: str | None, options: dict[str, Any]) -> Field:
-    names, on_cells = {field.name for field in fields.all}, options.get("source") == "cells"
+def _on_walls(dataset: Dataset, field: Field, kind: str | None, options: dict[str, Any]) -> Content:
+    if others := sorted(set(options) - {"patch", "coefficient"}):
+        raise TpgradError(f"a wall quantity takes no {others[0]}; leave it out")
+    chosen, coefficient = names(options.get("patch"), "patch"), options.get("coefficient", 1)
+    mesh = pyvista.wrap(walls(dataset, [field.name], chosen, coefficient).surface)
+    present = [own for own in WALL_QUANTITIES if f"{field.name}_{own}" in mesh.cell_data]
+    if (kind := kind or present[0]) not in present:
+        raise unknown(f"wall quantity of {field.name!r}", kind, present)
+    values, title = (
+        as_table(mesh.cell_data[f"{field.name}_{kind}"]),
+        f"Wall {kind.replace('_', ' ')}",
+    )
+    mesh.cell_data[title] = values[:, 0] if values.shape[1] == 1 else norm(values)
+    label = f"{'magnitude of ' * (values.shape[1] > 1)}{field.name}_{kind}"
+    return Content(mesh, [Panel(title, label, True)])
+
+
+def _field(fields: Fields, name: str | None, on_cells: bool, options: dict[str, Any]) -> Field:
+    names = {field.name for field in fields.all}
     if name is not None:
         base = name.removesuffix("_gradient")
         return fields.find(base if base in names else name, on_cells)

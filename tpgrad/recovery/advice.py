@@ -6,6 +6,7 @@ import functools
 from typing import NamedTuple
 
 from tpgrad.core.scheme import Scheme
+from tpgrad.recovery.by_faces import FaceDomain
 from tpgrad.recovery.domain import Domain
 from tpgrad.tensor.smoothness import smoothness
 from tpgrad.unstructured.gradient import fit_method
@@ -22,6 +23,8 @@ class Advice(NamedTuple):
 
 def advise(domain: Domain, on_cells: bool = False) -> Advice:
     """The advice for values at the nodes, or in the cells."""
+    if isinstance(domain, FaceDomain):
+        return Advice(DEFAULT, "it is the one for polyhedra, polygons and finite volumes")
     scheme, reason = _advise(domain, on_cells)
     if 2 in domain.shape if domain.grid else domain.layer:
         across = "they have no slope" if on_cells else "there is only the plain difference"

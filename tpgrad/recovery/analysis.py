@@ -157,7 +157,7 @@ class Analysis:
             return meridian.turned(self._in_space(values), rank) / radii
 
         hoop = self.field.pointwise(over_radius, scheme, in_cells)
-        on_axis = np.isnan(meridian.radii(self.field.places(in_cells)))
+        on_axis = np.isnan(meridian.radii(self.field.domain.places(in_cells)))
         hoop[on_axis] = meridian.turned(gradient[on_axis][..., meridian.radial], rank)
         gradient = gradient.copy()
         gradient[..., meridian.hoop] = hoop

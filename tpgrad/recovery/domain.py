@@ -22,7 +22,7 @@ from tpgrad.recovery.thin import Recovery, ThinRecovery
 from tpgrad.tensor import rectilinear
 from tpgrad.tensor.curvilinear import CurvilinearRecovery
 from tpgrad.tensor.grid import Grid
-from tpgrad.tensor.lattice import cells_near
+from tpgrad.tensor.lattice import cells_near, interior
 from tpgrad.tensor.quality import Faults
 from tpgrad.unstructured.gradient import MeshRecovery
 from tpgrad.unstructured.transfer import Transfer
@@ -87,6 +87,30 @@ class Domain(ABC):
 
     @abstractmethod
     def _prepare(self, scheme: Scheme) -> Recovery: ...
+
+    @property
+    def varying_columns(self) -> Array:
+        """As for `Mesh`."""
+        return self.mesh.varying_columns
+
+    @property
+    def on_boundary(self) -> Array:
+        """The mask of the boundary nodes."""
+        if not self.block:
+            return self.mesh.on_boundary
+        outer, sizes = np.ones(self.shape, bool), zip(self.shape, self.block.shape, strict=True)
+        outer[interior(tuple(own if own == whole else 1 for own, whole in sizes))] = False
+        return outer
+
+    def places(self, in_cells: bool) -> Array:
+        """The coordinates of the nodes, or of the cells' centres."""
+        if in_cells:
+            return self.mesh.centres.reshape(*self.cell_shape, -1)
+        return self.mesh.points.reshape(*self.shape, -1)
+
+    def to_centres(self, nodal: Array) -> Array:
+        """Values `(n, c)` interpolated at the cells' centres."""
+        return self.mesh.interpolate(nodal, 1)
 
     def may_be_folded(self) -> bool:
         """Whether this could be a shell with folds, at a quick look."""

@@ -9,6 +9,7 @@ import numpy as np
 from tpgrad.arrays import Array
 from tpgrad.core.scheme import Scheme
 from tpgrad.recovery import holes
+from tpgrad.recovery.by_faces import FaceDomain
 from tpgrad.recovery.domain import Domain, GridDomain
 from tpgrad.tensor import rectilinear
 from tpgrad.tensor.grid import Grid
@@ -66,8 +67,9 @@ def to_nodes(domain: Domain, values: Array, method: str, count: int) -> Array:
 def _twice(domain: Domain, u: Array) -> Array:
     points = None
     if 0 < domain.cell_dim < domain.dim:
-        points = domain.mesh.points.reshape(*domain.shape, domain.dim)
-    return twice(lambda field: gradient(domain, field, Scheme("ppr")), u, points)
+        points = domain.places(False)
+    scheme = Scheme.choose(None) if isinstance(domain, FaceDomain) else Scheme("ppr")
+    return twice(lambda field: gradient(domain, field, scheme), u, points)
 
 
 def twice(derivative: Callable[[Array], Array], u: Array, surface: Array | None) -> Array:

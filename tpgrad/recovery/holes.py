@@ -46,7 +46,7 @@ def mend_gradient(domain: Domain, scheme: Scheme, u: Array, out: Array) -> None:
         functools.reduce(np.logical_and, np.moveaxis(np.isfinite(out), -1, 0)), rank
     )
     out[np.nonzero(~finite.reshape(u.shape))] = np.nan
-    for components in _alike(finite):
+    for components in alike(finite):
         known = finite[:, components[0]]
         lost = known & functools.reduce(np.logical_or, (spoiled[:, c] for c in components))
         if not lost.any():
@@ -71,7 +71,7 @@ def mend_transfer(domain: Domain, method: str, count: int, values: Array, out: A
     """Likewise for `out`, `shape + (c,)`, from cell values `cell_shape + (count^k, c)`."""
     values, table = values.reshape(-1, *values.shape[-2:]), out.reshape(-1, out.shape[-1])
     finite = np.asarray(np.isfinite(values).all(axis=1))
-    for components in _alike(finite):
+    for components in alike(finite):
         lost = np.asarray(~np.isfinite(table[:, components]).all(axis=1))
         table[np.ix_(lost, components)] = np.nan
         part, nodes = _surroundings(domain, Scheme(method), lost)
@@ -82,7 +82,7 @@ def mend_transfer(domain: Domain, method: str, count: int, values: Array, out: A
             table[np.ix_(nodes[kept][wanted], components)] = redone[wanted]
 
 
-def _alike(finite: Array) -> Iterator[Array]:
+def alike(finite: Array) -> Iterator[Array]:
     """The groups of components, the columns of `finite`, that have their holes in common."""
     pending = np.arange(finite.shape[1])
     while pending.size:

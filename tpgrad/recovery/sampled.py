@@ -76,16 +76,9 @@ class NodalField:
         """The values, likewise."""
         return self._placed(self.nodal, in_cells)
 
-    def places(self, in_cells: bool) -> Array:
-        """The coordinates, likewise."""
-        mesh, domain = self.domain.mesh, self.domain
-        if in_cells:
-            return mesh.centres.reshape(*domain.cell_shape, -1)
-        return mesh.points.reshape(*domain.shape, -1)
-
     def pointwise(self, function: Pointwise, scheme: Scheme, in_cells: bool) -> Array:
         """A function of the values and their coordinates, likewise."""
-        return function(self.values(in_cells), self.places(in_cells))
+        return function(self.values(in_cells), self.domain.places(in_cells))
 
     def spread(self, constants: Array, in_cells: bool) -> Array:
         """Constants in the domain's cells, likewise: at a node, their mean. A number stays."""
@@ -96,7 +89,7 @@ class NodalField:
 
     def coordinates(self) -> NodalField:
         """The field of the coordinates, sampled as this one is."""
-        return NodalField(self.survey, self.view, self.places(False).astype(float))
+        return NodalField(self.survey, self.view, self.domain.places(False).astype(float))
 
     def at_points(self, limited: bool = False) -> Array:
         """The values at the stored points."""
@@ -125,7 +118,7 @@ class NodalField:
         if not in_cells:
             return nodal
         rank = len(self.domain.shape)
-        centred = self.domain.mesh.interpolate(as_table(nodal, rank), 1).astype(nodal.dtype)
+        centred = self.domain.to_centres(as_table(nodal, rank)).astype(nodal.dtype)
         return centred.reshape(self.domain.cell_shape + nodal.shape[rank:])
 
     def _raw_at_centres(self) -> Array:
@@ -203,12 +196,17 @@ class CellField(GaussField):
 
     def pointwise(self, function: Pointwise, scheme: Scheme, in_cells: bool) -> Array:
         """As for `NodalField`. The function is taken where the values are known."""
-        return self._from_centres(function(self.values(True), self.places(True)), scheme, in_cells)
+        return self._from_centres(
+            function(self.values(True), self.domain.places(True)), scheme, in_cells
+        )
 
     def coordinates(self) -> NodalField:
         """As for `NodalField`."""
         other = copy.copy(self)
-        other._values, other._components = self.places(True)[..., None, :], (self.domain.dim,)
+        other._values, other._components = (
+            self.domain.places(True)[..., None, :],
+            (self.domain.dim,),
+        )
         return other
 
     def _gradient(self, scheme: Scheme, in_cells: bool) -> Array:
@@ -259,6 +257,5 @@ def point_field(survey: Survey, u: Array, name: str) -> NodalField:
 
 def cell_field(survey: Survey, values: Array, gauss: int | None, name: str) -> GaussField:
     """Stored cell `values`, on the cells that have them."""
-    known = np.isfinite(as_table(survey.visible(values, on_cells=True))).all(axis=1)
     kind = CellField if gauss in (None, 1) else GaussField
-    return kind(survey.with_cells(np.asarray(known)), values, gauss, name)
+    return kind(survey.where_known(values), values, gauss, name)

@@ -60,7 +60,7 @@ def flat_columns(domain: Domain) -> list[int] | None:
             np.abs(domain.grid.directions[domain.grid.long_axes]).max(0) > 1e-14
         )
     else:
-        columns = domain.mesh.varying_columns
+        columns = domain.varying_columns
     return columns.tolist() if len(columns) == 2 else None
 
 

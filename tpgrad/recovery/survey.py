@@ -14,13 +14,15 @@ from functools import cached_property
 import numpy as np
 
 from tpgrad import compiled
-from tpgrad.arrays import Array
+from tpgrad.arrays import Array, as_table
 from tpgrad.errors import TpgradError, warn
 from tpgrad.mesh import merge, repeats
 from tpgrad.mesh.mesh import Mesh, grid_mesh
 from tpgrad.mesh.regions import region_numbers, split_regions
 from tpgrad.mesh.tiling import Blocks
+from tpgrad.mesh.volumes import Volumes
 from tpgrad.recovery import seams
+from tpgrad.recovery.by_faces import FaceDomain, needs_standard_cells
 from tpgrad.recovery.domain import Arranged, GridDomain, arrange, as_block
 from tpgrad.recovery.view import Numbering, View
 from tpgrad.tensor.grid import Grid
@@ -33,13 +35,18 @@ class Stored:
     A `Mesh` holds the visible cells of the highest dimension, on all points.
     """
 
-    geometry: Grid | Blocks | Mesh
+    geometry: Grid | Blocks | Mesh | Volumes
     shape: tuple[int, ...]
     cell_shape: tuple[int, ...]
     has_ghosts: bool = False
     blanked: Array | None = None  # the mask of points whose values are to be ignored
     hidden: Array | None = None  # likewise of cells
     last_axis_first: bool = False  # whether a cell's first axis is the grid's last, as in VTK
+    # Of `Volumes`: how many coordinates count, whether they are a finite volume solver's, and
+    # whether the values on their patches are sure to be that solver's.
+    dim: int = 3
+    finite_volumes: bool = False
+    has_face_values: bool = False
 
 
 class Survey:
@@ -59,7 +66,11 @@ class Survey:
         self.geometry = stored.geometry
         self._source: Array | None = None
         self._point_regions: Array | None = None
-        if regions is not None and not (isinstance(self.geometry, Blocks) and self.geometry.cut):
+        if isinstance(volumes := self.geometry, Volumes):
+            if regions is not None:
+                raise needs_standard_cells("recovery by regions or materials")
+            volumes.merge &= merge is not False
+        elif regions is not None and not (isinstance(self.geometry, Blocks) and self.geometry.cut):
             if isinstance(self.geometry, Grid) and self.geometry.periodic:
                 raise TpgradError("regions are not supported on a periodic grid")
             numbers = region_numbers(regions.ravel()[self._mesh.cell_ids])
@@ -106,24 +117,28 @@ class Survey:
         pairs = self._pairs[(self._pairs < len(u)).all(axis=1)]
         return None if np.array_equal(u[pairs[:, 0]], u[pairs[:, 1]], True) else values
 
-    def with_cells(self, chosen: Array) -> Survey:
-        """The survey of the stored cells in a mask. It is this one for all cells, or none."""
-        if chosen.all() or not chosen[self._mesh.cell_ids].any():
+    def where_known(self, values: Array) -> Survey:
+        """The survey of the cells that have stored `values`. It is this one for all, or none."""
+        chosen = np.asarray(np.isfinite(as_table(self.visible(values, on_cells=True))).all(axis=1))
+        if chosen.all():
+            return self
+        whole = self.geometry if isinstance(self.geometry, Volumes) else self._mesh
+        ids = whole.shape.cell_ids if isinstance(whole, Volumes) else whole.cell_ids
+        if chosen[ids].all() or not chosen[ids].any():
             return self
         if self._part is None or not np.array_equal(self._part[0], chosen):
-            mesh, hidden = self._mesh, np.zeros(len(chosen), bool)
-            hidden[mesh.cell_ids] = ~chosen[mesh.cell_ids]
+            hidden = np.zeros(len(chosen), bool)
+            hidden[ids] = ~chosen[ids]
             hidden |= False if self.stored.hidden is None else self.stored.hidden
-            stored = replace(
-                self.stored, geometry=mesh.with_cells(chosen[mesh.cell_ids]), hidden=hidden
-            )
+            part = whole.with_cells(chosen if isinstance(whole, Volumes) else chosen[ids])
+            stored = replace(self.stored, geometry=part, hidden=hidden)
             self._part = chosen, Survey(stored, self.merge, self._regions)
         return self._part[1]
 
     def visible(self, values: Array, on_cells: bool = False) -> Array:
         """Stored `values` with NaN at the blanked points, or in the cells that touch one."""
         blanked = self.stored.blanked
-        if blanked is None:
+        if blanked is None or (on_cells and isinstance(self.geometry, Volumes)):
             return values
         if on_cells:
             touching = self._mesh.touching(
@@ -136,6 +151,8 @@ class Survey:
 
     @cached_property
     def _mesh(self) -> Mesh:
+        if isinstance(self.geometry, Volumes):
+            raise needs_standard_cells("an option that was given")
         if isinstance(self.geometry, Blocks):
             return self.geometry.listed()
         return grid_mesh(self.geometry)[0] if isinstance(self.geometry, Grid) else self.geometry
@@ -147,13 +164,16 @@ class Survey:
         if isinstance(grid := self.geometry, Grid):
             nodes = Numbering(stored.shape, grid.shape)
             return View(GridDomain(grid), nodes, Numbering(stored.cell_shape, grid.cell_shape))
+        if isinstance(grid, Volumes):
+            domain = FaceDomain(grid, stored.dim, stored.finite_volumes)
+            return self._view_of(Arranged(domain, np.arange(grid.size), grid.shape.cell_ids))
         cut = seams.cut(grid) if isinstance(grid, Blocks) and grid.cut else None
         return self._view_of(cut or arrange(self._mesh))
 
     @cached_property
     def _repeats(self) -> Array:
         """All repeated points. Only boundary, ghost and unused points can be."""
-        if self.merge is False:
+        if self.merge is False or isinstance(self.geometry, Volumes):
             return repeats.NONE
         if (found := self._on_blocks) is not None:
             return found
@@ -219,6 +239,7 @@ class Survey:
     def _as_block(self) -> View | None:
         """The view with all repeats joined, if blocks show at once that none of them just touch."""
         found, geometry = self._repeats, self.geometry
+        assert not isinstance(geometry, Volumes)
         if isinstance(geometry, Mesh):
             plain = not self.stored.has_ghosts and self._mesh.nodes_of()[found[:, 0]].all()
             arranged = as_block(self._joined(found)) if plain else None

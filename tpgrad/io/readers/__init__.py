@@ -13,8 +13,11 @@ READERS = {
     ending: module
     for module, endings in {
         "vtk_files": ".vti .vtr .vts .vtu .vtp .vtk .vtm .vtkhdf .hdf "
-        ".pvti .pvtr .pvts .pvtu .pvtp .pvd",
+        ".pvti .pvtr .pvts .pvtu .pvtp .pvd .series",
         "exodus": ".e .exo .ex2 .exii .g .gen",
+        "openfoam": ".foam .openfoam",
+        "flow": ".cgns .case .encas",
+        "fluent": ".h5",
         "calculix": ".frd",
         "xdmf": ".xdmf .xmf",
         "gmsh": ".msh",
@@ -30,6 +33,10 @@ READERS = {
 def open_series(path: Path) -> Series:
     """The steps in the file at `path`. Their data is read only when asked for."""
     with reading(path):
+        if path.suffix.lower() in (".foam", ".openfoam") or (path / "system").is_dir():
+            from tpgrad.io.readers import openfoam
+
+            return openfoam.open_series(path)
         if not path.is_file():
             raise TpgradError("it is a folder" if path.is_dir() else "there is no such file")
         if path.suffix.lower() not in READERS:

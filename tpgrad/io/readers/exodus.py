@@ -8,6 +8,7 @@ Exodus's node order. VTK rounds the coordinates, moves them by the displacement,
 from __future__ import annotations
 
 import re
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -19,12 +20,17 @@ from tpgrad.errors import TpgradError
 from tpgrad.io import cell_types, datasets, node_orders
 from tpgrad.io.datasets import Dataset
 from tpgrad.io.fields import BLOCK_IDS
+from tpgrad.io.patches import SIDE_SET
 from tpgrad.io.readers import limits
 from tpgrad.io.readers.series import Series
 
 # The first three letters of an element type: our name for it, and its number of vertices.
 _SHAPES = {"QUA": ("quad", 4), "SHE": ("quad", 4), "TRI": ("triangle", 3), "TET": ("tetra", 4)}
 _SHAPES |= {"HEX": ("hexahedron", 8), "WED": ("wedge", 6), "PYR": ("pyramid", 5)}
+# The corners of each side of a cell, in the order that side sets count them.
+_SIDES = {"quad": "01 12 23 30", "triangle": "01 12 20", "tetra": "013 123 032 021"}
+_SIDES |= {"hexahedron": "0154 1265 2376 0473 0321 4567", "wedge": "0143 1254 0352 021 345"}
+_SIDES |= {"pyramid": "014 124 234 043 0321"}
 _POINTS_AND_LINES = {1: 1, 2: 3, 3: 21}
 
 
@@ -47,10 +53,14 @@ def open_series(path: Path) -> Series:
         ids = variables["eb_prop1"][:] if "eb_prop1" in variables else []
         numbers = [n for n in range(1, len(ids) + 1) if f"connect{n}" in variables]
         blocks = [_block(variables[f"connect{n}"]) for n in numbers]
+        shells = [variables[f"connect{n}"].elem_type.upper()[:3] == "SHE" for n in numbers]
+        side_sets = list(_side_sets(variables, blocks, shells))
     counts = {n: len(nodes) for n, (_, nodes) in zip(numbers, blocks, strict=True)}
     bare = datasets.unstructured(points.astype(float), datasets.cell_list(blocks))
     block_ids = np.repeat([ids[n - 1] for n in numbers], list(counts.values())).astype(np.int32)
     bare.GetCellData().AddArray(datasets.from_numpy(block_ids, BLOCK_IDS))
+    for name, corners in side_sets:
+        bare.GetFieldData().AddArray(datasets.from_numpy(corners, SIDE_SET + name))
 
     def load(step: int) -> Dataset:
         grid = datasets.shallow_copy(bare)
@@ -101,6 +111,27 @@ def _block(connect: Any) -> tuple[int, Array]:
     if name not in cell_types.BY_NAME:
         raise TpgradError(f"its {label} elements with {nodes.shape[-1]} nodes are not supported")
     return cell_types.BY_NAME[name], nodes[:, node_orders.EXODUS.get(name, slice(None))]
+
+
+def _side_sets(
+    variables: Any, blocks: list[tuple[int, Array]], shells: list[bool]
+) -> Iterator[tuple[str, Array]]:
+    """The name of each, or else its id, and the four corners of each of its faces, with repeats."""
+    ids = variables["ss_prop1"][:] if "ss_prop1" in variables else []
+    names, ends = _names(variables, "ss_names"), np.cumsum([len(nodes) for _, nodes in blocks])
+    for index in (index for index in range(len(ids)) if f"elem_ss{index + 1}" in variables):
+        cells, sides = (variables[f"{part}_ss{index + 1}"][:] - 1 for part in ("elem", "side"))
+        found = [np.zeros((0, 4), int)]
+        for (kind, nodes), end, is_shell in zip(blocks, ends, shells, strict=True):
+            listed = _SIDES.get(cell_types.name(kind).rstrip("0123456789"), "").split()
+            table = np.array([[*map(int, side.ljust(4, side[-1]))] for side in listed], int)
+            local = sides - 2 * is_shell  # a shell's first two sides are its faces
+            own = (end - len(nodes) <= cells) & (cells < end) & (local >= 0) & (local < len(table))
+            if own.any():
+                found.append(np.take_along_axis(nodes[cells[own] - end], table[local[own]], axis=1))
+        named = index < len(names) and names[index] != f"variable_{index + 1}"
+        if len(corners := np.concatenate(found)):
+            yield names[index] if named else str(ids[index]), corners
 
 
 def _names(variables: Any, key: str) -> list[str]:

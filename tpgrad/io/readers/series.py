@@ -10,7 +10,7 @@ from numbers import Integral
 from pathlib import Path
 
 from tpgrad.errors import TpgradError
-from tpgrad.io import datasets, geometry
+from tpgrad.io import datasets
 from tpgrad.io.datasets import Dataset
 from tpgrad.io.messages import library_errors
 
@@ -69,7 +69,7 @@ def _check(leaf: Dataset) -> None:
     """Refuse a data set whose parts disagree, before VTK follows an index out of its arrays."""
     points = leaf.GetNumberOfPoints()
     if leaf.IsA("vtkUnstructuredGrid"):
-        geometry.checked_cells(leaf)
+        datasets.checked_cells(leaf)
     elif leaf.IsA("vtkRectilinearGrid"):
         if tuple(map(len, datasets.rectilinear_axes(leaf)[0])) != datasets.dimensions(leaf):
             raise TpgradError("its coordinates do not match its dimensions")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import html
+import json
 import math
 import re
 from collections import defaultdict
@@ -38,9 +39,11 @@ _LEGACY_COUNTS = re.compile(
 
 
 def open_series(path: Path) -> Series:
-    """Open a VTK file. A `.pvd` is a series."""
+    """Open a VTK file. A `.pvd` or `.series` file is a series."""
     if path.suffix.lower() in (".vtkhdf", ".hdf"):
         return _open_hdf(path)
+    if path.suffix.lower() == ".series":
+        return _open_index(path)
     others = list(_named_files(path, ()))
     if path.suffix.lower() != ".pvd":
         return Series(path, lambda _: _load(path), other_files=others)
@@ -65,6 +68,20 @@ def open_series(path: Path) -> Series:
     return Series(path, load, times, others)
 
 
+def _open_index(path: Path) -> Series:
+    """ParaView's JSON list of files and times."""
+    entries = json.loads(text.plain_text(text.content(path)))["files"]
+    entries = sorted((float(entry["time"]), _resolve(path, entry["name"])) for entry in entries)
+    if not entries:
+        raise TpgradError("it lists no files")
+    others = []
+    for _, file in entries:
+        if not file.is_file():
+            raise TpgradError(f"it names {file}, which is missing")
+        others += [file, *_named_files(file, ())]
+    return Series(path, lambda index: _load(entries[index][1]), [t for t, _ in entries], others)
+
+
 def run(reader: Any, path: Path) -> Dataset:
     """What a VTK reader makes of a file."""
     with vtk_errors():
@@ -78,7 +95,8 @@ def open_timed(path: Path, reader: Any) -> Series:
     from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline as Pipeline
 
     with vtk_errors():
-        reader.SetFileName(str(path))
+        if hasattr(reader, "SetFileName"):
+            reader.SetFileName(str(path))
         reader.UpdateInformation()
     times = reader.GetOutputInformation(0).Get(Pipeline.TIME_STEPS()) or ()
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 import itertools
-from collections.abc import Iterator
 from html import escape
 from pathlib import Path
 from typing import Any
@@ -106,7 +105,7 @@ def write_blocks(dataset: Dataset, index: Path, folder: Path, stem: str) -> None
     numbers = itertools.count()
 
     def add(parent: ElementTree.Element, blocks: Dataset) -> None:
-        for position, (name, block) in enumerate(_children(blocks)):
+        for position, (name, block) in enumerate(datasets.children(blocks)):
             nested = block is not None and datasets.is_composite(block)
             entry = ElementTree.SubElement(
                 parent, "Block" if nested else "DataSet", index=str(position)
@@ -152,18 +151,6 @@ def _index(kind: str) -> tuple[ElementTree.Element, ElementTree.Element]:
 def _save(root: ElementTree.Element, file: Path) -> None:
     ElementTree.indent(root)
     file.write_bytes(ElementTree.tostring(root, "utf-8", xml_declaration=True) + b"\n")
-
-
-def _children(blocks: Dataset) -> Iterator[tuple[str | None, Dataset | None]]:
-    if not blocks.IsA("vtkMultiBlockDataSet"):
-        return ((None, leaf) for leaf in datasets.leaves(blocks))
-    return (
-        (
-            blocks.GetMetaData(i).Get(blocks.NAME()) if blocks.HasMetaData(i) else None,
-            blocks.GetBlock(i),
-        )
-        for i in range(blocks.GetNumberOfBlocks())
-    )
 
 
 def _is_turned(leaf: Dataset) -> bool:

@@ -1,0 +1,60 @@
+"""CGNS and EnSight files, through VTK's readers."""
+
+from __future__ import annotations
+
+import dataclasses
+import re
+from pathlib import Path
+from typing import Any
+
+from tpgrad.errors import TpgradError
+from tpgrad.io import datasets, patches
+from tpgrad.io.datasets import Dataset
+from tpgrad.io.messages import vtk_errors
+from tpgrad.io.readers import text, vtk_files
+from tpgrad.io.readers.series import Series
+
+
+def open_series(path: Path) -> Series:
+    """Open a file with all its fields and patches."""
+    is_cgns = path.suffix.lower() == ".cgns"
+    series = vtk_files.open_timed(path, _cgns(path) if is_cgns else _ensight(path))
+
+    def load(index: int) -> Dataset:
+        dataset = series.load(index)
+        for leaf in datasets.leaves(dataset):
+            # To a CGNS patch without values, VTK gives those of the cells beside it.
+            patches.mark(leaf, patches.FINITE_VOLUMES, 0)
+        return dataset
+
+    return dataclasses.replace(series, load=load)
+
+
+def _cgns(path: Path) -> Any:
+    import h5py
+    from vtkmodules.vtkIOCGNSReader import vtkCGNSReader
+
+    if h5py.is_hdf5(path):
+        h5py.File(path).close()  # fails quietly on a damaged file, as VTK's copy of HDF5 does not
+    elif b"ADF Database" not in text.content(path)[:64]:
+        raise TpgradError("it is not a CGNS file")
+    reader = vtkCGNSReader()
+    with vtk_errors():
+        reader.SetFileName(str(path))
+        reader.UpdateInformation()
+    for kind in "Bases", "Families", "PointArrays", "CellArrays":
+        getattr(reader, f"EnableAll{kind}")()
+    reader.SetLoadBndPatch(True)
+    reader.SetDoublePrecisionMesh(True)
+    return reader
+
+
+def _ensight(path: Path) -> Any:
+    from vtkmodules.vtkIOEnSight import vtkGenericEnSightReader
+
+    if not re.search(rb"(?im)^\s*type:\s*ensight", text.content(path)[:4096]):
+        raise TpgradError("it is not an EnSight case file")
+    reader = vtkGenericEnSightReader()
+    reader.SetCaseFileName(str(path))
+    reader.ReadAllVariablesOn()
+    return reader
