@@ -39,11 +39,15 @@ def field(x, y, z=0.0):
     return np.sin(2 * x + y) + z * z
 
 
+def gradient_at(points):
+    wave = np.cos(2 * points[:, 0] + points[:, 1])
+    return np.column_stack([2 * wave, wave, *(2 * points[:, 2:].T)])
+
+
 def check(gradient, points, tolerance, work=""):
     """Stop unless `gradient` is that of `field`: outside holes, and for a `shell` along it."""
     points = points.reshape(-1, points.shape[-1])
-    wave = np.cos(2 * points[:, 0] + points[:, 1])
-    exact = np.column_stack([2 * wave, wave, *(2 * points[:, 2:].T)])
+    exact = gradient_at(points)
     errors = np.reshape(gradient, (len(points), -1))[:, : exact.shape[1]] - exact
     if "shell" in work:
         x, y, _ = points.T

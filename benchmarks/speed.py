@@ -24,6 +24,7 @@ from measure import (
     exploded,
     field,
     graded,
+    gradient_at,
     hex20,
     image,
     image_with_ball,
@@ -248,6 +249,35 @@ def estimates():
         )
 
 
+def finite_volumes(mesh):
+    """`mesh` as foamToVTK exports it, with the field on its cells and on one patch."""
+    skin = mesh.extract_surface(algorithm="dataset_surface")
+    patches = pyvista.MultiBlock({"walls": on_cells(skin)})
+    return pyvista.MultiBlock({"internal": on_cells(mesh), "boundary": patches})
+
+
+def walls():
+    listed = cell_list(102, notched=True)
+    exported = finite_volumes(listed)
+    meshes = {"curved .vts 100³": structured(curved_points(101)), "1M hexes, no block": listed}
+    for work, mesh in {**meshes, "1M finite volumes": exported}.items():
+
+        def verify(result):
+            if "area" not in getattr(result, "cell_data", ()):
+                volume = result[0] if isinstance(result, pyvista.MultiBlock) else result
+                check(volume["u_gradient"], volume.points, 0.1)
+                return
+            exact = (gradient_at(result.cell_centers().points) * result["normal"]).sum(axis=1)
+            assert np.median(np.abs(result["u_normal_gradient"] - exact)) < 0.01
+
+        jobs = {"recover": lambda mesh=mesh: tpgrad.recover(mesh, "u")}
+        jobs["recover"]()
+        rows = compare(f"wall, {work}", lambda mesh=mesh: tpgrad.wall(mesh, "u"), jobs, verify)
+        yield from rows
+    theirs = medians({"VTK": lambda: vtk_gradient(exported[0])})["VTK"]
+    yield "1M finite volumes", rows[0][3], "VTK", theirs
+
+
 def series():
     """The cost of recovery for a further step, once the file has been read."""
     mesh = on_cells(cell_list(80, notched=True))
@@ -301,14 +331,16 @@ def whole_process(work, mesh, folder):
     return rows
 
 
-GROUPS = [curved, blocks, unstructured, estimates, series, processes]
+GROUPS = [curved, blocks, unstructured, estimates, walls, series, processes]
 GROUPS += [rectilinear, high_order, layouts, small_and_long]
 
 
 def chart(rows, path):
     import matplotlib.pyplot as plt
 
-    rows = [row for row in rows if row[2] not in ("memory copy", "the default", "reading it")][::-1]
+    rows = [
+        row for row in rows if row[2] not in ("memory copy", "the default", "reading it", "recover")
+    ][::-1]
     rivals = list(dict.fromkeys(row[2] for row in rows[::-1]))
     figure, axes = plt.subplots(figsize=(8, 0.22 * len(rows) + 1), layout="constrained")
     for rival, colour in zip(rivals, ["#0072B2", "#E69F00", "#009E73", "#CC79A7"], strict=False):

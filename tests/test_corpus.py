@@ -6,7 +6,9 @@ import pyvista
 
 import tpgrad
 from tests.hard_meshes import centres, gradient_of, with_vtk
-from tests.meshes import SLOPE, close, smooth, with_field
+from tests.meshes import SLOPE, close, smooth, smooth_gradient, with_field
+from tpgrad.io import datasets
+from tpgrad.io.geometry import by_faces
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*no dual basis")
 
@@ -185,3 +187,83 @@ def test_code_asters_stress_lies_in_its_own_cells_and_places(corpus):
     close(result["result__SIEF_ELGA_principal"], np.linalg.eigvalsh(tensors)[:, ::-1], 1e-3)
     with pytest.raises(tpgrad.TpgradError, match="at the cells' nodes"):
         tpgrad.recover(mesh, "result__SIEF_ELNO", gauss=2)
+
+
+FLOW_SOLVERS = [
+    "cgns_stretched_zones.cgns",
+    "ensight_naca/naca.bin.case",
+    "fluent_room/room.cas.h5",
+    "openfoam_polyhedra.vtu",
+]
+
+
+@pytest.mark.parametrize("name", FLOW_SOLVERS)
+def test_the_files_of_flow_solvers_go_through(corpus, name, tmp_path, command):
+    assert "Patches" in command("info", corpus / name)
+    command("recover", corpus / name, "-o", tmp_path / "out.vtm")
+    for leaf in datasets.leaves(pyvista.read(tmp_path / "out.vtm")):
+        names = [name for name in pyvista.wrap(leaf).array_names if name.endswith("_gradient")]
+        assert names
+        assert all(np.isfinite(pyvista.wrap(leaf)[name]).all() for name in names)
+    assert "integral" in command("wall", corpus / name, "-o", tmp_path / "wall.vtu")
+
+
+@pytest.mark.parametrize("name", [FLOW_SOLVERS[0], FLOW_SOLVERS[2]])
+def test_finite_volumes_without_face_values_beat_vtk(corpus, name):
+    mesh = tpgrad.read(corpus / name)
+    shape, leaves = by_faces(mesh).geometry.shape, list(map(pyvista.wrap, datasets.leaves(mesh)))
+    ends, scale = (
+        np.cumsum([leaf.n_cells for leaf in leaves]),
+        1 / np.ptp(shape.centroids, axis=0).max(),
+    )
+    values = np.full((2, ends[-1]), np.nan)
+    values[:, shape.cell_ids] = shape.centroids @ SLOPE, smooth(scale * shape.centroids)
+    for leaf, (linear, u) in zip(leaves, np.split(values, ends[:-1], axis=1), strict=True):
+        leaf.cell_data.update({"linear": linear, "u": u})
+    cells = [
+        pyvista.wrap(leaf)
+        for leaf in datasets.leaves(tpgrad.recover(mesh, ["linear", "u"], at="cells"))
+    ]
+    spanned = np.ptp(shape.centroids, axis=0) > 0
+    close(np.concatenate([leaf["linear_gradient"] for leaf in cells]), SLOPE * spanned, 1e-6)
+    theirs = [leaf.compute_derivative("u")["gradient"] for leaf in leaves]
+    errors = [
+        np.abs(
+            np.concatenate(own)[shape.cell_ids] / scale
+            - spanned * smooth_gradient(scale * shape.centroids)
+        ).max()
+        for own in ([leaf["u_gradient"] for leaf in cells], theirs)
+    ]
+    assert errors[0] < errors[1] / 2
+
+
+def test_fluents_wall_values_and_exoduss_side_sets(corpus):
+    faces = tpgrad.wall(corpus / "fluent_room" / "room.dat.h5", "SV_U,SV_V")
+    assert list(faces.field_data["patch_names"]) == [
+        "wall-4",
+        "wall-5",
+        "wall-6",
+        "inlet",
+        "outlet",
+    ]
+    assert tpgrad.read(corpus / "fluent_room" / "room.cas.h5")[0].points.dtype == np.float64
+    faces = tpgrad.wall(corpus / "moose_thermal_quad.e", "temperature")
+    normals = dict(
+        zip(faces.field_data["patch_names"][faces["patch"]], faces["normal"].tolist(), strict=True)
+    )
+    assert normals == {
+        "bottom": [0, -1, 0],
+        "right": [1, 0, 0],
+        "top": [0, 1, 0],
+        "left": [-1, 0, 0],
+    }
+    close(faces["area"].sum(), 0.3)
+
+
+@pytest.mark.parametrize("name", WITH_FIELDS + MESHES_ONLY + ["openfoam_polyhedra.vtu"])
+def test_the_walls_of_any_mesh_close(corpus, name):
+    mesh = tpgrad.read(corpus / name)
+    for block in blocks(mesh):
+        with_field(block, lambda points: points @ SLOPE, "linear")
+    faces = tpgrad.wall(mesh, "linear")
+    close(faces["area"] @ faces["linear_flux"], 0, 1e-6 * faces["area"].sum())

@@ -237,7 +237,6 @@ def test_bad_meshes_are_refused():
         ([], "no cells"),
         ([("quad", [[0, 3, 4, 9]])], "cell 0 refers to point 9"),
         ([("quad", [[0, 3, 4, -1]])], "refers to point -1"),
-        ([("quad", [[0, 3, 4, 1]]), ("polygon", [[1, 4, 7, 5, 2]])], "polygon cells"),
     ]:
         with pytest.raises(TpgradError, match=message):
             tpgrad.recover(meshio.Mesh(points, cells, {"u": points[:, 0]}))

@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import subprocess
 
 import numpy as np
@@ -13,6 +14,7 @@ from tests.api.test_recover import KINDS
 from tests.io.solver_files import write_pvd
 from tests.io.test_writers import NAMES
 from tests.meshes import (
+    DATA,
     SLOPE,
     TURN,
     cell_list,
@@ -171,6 +173,28 @@ for name, file, own in [
     check(results["solid"], tpgrad.recover(mesh, "U", young="E", **options))
     check(results["plane"], tpgrad.recover(flat, "a,b", young=2e3, plane="stress", **options))
     check(results["axis"], tpgrad.recover(flat, "U", young=2e3, axis="y", **options))
+
+
+def test_walls_and_polyhedra(in_paraview, tmp_path):
+    export = shutil.copytree(DATA / "openfoam" / "spheres", tmp_path / "spheres") / "spheres.vtm"
+    block = with_field(structured(curved(5, 4, 4)))
+    block.save(tmp_path / "block.vts")
+    results, log = in_paraview("""
+own = dict(Field=["POINTS", "u"], Patches="imin, kmax", Coefficient="2")
+results["block"] = contents(WallQuantities(Input=OpenDataFile("block.vts"), **own))
+source = OpenDataFile("spheres/spheres.vtm")
+results["wall"] = contents(WallQuantities(Input=source, Field=["CELLS", "T"]))
+results["volume"] = contents(GradientRecovery(Input=source, Field=["CELLS", "T"]))[0]
+""")
+    assert not log
+    expected = tpgrad.wall(block, "u", ["imin", "kmax"], coefficient=2)
+    close(results["block"]["values"]["u_flux"], expected["u_flux"])
+    close(results["wall"]["values"]["T_flux"], tpgrad.wall(export, "T")["T_flux"], 1e-3)
+    close(
+        results["volume"]["values"]["T_gradient"],
+        tpgrad.recover(export, "T")[0]["T_gradient"],
+        1e-3,
+    )
 
 
 def test_series_keep_their_times_and_the_filter_follows_them(in_paraview, tmp_path, command):

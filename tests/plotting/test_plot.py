@@ -45,6 +45,17 @@ def test_stress_is_shown_raw_and_recovered(tmp_path, command):
     assert "Wrote" in command("plot", tmp_path / "a.vts", *flags.split(), tmp_path / "a.png")
 
 
+@pytest.mark.parametrize("shape", [(9, 7), (9, 7, 5)])
+def test_a_wall_quantity(shape, tmp_path, command):
+    mesh = with_field(structured(curved(*shape)))
+    shown = panels.choose(mesh, None, "flux", False, False, {"patch": "imin", "coefficient": 2})
+    close(shown.mesh["Wall flux"], tpgrad.wall(mesh, "u", "imin", coefficient=2)["u_flux"])
+    mesh.save(tmp_path / "a.vts")
+    command("plot", tmp_path / "a.vts", "--component", "flux", "-o", tmp_path / "a.png")
+    pixels = np.asarray(Image.open(tmp_path / "a.png"))[60:-125]
+    assert (np.ptp(pixels, axis=2) > 30).mean() > 0.01
+
+
 def content(mesh, component=None, compare=False):
     return panels.choose(mesh, None, component, compare, False, {})
 

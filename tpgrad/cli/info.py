@@ -42,7 +42,7 @@ def run(arguments: Namespace) -> None:
         say("Fields", "none")
     with contextlib.suppress(TpgradError):  # a closed shell has none
         boundary = Boundary(dataset, [], is_fv)
-        counts = zip(boundary.names, np.bincount(boundary.numbers), strict=True)
+        counts = zip(boundary.names, np.bincount(boundary.numbers).tolist(), strict=True)
         say("Patches", ", ".join(f"{name} ({report.counted(n, 'face')})" for name, n in counts))
     if grid := view.domain.grid:
         measured = smoothness(grid)

@@ -47,6 +47,8 @@ class Boundary:
         near = self._own & _cells_near(
             self._parts, outer, RINGS if self._is_fv or self.has_polytopes else 1
         )
+        if not near.any():
+            raise TpgradError("the mesh is a closed surface, and so has no walls")
         self._volumes = Volumes(
             self._points, self._dim, faces.sides_of(self._parts, self._dim, near), named, merge
         )

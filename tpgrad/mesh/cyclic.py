@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -11,36 +12,42 @@ from tpgrad.arrays import Array, dot, norm, unit
 from tpgrad.mesh.volumes import Volumes
 
 
-class Cyclic(NamedTuple):
-    """One cyclic patch, by indices of outer faces."""
+class Match(NamedTuple):
+    """What lies beyond the faces of a cyclic patch."""
 
-    faces: Array
-    others: Array | None  # the face that each lies against, if that can be told
+    others: Array  # the outer face that each lies against
     turn: Array  # from the other patch to this one
     share: Array  # how far each face lies from its own cell towards that beyond
+    offsets: Array  # and the way there
+
+
+class Cyclic(NamedTuple):
+    """A patch, by indices of outer faces, that the file says is cyclic or that fits another."""
+
+    faces: Array
+    is_declared: bool
+    match: Match | None
 
 
 def cyclic_faces(volumes: Volumes) -> Iterator[Cyclic]:
-    """Each patch that is known to be cyclic."""
+    """The declared ones; or if there are none, as in an export, all that could be."""
     shape, topology, patches = volumes.shape, volumes.topology, volumes.patches
     outer, numbers = topology.outer, np.append(patches.numbers, -1)[topology.sources]
-    for pair in patches.partners.items():
-        faces, others = (np.flatnonzero(numbers == number) for number in pair)
-        faces, others = (own[np.argsort(topology.sources[own])] for own in (faces, others))
-        found = (
-            _matched(volumes, outer[faces], outer[others])
-            if 0 < len(faces) == len(others)
-            else None
-        )
-        if found is None:
-            yield Cyclic(faces, None, np.eye(3), np.zeros(0))
-            continue
-        order, turn = found
-        own, beyond = (
-            dot(shape.reaches[s], unit(shape.areas[s]))
-            for s in (outer[faces], outer[others[order]])
-        )
-        yield Cyclic(faces, others[order], turn, own / (own + beyond))
+    order = np.argsort(topology.sources)
+    members = [order[numbers[order] == number] for number in range(len(patches.names))]
+    for pair in patches.partners.items() or itertools.permutations(range(len(members)), 2):
+        faces, others = (members[number] for number in pair)
+        fits = 0 < len(faces) == len(others) < len(shape.cell_ids)
+        match = None
+        if found := fits and _matched(volumes, outer[faces], outer[others]):
+            others, turn = others[found[0]], found[1]
+            own, beyond = shape.reaches[outer[faces]], -shape.reaches[outer[others]] @ turn.T
+            share = dot(own, shape.areas[outer[faces]]) / dot(
+                own + beyond, shape.areas[outer[faces]]
+            )
+            match = Match(others, turn, share, share[:, None] * (own + beyond))
+        if len(faces) and (match or patches.partners):
+            yield Cyclic(faces, bool(patches.partners), match)
 
 
 def _matched(volumes: Volumes, sides: Array, others: Array) -> tuple[Array, Array] | None:

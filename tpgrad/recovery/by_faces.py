@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -37,6 +38,7 @@ class FaceDomain(Domain):
         self.volumes, self.finite_volumes = volumes, finite_volumes
         self.shape, self.cell_shape = (volumes.size,), volumes.shape.cell_ids.shape
         self.dim, self.cell_dim, self.degree, self.faults = dim, volumes.cell_dim, 1, Faults()
+        self._for_cells: dict[int, VolumeRecovery] = {}
 
     @property
     def mesh(self) -> Mesh:
@@ -83,16 +85,25 @@ class FaceDomain(Domain):
 
     @cached_property
     def cyclic_faces(self) -> list[Cyclic]:
-        """The patches that are known to be cyclic."""
+        """The patches that are cyclic, or could be."""
         return list(cyclic_faces(self.volumes))
 
-    def for_cells(self, known: Array | None = None) -> VolumeRecovery:
-        """The recovery of cell values, with values at the outer faces in a mask."""
-        known = np.zeros(len(self.volumes.topology.outer), bool) if known is None else known
-        return self.kept(
-            ("cells", np.packbits(known).tobytes()),
-            lambda: VolumeRecovery(self.volumes, self.centres, known, self.finite_volumes),
-        )
+    def for_cells(
+        self, offsets: Array | None = None, seams: Sequence[Cyclic] = ()
+    ) -> VolumeRecovery:
+        """The recovery of cell values; by default with none on the outer faces."""
+        count = len(self.volumes.topology.outer)
+        offsets = np.full((count, 3), np.nan) if offsets is None else offsets
+        # Fields differ in their boundary conditions, and steps may. Only the last few are kept.
+        key = hash((offsets.tobytes(), *map(id, seams)))
+        if key not in self._for_cells:
+            if len(self._for_cells) > 4:
+                del self._for_cells[next(iter(self._for_cells))]
+            own = VolumeRecovery(
+                self.volumes, self.centres, offsets, list(seams), self.finite_volumes
+            )
+            self._for_cells[key] = own
+        return self._for_cells[key]
 
     @cached_property
     def _mean_of_nodes(self) -> Sparse:

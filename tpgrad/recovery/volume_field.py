@@ -6,9 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from tpgrad.arrays import Array, as_table, dot, norm, sum_by_row
+from tpgrad.arrays import Array, as_table, dot, norm, sum_by_row, unit
 from tpgrad.core.scheme import Scheme
 from tpgrad.errors import warn
+from tpgrad.mesh.cyclic import Cyclic
 from tpgrad.recovery.by_faces import FaceDomain
 from tpgrad.recovery.derived import strain
 from tpgrad.recovery.sampled import NodalField
@@ -32,14 +33,7 @@ class VolumeField(NodalField):
         self._values = self.view.cells.gather(stored).astype(float)
         sources = np.append(volumes.patches.cells, -1)[volumes.topology.sources]
         self._on_faces = np.where(sources[:, None] >= 0, stored[sources], np.nan).astype(float)
-        owners = volumes.shape.owners[volumes.topology.outer]
-        copied = (self._on_faces == self._values[owners]).all(axis=1)
-        if not self.domain.finite_volumes:
-            self._on_faces[:] = np.nan
-        elif not survey.stored.has_face_values:  # a reader may have copied for want of any
-            self._on_faces[copied] = np.nan
-        self._join_cyclic_patches(owners, copied)
-        self.recovery = self.domain.for_cells(np.asarray(np.isfinite(self._on_faces).all(axis=1)))
+        self.recovery = self.domain.for_cells(*self._placed_face_values())
         self._check_precision()
 
     @property
@@ -118,16 +112,35 @@ class VolumeField(NodalField):
         spread = (layout.reshape(9, 1) == np.arange(count)).astype(float)
         return np.asarray(np.linalg.pinv(spread) @ np.kron(turn, turn) @ spread)
 
-    def _join_cyclic_patches(self, owners: Array, copied: Array) -> None:
-        """Give the faces of cyclic patches that have no values those between their two cells."""
-        for faces, others, turn, share in self.domain.cyclic_faces:
-            if copied[faces].all():
-                self._on_faces[faces] = np.nan
-                if others is not None:
-                    own, beyond = self._values[owners[faces]], self._values[owners[others]]
-                    self._on_faces[faces] = own + share[:, None] * (
-                        beyond @ self._turning(turn).T - own
-                    )
+    def _placed_face_values(self) -> tuple[Array, list[Cyclic]]:
+        """Where each face's value lies from its cell's, and which patches are cyclic seams.
+
+        A copy of the cell's value says that the normal slope is 0, unless a reader has made it for
+        want of any. A seam's value lies between those of its two cells, and is filled in if known.
+        """
+        shape, outer = self.domain.volumes.shape, self.domain.volumes.topology.outer
+        inside, on_faces = self._values[shape.owners[outer]], self._on_faces
+        offsets, normals = shape.reaches[outer], unit(shape.areas[outer])
+        copied, seams = np.asarray((on_faces == inside).all(axis=1)), []
+        offsets[copied] = (dot(offsets, normals)[:, None] * normals)[copied]
+        if not self.domain.finite_volumes:
+            return np.full_like(offsets, np.nan), []
+        if not self.survey.stored.has_face_values:
+            on_faces[copied] = np.nan
+        for seam in self.domain.cyclic_faces:
+            faces, is_declared, match = seam
+            if lacks_values := is_declared and copied[faces].all():
+                on_faces[faces] = np.nan
+            if not match:
+                continue
+            beyond = inside[match.others] @ self._turning(match.turn).T
+            rises = match.share[:, None] * (beyond - inside[faces])
+            gap = np.abs(on_faces[faces] - inside[faces] - rises).max()
+            if lacks_values or gap < 1e-2 * np.abs(rises).max():
+                on_faces[faces], offsets[faces] = inside[faces] + rises, match.offsets
+                seams.append(seam)
+        offsets[~np.isfinite(on_faces).all(axis=1)] = np.nan
+        return offsets, seams
 
     def _check_precision(self) -> None:
         recovery, points = self.recovery, self.domain.volumes.points

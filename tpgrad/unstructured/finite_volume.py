@@ -16,7 +16,8 @@ from functools import cached_property
 
 import numpy as np
 
-from tpgrad.arrays import Array, Sparse, as_table, dot, norm, sparse, unit
+from tpgrad.arrays import Array, Sparse, as_table, batches, dot, norm, sparse, unit
+from tpgrad.mesh.cyclic import Cyclic
 from tpgrad.mesh.volumes import Volumes
 from tpgrad.mesh.wedge import find_wedge
 from tpgrad.unstructured import graph
@@ -29,21 +30,28 @@ SMOOTH = 0.8
 
 
 class VolumeRecovery:
-    """For values at `centres`, and at the outer faces in the mask `known`.
+    """For values at `centres`, and on the outer faces at `offsets` from those; NaN if none.
+
+    On the cyclic `seams` they are only interpolated, and tell nothing that the cells do not.
 
     Values are `(cells, c)` and `(outer, c)`, and gradients have a last axis of 3.
     """
 
-    def __init__(self, volumes: Volumes, centres: Array, known: Array, wedged: bool) -> None:
+    def __init__(
+        self, volumes: Volumes, centres: Array, offsets: Array, seams: list[Cyclic], wedged: bool
+    ) -> None:
         self.volumes, self.centres = volumes, centres
         shape, topology = volumes.shape, volumes.topology
         self.wedge = find_wedge(volumes) if wedged else None
         self.owners, self._pairs = shape.owners[topology.outer], shape.owners[topology.links]
         self.normals, self.places = unit(shape.areas[topology.outer]), shape.centres(topology.outer)
-        self.offsets = self.places - centres[self.owners]
+        self.offsets, self._to_faces = offsets, self.places - centres[self.owners]
         # The front and back of a mesh one cell thick are no boundary to a 2D solution.
         self.is_idle = self.wedge.on_sides if self.wedge else self._across_layer()
-        self.known = known & ~self.is_idle
+        self.known = np.isfinite(offsets[:, 0]) & ~self.is_idle
+        self._seams, self._sampled = seams, self.known.copy()
+        for seam in seams:
+            self._sampled[seam.faces] = False
 
     def in_cells(self, u: Array, on_faces: Array, turning: Turning) -> Array:
         """The gradient at the centres."""
@@ -64,29 +72,33 @@ class VolumeRecovery:
         """The gradient at the outer faces, from that in the cells."""
         result, (inner, share) = gradient[self.owners], self._inwards
         result += share[:, None, None] * (result - gradient[inner])
+        for faces, _, match in self._seams:
+            assert match
+            own, beyond = gradient[self.owners[faces]], gradient[self.owners[match.others]]
+            beyond = turning(match.turn) @ beyond @ match.turn.T
+            result[faces] = own + match.share[:, None, None] * (beyond - own)
         if not (known := self.known).any():
             return result
         along, own = np.zeros((len(known), u.shape[1] + 3, 3)), result[known]
-        self._surface.apply(self._surface.ranks > 0, np.c_[on_faces, self.places], along)
+        samples = np.c_[on_faces, self.centres[self.owners] + self.offsets]
+        self._surface.apply(self._surface.ranks > 0, samples, along)
+        # Put right what the gradient fails to explain of the values' change along the surface.
         own += along[known, :-3] - own @ along[known, -3:]
         own = self._with_hoop(own, on_faces[known], self.places[known], turning)
         rises, offsets = (on_faces - u[self.owners])[known], self.offsets[known, None]
         normals = self.normals[known, None]
-        # A face that copies its cell's value says that the slope along its normal is 0.
-        missing = np.where(
-            rises == 0, -dot(own, normals), (rises - dot(own, offsets)) / dot(offsets, normals)
-        )
+        missing = (rises - dot(own, offsets)) / dot(offsets, normals)
         result[known] = own + missing[..., None] * normals
         return result
 
     def at_nodes(self, gradient: Array, at_faces: Array, turning: Turning) -> Array:
         """The gradient at all points, from those in the cells and at the outer faces."""
         from_cells, from_faces, on_rims = self._means
-        rows, sites = as_table(at_faces), np.unique(on_rims[0])
+        rows = as_table(at_faces)
         nodal = from_cells @ as_table(gradient) + from_faces @ rows
         # At the rim of a smooth surface all faces lie to one side.
         slopes = np.zeros((*rows.shape, 3))
-        self._whole_surface.apply(np.isin(range(len(rows)), sites), rows, slopes)
+        self._whole_surface.apply(self._at_smooth_rims, rows, slopes)
         nodal += on_rims[2] @ dot(slopes[on_rims[0]], on_rims[1][:, None])
         nodal = nodal.reshape(-1, *gradient.shape[1:])
         nodal[np.diff(self.volumes.cells_at.indptr) == 0] = np.nan
@@ -98,9 +110,23 @@ class VolumeRecovery:
             return np.zeros(len(self.owners), bool)
         return np.asarray(np.abs(self.normals @ np.cross(*axes)) > 0.99)
 
-    def _per_radian(self, sizes: Array, points: Array) -> Array:
-        """Areas or volumes; on a wedge, those of its section."""
-        return sizes / norm(self.wedge.outwards(points)) if self.wedge else sizes
+    @cached_property
+    def _sizes(self) -> tuple[Array, Array]:
+        """The volume of each cell and the area of each side; on a wedge, those in its section."""
+        shape, wedge = self.volumes.shape, self.wedge
+        areas = norm(shape.areas)
+        if not wedge:
+            return shape.volumes, areas
+        planes, radii = (
+            self.volumes.topology.outer[wedge.on_sides],
+            norm(wedge.outwards(self.volumes.points)),
+        )
+        sections = np.bincount(shape.owners[planes], areas[planes])
+        areas /= sum(
+            shape.sides.faces.reduce(extreme, radii) for extreme in (np.minimum, np.maximum)
+        )
+        areas[planes] = 0
+        return sections, areas
 
     @cached_property
     def _on_axis(self) -> Array:
@@ -117,19 +143,26 @@ class VolumeRecovery:
     def _fit(self) -> tuple[Sparse, Array, Array]:
         """The cells' weights for each rise, its chord over its length squared, and the inverses.
 
-        A face counts by the volume of its cone, so that splitting it changes nothing.
+        A face counts by its share of the area that faces its way, so that opposite sides balance
+        however they are split.
         """
         shape, topology = self.volumes.shape, self.volumes.topology
         sides = np.concatenate([topology.links.T.ravel(), topology.outer[self.known]])
         cells, count = shape.owners[sides], len(self._pairs)
-        weights = np.abs(dot(shape.areas, shape.reaches))[sides]
-        weights = self._per_radian(weights, shape.centres(sides)) if self.wedge else weights
+        normals, areas = unit(shape.areas), self._sizes[1]
+        in_cells = sparse(
+            areas, shape.owners, np.arange(len(areas)), (len(self.centres), len(areas))
+        )
+        totals, weights = graph.moments(normals, in_cells), areas[sides]
+        for part in batches(len(sides), 9):
+            own = normals[sides[part]]
+            weights[part] /= np.einsum("mi,mij,mj->m", own, totals[cells[part]], own)
         chords = [np.diff(self.centres[self._pairs], axis=1)[:, 0], self.offsets[self.known]]
         columns = np.append(np.arange(count), np.arange(len(sides) - count))
         if self.wedge:
             axis, first = self._on_axis, len(sides) - count
             chords.append(-2 * self.wedge.outwards(self.centres[axis]))
-            weights = np.append(weights, self._per_radian(shape.volumes, self.centres)[axis] / 2)
+            weights = np.append(weights, np.ones(len(axis)))
             cells, columns = (
                 np.append(cells, axis),
                 np.append(columns, first + np.arange(len(axis))),
@@ -162,12 +195,12 @@ class VolumeRecovery:
         near = sparse(np.ones(1), self._pairs, self._pairs[:, ::-1], (size, size))
         faces, cells = near[self.owners].nonzero()
         chords = self.centres[self.owners[faces]] - self.centres[cells]
-        cosines = dot(unit(chords), unit(self.offsets)[faces])
+        cosines = dot(unit(chords), unit(self._to_faces)[faces])
         best = np.flatnonzero((cosines > SMOOTH) & ~self.is_idle[faces])
         best = best[np.argsort(cosines[best])]
         inner, share = self.owners.copy(), np.zeros(len(self.owners))
         inner[faces[best]] = cells[best]
-        share[faces[best]] = norm(self.offsets)[faces[best]] / norm(chords[best])
+        share[faces[best]] = norm(self._to_faces)[faces[best]] / norm(chords[best])
         return inner, share.clip(max=1)
 
     @cached_property
@@ -195,18 +228,23 @@ class VolumeRecovery:
     def _lines_on(self, faces: Array) -> Lines:
         pairs, smooth = self._neighbours
         pairs = pairs[smooth & faces[pairs].all(axis=1)]
-        return graph.lines_through(
-            self.places, pairs, self.volumes.cell_dim - 1, None, self.normals
-        )
+        return graph.lines_through(self.places, pairs, self.volumes.cell_dim - 1, rings=1)
 
     @cached_property
     def _surface(self) -> Lines:
-        return self._lines_on(self.known)
+        return self._lines_on(self._sampled)
 
     @cached_property
     def _whole_surface(self) -> Lines:
-        same = np.array_equal(self.known, ~self.is_idle)
+        same = np.array_equal(self._sampled, ~self.is_idle)
         return self._surface if same else self._lines_on(~self.is_idle)
+
+    @cached_property
+    def _at_smooth_rims(self) -> Array:
+        """The mask of the faces at a rim that are regular enough to extrapolate from."""
+        faces = np.zeros(len(self.owners), bool)
+        faces[self._means[2][0]] = True
+        return self._whole_surface.smooth(faces & (self._whole_surface.ranks > 0))
 
     @cached_property
     def _means(self) -> tuple[Sparse, Sparse, tuple[Array, Array, Sparse]]:
@@ -214,13 +252,9 @@ class VolumeRecovery:
 
         Weighting by 1/volume, or 1/area, is linear interpolation on a rectilinear mesh.
         """
-        shape, incidence = self.volumes.shape, self._outer_nodes
-        areas = self._per_radian(norm(shape.areas[self.volumes.topology.outer]), self.places)
-        from_faces = _rows_summing_to_one(incidence.T, 1 / areas)
-        sizes = self._per_radian(shape.volumes, self.centres)
-        from_cells = _rows_summing_to_one(
-            self.volumes.cells_at, 1 / np.where(sizes > 0, sizes, np.inf)
-        )
+        incidence, (sizes, areas) = self._outer_nodes, self._sizes
+        from_faces = _means_by_inverse(incidence.T, areas[self.volumes.topology.outer])
+        from_cells = _means_by_inverse(self.volumes.cells_at, sizes)
         from_cells.data *= np.repeat(np.diff(from_faces.indptr) == 0, np.diff(from_cells.indptr))
         from_cells.eliminate_zeros()
         pairs, smooth = self._neighbours
@@ -259,9 +293,9 @@ class VolumeRecovery:
         return nodal
 
 
-def _rows_summing_to_one(pattern: Sparse, weights: Array) -> Sparse:
+def _means_by_inverse(pattern: Sparse, sizes: Array) -> Sparse:
     matrix = pattern.tocsr().astype(float)
-    matrix.data = weights[matrix.indices]
+    matrix.data = 1 / np.where(sizes > 0, sizes, np.inf)[matrix.indices]
     matrix.data /= np.repeat(matrix @ np.ones(matrix.shape[1]), np.diff(matrix.indptr)).clip(1e-300)
     return matrix
 

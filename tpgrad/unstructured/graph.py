@@ -4,36 +4,37 @@ from __future__ import annotations
 
 import numpy as np
 
-from tpgrad.arrays import Array, Sparse, norm, pattern, sparse, unit
+from tpgrad.arrays import Array, Sparse, norm, pattern
 from tpgrad.unstructured.lines import Lines
 
-# A site's edges span a direction if the squares of their unit vectors along it sum to this.
-SPANNED = 0.02
+# A site's lines span their directions well if `Lines.spans` is at least this.
+SPANNED = 0.01
 
 
 def lines_through(
-    points: Array,
-    pairs: Array,
-    rank: int,
-    wanted: Array | None = None,
-    normals: Array | None = None,
+    points: Array, pairs: Array, rank: int, wanted: Array | None = None, rings: int = 3
 ) -> Lines:
-    """The lines along `pairs` of sites, in at most `rank` dimensions, and across any `normals`.
+    """The lines along `pairs` of sites, in at most `rank` dimensions.
 
-    A site `wanted` whose edges span too little is also joined to its neighbours' neighbours.
+    A site `wanted` whose lines span too little is joined to those up to `rings` away. If that does
+    not help, its gradient has fewer dimensions.
     """
     size, pairs = len(points), pairs[pairs[:, 0] != pairs[:, 1]]
     edges = pattern(pairs, pairs[:, ::-1], (size, size))
-    sites = np.flatnonzero(np.diff(edges.indptr) * (True if wanted is None else wanted))
-    rank, ranks = min(rank, len(spanning_axes(points[np.unique(pairs)]))), np.zeros(size, np.int8)
-    for last in False, False, True:
-        ranks[sites] = np.minimum(rank, _ranks(points, edges, sites, normals))
-        sites = sites[ranks[sites] < rank]
-        if last or normals is not None or not sites.size:
-            break
-        rows, columns = (edges[sites] @ edges).nonzero()
-        added = np.stack([sites[rows], columns], axis=1)[sites[rows] != columns]
-        edges = edges + pattern(added, added[:, ::-1], edges.shape)
+    linked = np.diff(edges.indptr) > 0
+    rank, sites = min(rank, len(spanning_axes(points[linked]))), linked & (wanted is None or wanted)
+    ranks = (rank * sites).astype(np.int8)
+    while sites.any() and rank:
+        lines = Lines(points, edges, ranks)
+        if not (poor := np.flatnonzero(sites & ~(lines.spans(sites) >= SPANNED))).size:
+            return lines
+        if (rings := rings - 1) > 0:
+            rows, columns = (edges[poor] @ edges).nonzero()
+            added = np.stack([poor[rows], columns], axis=1)[poor[rows] != columns]
+            edges = edges + pattern(added, added[:, ::-1], edges.shape)
+        else:
+            ranks[poor] -= 1
+            sites = sites & (ranks > 0)
     return Lines(points, edges, ranks)
 
 
@@ -52,16 +53,3 @@ def moments(directions: Array, sums: Sparse) -> Array:
     for a, b in zip(*np.triu_indices(3), strict=True):
         total[:, a, b] = total[:, b, a] = sums @ (directions[:, a] * directions[:, b])
     return total
-
-
-def _ranks(points: Array, edges: Sparse, sites: Array, normals: Array | None) -> Array:
-    rows, columns = edges[sites].nonzero()
-    chords = points[columns] - points[sites[rows]]
-    if normals is not None:
-        own = normals[sites[rows]]
-        chords -= np.einsum("md,md,me->me", chords, own, own)
-    sums = sparse(np.ones(1), rows, np.arange(len(rows)), (len(sites), len(rows)))
-    spans, ranks = moments(unit(chords), sums), np.full(len(sites), 3)
-    unsure = np.linalg.det(spans) < SPANNED * np.trace(spans, axis1=1, axis2=2) ** 2 / 4
-    ranks[unsure] = (np.linalg.eigvalsh(spans[unsure]) > SPANNED).sum(axis=1)
-    return ranks

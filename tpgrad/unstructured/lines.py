@@ -45,6 +45,10 @@ class Lines:
         smooth: Array = among & ~rough & ~(self.edges @ rough)
         return smooth
 
+    def spans(self, among: Array) -> Array:
+        """At the sites in a mask: 1 / Σ (1 / λ) over the eigenvalues of Σ t tᵀ that count."""
+        return self._qualities(among)[2]
+
     def safer_than(self, doubt: Array) -> Array:
         """The mask of the sites at which to prefer the lines to a fit with this `doubt`."""
         if not (doubt > DOUBTFUL).any():
