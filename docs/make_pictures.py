@@ -80,6 +80,8 @@ def main():
     tpgrad.plot(ROOT / "data" / "arch_curved.vts", compare=True, output=IMAGES / "compare.png")
     membrane, steel = ROOT / "data" / "calculix" / "membrane.frd", {"young": 210e3, "poisson": 0.3}
     tpgrad.plot(membrane, compare=True, plane="stress", output=IMAGES / "von_mises.png", **steel)
+    spheres = ROOT / "data" / "openfoam" / "spheres" / "spheres.vtm"
+    tpgrad.plot(spheres, "T", patch="inner", coefficient=0.6, output=IMAGES / "wall_flux.png")
     for example in EXAMPLES:
         subprocess.run([sys.executable, ROOT / "examples" / f"{example}.py", IMAGES], check=True)
     screenshot()

@@ -80,6 +80,10 @@ def test_the_heat_balances_on_polyhedra_and_none_passes_an_adiabatic_wall(tmp_pa
     sides, inner, outer = np.bincount(faces["patch"], faces["area"] * faces["T_flux"])
     assert (sides, inner) == (0, pytest.approx(-100 * np.pi, rel=0.02))
     assert outer == pytest.approx(-inner, rel=0.005)
+    skin = faces.extract_surface(algorithm="dataset_surface")
+    assert (
+        skin.compute_normals(consistent_normals=False).cell_data["Normals"] * skin["normal"]
+    ).sum(axis=1).min() > 0.9
     assert "sides (171 faces), inner" in command("info", tmp_path)
 
 
@@ -144,6 +148,15 @@ def test_binary_and_decomposed_cases_give_the_same(make, tmp_path):
     assert result.n_points > expected.n_points
     places = [expected.find_closest_point(point) for point in result.points]
     close(result["T_gradient"], expected["T_gradient"][places], 1e-3)
+
+
+def test_an_ensight_export_has_the_same_walls(tmp_path):
+    openfoam.run("foamToEnsight -latestTime", annulus(8).solve(tmp_path))
+    faces, expected = (
+        tpgrad.wall(path, "T") for path in (next(tmp_path.glob("*/*.case")), tmp_path)
+    )
+    assert list(faces.field_data["patch_names"]) == ["inner", "outer"]
+    close(np.sort(faces["T_flux"]), np.sort(expected["T_flux"]), 0.01)
 
 
 def test_single_precision_that_is_too_coarse_gets_a_note(tmp_path, command):

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import importlib
 import io
+import os
 import signal
 import sys
 import threading
@@ -29,6 +30,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
             importlib.import_module(f"{__name__}.{options.command.replace('-', '_')}").run(options)
     except TpgradError as error:
         return _fail(str(error), 2)
+    except BrokenPipeError:  # whoever read the report has stopped, as `head` does
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except MemoryError:
         return _fail("out of memory; choose fewer fields with -f, or use a larger machine", 2)
     except KeyboardInterrupt:

@@ -52,6 +52,9 @@ class Boundary:
         self._volumes = Volumes(
             self._points, self._dim, faces.sides_of(self._parts, self._dim, near), named, merge
         )
+        if not (self._is_fv or self.has_polytopes):  # only finite volumes need the inner faces
+            shape = self._volumes.shape
+            self._volumes.shape = shape.with_sides(shape.sides.faces.reduce(np.logical_and, outer))
         self._choose(outer, by_faces, chosen)
 
     @cached_property
@@ -151,7 +154,11 @@ class Boundary:
                         )
                         plain[rows] = False
         rest = np.flatnonzero(plain)
-        for rows, nodes in sides.faces.take(rest).by_size():
+        loops = sides.faces.take(rest)
+        inwards = dot(loops.geometry(self._points)[1], self.normals[rest]) < 0
+        for rows, own_nodes in loops.by_size():
+            # A file may go round a polyhedron's face either way, and a picture needs one.
+            nodes = np.where(inwards[rows, None] & (self._dim == 3), own_nodes[:, ::-1], own_nodes)
             found.append(
                 (
                     rest[rows],

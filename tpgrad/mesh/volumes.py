@@ -147,6 +147,13 @@ class Shape(NamedTuple):
     reaches: Array  # from that cell's centroid to its own
     areas: Array  # outwards
 
+    def with_sides(self, chosen: Array) -> Shape:
+        """With only the sides in a mask."""
+        if chosen.all():
+            return self
+        rows = np.flatnonzero(chosen)
+        return Shape(*self[:3], self.sides.take(rows), *(array[rows] for array in self[4:]))
+
     def centres(self, rows: Array) -> Array:
         """The centroids of these sides."""
         return np.asarray(self.centroids[self.owners[rows]] + self.reaches[rows])
@@ -181,21 +188,21 @@ def _measure(points: Array, k: int, sides: Sides) -> Shape:
     shifts = k / (k + 1) * (total @ reaches) / np.where(volumes > 0, volumes, 1)[:, None]
     reaches -= shifts.take(owners, axis=0)
     shape = Shape(cell_ids, apexes + shifts, volumes, sides, owners, reaches, areas)
-    if (sound := cones > 1e-9 * volumes[owners]).all():
-        return shape
-    rows = np.flatnonzero(sound)
-    return shape._replace(
-        sides=sides.take(rows), owners=owners[rows], reaches=reaches[rows], areas=areas[rows]
-    )
+    return shape.with_sides(cones > 1e-9 * volumes[owners])
 
 
 def _partners(keys: Array) -> Array:
     """For each key, the index of another that is equal, or −1."""
-    order, partners = np.argsort(keys), np.full(len(keys), -1)
-    ranked = keys[order]
-    same = np.flatnonzero(ranked[1:] == ranked[:-1])
-    same = same[np.diff(same, prepend=-2) > 1]  # of three or more, only the first two
-    partners[order[same]], partners[order[same + 1]] = order[same + 1], order[same]
+    # Each index rides in the last bits of its key, as sorting is far faster than `argsort`.
+    bits, partners = np.uint64(len(keys).bit_length()), np.full(len(keys), -1)
+    packed = np.sort(keys >> bits << bits | np.arange(len(keys), dtype=np.uint64))
+    heads, gap = packed >> bits, 1
+    order = (packed ^ heads << bits).view(np.int64)
+    while (near := np.flatnonzero(heads[gap:] == heads[:-gap])).size:
+        one, two = order[near], order[near + gap]
+        same = (keys[one] == keys[two]) & (partners[one] < 0) & (partners[two] < 0)
+        same[same] = np.diff(near[same], prepend=-2 * gap) > gap  # of three, only the first two
+        partners[one[same]], partners[two[same]], gap = two[same], one[same], gap + 1
     return partners
 
 

@@ -16,10 +16,11 @@ from functools import cached_property
 
 import numpy as np
 
-from tpgrad.arrays import Array, Sparse, as_table, batches, dot, norm, sparse, unit
+from tpgrad.arrays import Array, Sparse, as_table, dot, norm, sparse, unit
 from tpgrad.mesh.cyclic import Cyclic
 from tpgrad.mesh.volumes import Volumes
 from tpgrad.mesh.wedge import find_wedge
+from tpgrad.tensor.jacobian import cofactors
 from tpgrad.unstructured import graph
 from tpgrad.unstructured.lines import Lines
 
@@ -149,14 +150,7 @@ class VolumeRecovery:
         shape, topology = self.volumes.shape, self.volumes.topology
         sides = np.concatenate([topology.links.T.ravel(), topology.outer[self.known]])
         cells, count = shape.owners[sides], len(self._pairs)
-        normals, areas = unit(shape.areas), self._sizes[1]
-        in_cells = sparse(
-            areas, shape.owners, np.arange(len(areas)), (len(self.centres), len(areas))
-        )
-        totals, weights = graph.moments(normals, in_cells), areas[sides]
-        for part in batches(len(sides), 9):
-            own = normals[sides[part]]
-            weights[part] /= np.einsum("mi,mij,mj->m", own, totals[cells[part]], own)
+        weights = self._shares()[sides]
         chords = [np.diff(self.centres[self._pairs], axis=1)[:, 0], self.offsets[self.known]]
         columns = np.append(np.arange(count), np.arange(len(sides) - count))
         if self.wedge:
@@ -174,6 +168,22 @@ class VolumeRecovery:
             joined / dot(joined, joined)[:, None],
             _inverses(graph.moments(unit(joined), sums)),
         )
+
+    def _shares(self) -> Array:
+        """For each side, its area over Σ A (n · n′)² for all sides of its cell."""
+        shape, areas = self.volumes.shape, self._sizes[1]
+        normals, shares = (
+            np.asfortranarray(shape.areas) / norm(shape.areas)[:, None],
+            np.zeros(len(areas)),
+        )
+        for a, b in zip(*np.triu_indices(3), strict=True):
+            products = normals[:, a] * normals[:, b]
+            shares += (
+                (1 + (a != b))
+                * products
+                * np.bincount(shape.owners, areas * products)[shape.owners]
+            )
+        return np.asarray(areas / np.where(shares > 0, shares, np.inf))
 
     @cached_property
     def _one_sided(self) -> Array:
@@ -302,8 +312,7 @@ def _means_by_inverse(pattern: Sparse, sizes: Array) -> Sparse:
 
 def _inverses(moments: Array) -> Array:
     """Of symmetric `(n, 3, 3)` matrices, within the directions that they span."""
-    rows = np.cross(moments[:, [1, 2, 0]], moments[:, [2, 0, 1]])
-    determinants, sizes = dot(rows[:, 0], moments[:, 0]), np.trace(moments, axis1=1, axis2=2)
+    (rows, determinants), sizes = cofactors(moments), np.einsum("nii->n", moments)
     flat = determinants <= 1e-5 * sizes**3
     rows /= np.where(flat, 1, determinants)[:, None, None]
     rows[flat] = np.linalg.pinv(moments[flat], 1e-4, hermitian=True)

@@ -49,7 +49,7 @@ def spanning_axes(points: Array) -> Array:
 
 def moments(directions: Array, sums: Sparse) -> Array:
     """Σ t tᵀ `(n, 3, 3)` over `directions` `(m, 3)`, with the weights in the rows of `sums`."""
-    total = np.empty((sums.shape[0], 3, 3))
+    total, directions = np.empty((sums.shape[0], 3, 3)), np.asfortranarray(directions)
     for a, b in zip(*np.triu_indices(3), strict=True):
         total[:, a, b] = total[:, b, a] = sums @ (directions[:, a] * directions[:, b])
     return total

@@ -38,7 +38,9 @@ def open_series(path: Path) -> Series:
 
             return openfoam.open_series(path)
         if not path.is_file():
-            raise TpgradError("it is a folder" if path.is_dir() else "there is no such file")
+            raise TpgradError(
+                "it is a folder, but no OpenFOAM case" if path.is_dir() else "there is no such file"
+            )
         if path.suffix.lower() not in READERS:
             raise TpgradError(f"its ending is not one of {' '.join(READERS)}")
         if not path.stat().st_size:

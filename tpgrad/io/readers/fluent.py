@@ -28,10 +28,14 @@ _INNER = (2, 31)
 
 def open_series(path: Path) -> Series:
     """Open a case, by either of its two files."""
-    stem = path.name.removesuffix(".h5")[:-4]
+    if not path.name.endswith((".cas.h5", ".dat.h5")):
+        raise TpgradError(
+            "it is not Fluent's .cas.h5 or .dat.h5; if an XDMF file names it, open that"
+        )
+    stem = path.name[: -len(".cas.h5")]
     case, data = path.with_name(f"{stem}.cas.h5"), path.with_name(f"{stem}.dat.h5")
     if not case.is_file():
-        raise TpgradError(f"Fluent's {case.name} is missing; an XDMF file names its own .h5")
+        raise TpgradError(f"Fluent's {case.name} is missing")
     for file in filter(Path.is_file, (case, data)):
         h5py.File(file).close()  # fails quietly on a damaged file, as VTK's copy of HDF5 does not
     return Series(path.with_name(f"{stem}.h5"), lambda _: _load(case, data), (), [case, data])
