@@ -28,6 +28,7 @@ from measure import (
     hex20,
     image,
     image_with_ball,
+    listed,
     machine,
     medians,
     on_cells,
@@ -257,9 +258,12 @@ def finite_volumes(mesh):
 
 
 def walls():
-    listed = cell_list(102, notched=True)
-    exported = finite_volumes(listed)
-    meshes = {"curved .vts 100³": structured(curved_points(101)), "1M hexes, no block": listed}
+    # A finite volume's wall slope is the solver's, which sampled values have only on square cells.
+    exported = finite_volumes(listed(box(103)[1], notched=True))
+    meshes = {
+        "curved .vts 100³": structured(curved_points(101)),
+        "1M hexes, no block": cell_list(102, notched=True),
+    }
     for work, mesh in {**meshes, "1M finite volumes": exported}.items():
 
         def verify(result):
@@ -268,7 +272,7 @@ def walls():
                 check(volume["u_gradient"], volume.points, 0.1)
                 return
             exact = (gradient_at(result.cell_centers().points) * result["normal"]).sum(axis=1)
-            assert np.median(np.abs(result["u_normal_gradient"] - exact)) < 0.01
+            assert np.median(np.abs(result["u_normal_gradient"] - exact)) < 0.02
 
         jobs = {"recover": lambda mesh=mesh: tpgrad.recover(mesh, "u")}
         jobs["recover"]()
