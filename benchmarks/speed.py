@@ -357,7 +357,7 @@ def chart(rows, path):
             padding=3,
         )
     axes.set(
-        xscale="log", xlim=(0.005, 500), xlabel="the rival's time over tpgrad's; below 1 is a loss"
+        xscale="log", xlim=(0.002, 500), xlabel="the rival's time over tpgrad's; below 1 is a loss"
     )
     axes.set_xticks(ticks := [0.01, 0.1, 1, 10, 100], ticks)
     axes.axvline(1, color="black", linewidth=0.8)

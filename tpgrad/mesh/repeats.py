@@ -6,6 +6,7 @@ Repeats are rows `(m, 2)`: the first point at a place, and one later point there
 from __future__ import annotations
 
 import itertools
+import math
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from tpgrad.mesh.mesh import Mesh
 # Points coincide within this fraction of the thickness of the cells around them.
 DISTANCE_TOLERANCE = 1e-4
 # No simple lattice has two points with the same shadow along this unit vector.
-_SLANT = np.sqrt([1 / np.pi, 1 / np.e, 1 - 1 / np.pi - 1 / np.e])
+_SLANT = np.sqrt([1 / math.pi, 1 / math.e, 1 - 1 / math.pi - 1 / math.e])
 
 NONE = np.zeros((0, 2), int)
 
