@@ -23,11 +23,15 @@ def close(actual, expected, atol=1e-10):
 
 
 def assert_in_manual(row, page, keys):
-    """The page has this row of a table, known by its first cells, to a unit in the last digits."""
+    """The page has this row of a table, known by its first cells, to a unit in the last digits.
+
+    The last column but one is left out. It is VTK's, and changes with VTK's version.
+    """
     start = "|".join(row.split("|")[: keys + 1]) + "|"
     lines = (ROOT / "docs" / page).read_text("utf-8").splitlines()
     (printed,) = (line for line in lines if line.startswith(start))
-    numbers = (re.findall(r"\d+(?:\.\d+)?", line[len(start) :]) for line in (row, printed))
+    cells = (line[len(start) :].split("|") for line in (row, printed))
+    numbers = (re.findall(r"\d+(?:\.\d+)?", "|".join(own[:-3] + own[-2:])) for own in cells)
     for own, theirs in zip(*numbers, strict=True):
         assert abs(float(own) - float(theirs)) <= 1.01 * 10.0 ** -len(own.partition(".")[2]), row
 
