@@ -92,6 +92,52 @@ def one_cell(name, dim, order, serendipity=False):
     gmsh.write(f"node_orders/{name}")
 
 
+def reference_cell(name, number):
+    """Gmsh's own reference element of the type with this number."""
+    gmsh.clear()
+    _, dim, _, size, places, _ = gmsh.model.mesh.getElementProperties(number)
+    entity, tags = gmsh.model.addDiscreteEntity(dim), list(range(1, size + 1))
+    gmsh.model.mesh.addNodes(dim, entity, tags, places)
+    gmsh.model.mesh.addElementsByType(entity, number, [1], tags)
+    gmsh.write(f"node_orders/{name}")
+
+
+def dialects():
+    """A plate of 3 × 2 quads, in two groups and with one edge in a third, saved many ways."""
+    for name, options in {
+        "two_groups_2.2": {"MshFileVersion": 2.2},
+        "binary_2.2": {"MshFileVersion": 2.2, "Binary": 1},
+        "save_all": {"SaveAll": 1},
+        "parametric": {"SaveParametric": 1, "Binary": 1},
+        "partitioned": {"PartitionCreateGhostCells": 1},
+        "partitioned_binary": {"Binary": 1, "SaveAll": 1},
+    }.items():
+        gmsh.clear()
+        gmsh.option.restoreDefaults()
+        gmsh.option.setNumber("General.Terminal", 0)
+        gmsh.model.occ.addRectangle(0, 0, 0, 3, 2)
+        gmsh.model.occ.synchronize()
+        for curve in range(1, 5):
+            gmsh.model.mesh.setTransfiniteCurve(curve, 3 + curve % 2)
+        gmsh.model.mesh.setTransfiniteSurface(1)
+        gmsh.model.mesh.setRecombine(2, 1)
+        for dim, tag, group in (2, 7, "plate"), (2, 8, "steel"), (1, 9, "bottom"):
+            gmsh.model.addPhysicalGroup(dim, [1], tag, group)
+        for option, value in options.items():
+            gmsh.option.setNumber(f"Mesh.{option}", value)
+        gmsh.model.mesh.generate(2)
+        if "partitioned" in name:
+            gmsh.model.mesh.partition(2)
+        gmsh.write(f"gmsh/{name}.msh")
+        tags, points, _ = gmsh.model.mesh.getNodes()
+        view = gmsh.view.add("u")
+        for step in range(3):  # all at time 0, as Gmsh has them unless it is told otherwise
+            values = (step + 1) * points.reshape(-1, 3)[:, :1] ** 2
+            gmsh.view.addModelData(view, step, "", "NodeData", tags, values)
+        gmsh.option.setNumber("PostProcessing.SaveMesh", 0)
+        gmsh.view.write(view, f"gmsh/{name}.msh", append=True)
+
+
 def meshes():
     os.chdir(HERE)  # Gmsh writes the path that it is given into some files
     gmsh.initialize()
@@ -103,6 +149,12 @@ def meshes():
         one_cell(f"{'quad' if dim == 2 else 'hex'}{(order + 1) ** dim}.msh", dim, order)
     for name in "quad8.msh", "hex20.msh", "hex20.med", "hex20.inp", "hex20.bdf":
         one_cell(name, 2 if "quad" in name else 3, 2, serendipity=True)
+    for name, number in {"tetra10": 11, "wedge15": 18, "wedge18": 13, "pyramid13": 19}.items():
+        reference_cell(f"{name}.msh", number)
+    for name, number in {"hex27": 12, "wedge15": 18}.items():
+        reference_cell(f"{name}.med", number)
+    (HERE / "gmsh").mkdir(exist_ok=True)
+    dialects()
     gmsh.finalize()
 
 

@@ -9,7 +9,7 @@ import pytest
 import tpgrad
 from tests.meshes import DATA, ROOT
 from tpgrad.cli.arguments import parser
-from tpgrad.io.readers import READERS
+from tpgrad.io.readers.formats import READERS
 from tpgrad.io.writers import ENDINGS
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

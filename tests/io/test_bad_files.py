@@ -53,6 +53,14 @@ def test_files_as_people_save_them(tmp_path, name, habit):
     assert tpgrad.read(saved) == tpgrad.read(clean)
 
 
+@pytest.mark.parametrize("name", [*TEXT_FILES, "a.vtu", "a.msh", "node_orders/hex20.med"])
+@pytest.mark.parametrize("ending", [".dat", ".txt", ".vti", ""])
+def test_content_tells_the_format(tmp_path, name, ending):
+    (tmp_path / "node_orders").mkdir()
+    expected = tpgrad.read(path := sample(tmp_path, name))
+    assert tpgrad.read(path.rename(path.with_name(f"renamed{ending}"))) == expected
+
+
 def test_the_parts_of_a_collection_are_tidied_too(tmp_path):
     expected = tpgrad.read(index := sample(tmp_path, "blocks.vtm"))
     (part,) = tmp_path.glob("*/*.vtu")
@@ -87,7 +95,8 @@ def test_big_endian_data(tmp_path):
 def test_a_file_cut_short_is_refused(tmp_path, refusal, name, fraction):
     data = (path := sample(tmp_path, name)).read_bytes()
     path.write_bytes(data[: int(fraction * len(data))])
-    assert f"cannot read {path}" in refusal("info", path)
+    assert f"cannot read {path}" in (line := refusal("info", path))
+    assert fraction < 0.2 or "is it a whole file?" in line
 
 
 @pytest.mark.parametrize(
@@ -114,16 +123,13 @@ def test_a_file_cut_short_is_refused(tmp_path, refusal, name, fraction):
 )
 def test_a_mislabelled_file_is_refused(tmp_path, refusal, ending, data):
     (path := tmp_path / f"file{ending}").write_bytes(data)
-    assert f"cannot read {path}" in refusal("recover", path)
+    assert f"cannot read {path}" in (line := refusal("recover", path))
+    assert "whole file" not in line
 
 
 def test_the_cure_is_named(tmp_path, refusal):
     assert "no such file" in refusal("recover", tmp_path / "none.vtu")
     assert "folder" in refusal("recover", tmp_path)
-    assert "rename it to .vtu" in refusal(
-        "info", sample(tmp_path, "a.vtu").rename(tmp_path / "a.vti")
-    )
-    assert "not one of .vti" in refusal("info", (tmp_path / "a.vti").rename(tmp_path / "a.txt"))
     series = sample(tmp_path, "run.pvd")
     (tmp_path / "run0.vtu").unlink()
     assert "run0.vtu, which is missing" in refusal("recover", series)

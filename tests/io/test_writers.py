@@ -9,7 +9,7 @@ import pyvista
 
 import tpgrad
 from tests.api.test_recover import KINDS
-from tests.meshes import as_meshio, cell_list, close, curved, with_field
+from tests.meshes import DATA, as_meshio, cell_list, close, curved, structured, with_field
 from tpgrad import TpgradError
 from tpgrad.io.writers import vtk_files, write_series
 
@@ -163,3 +163,60 @@ def test_a_full_disk_leaves_the_earlier_result_whole(tmp_path, ending):
     )
     assert (result.returncode, result.stderr.count("\n")) == (2, 1), result.stderr
     assert snapshot(tmp_path) == before
+
+
+@pytest.mark.parametrize("offset", [(0, 0, 0), (2, 0, 1)])
+def test_a_legacy_image_stays_in_its_place(tmp_path, offset):
+    image = pyvista.ImageData(
+        dimensions=(3, 3, 2), origin=(1 / 3, 6123456.78, 0), spacing=(1 / 7, 1, 2), offset=offset
+    )
+    tpgrad.write(tmp_path / "out.vtk", with_field(image))
+    saved = pyvista.read(tmp_path / "out.vtk")
+    assert isinstance(saved, pyvista.ImageData)
+    close(saved.points, image.points, 1e-9)
+
+
+@pytest.mark.parametrize("ending", [".vtm", ".vtu", ".vtk", ".pvd"])
+@pytest.mark.parametrize("count", [1, 2])
+def test_blocks_keep_their_time_and_other_field_data(tmp_path, ending, count):
+    blocks = pyvista.MultiBlock([MESH.translate([5 * i, 0, 0]) for i in range(count)])
+    blocks.field_data.update({"TimeValue": [1 / 3], "a<b": ["run & more"]})
+    tpgrad.write(tmp_path / f"out{ending}", tpgrad.recover(blocks))
+    saved = tpgrad.read(tmp_path / f"out{ending}").field_data
+    assert (saved["TimeValue"][0], saved["a<b"][0]) == (1 / 3, "run & more")
+
+
+@pytest.mark.parametrize("blank", ["BlankCell", "BlankPoint"])
+def test_blocks_keep_their_blanking_in_one_grid(tmp_path, blank):
+    blocks = pyvista.MultiBlock([with_field(structured(curved(4, 3) + 2 * i)) for i in range(2)])
+    getattr(blocks[1], blank)(0)
+    tpgrad.write(tmp_path / "out.vtu", blocks)
+    saved = pyvista.read(tmp_path / "out.vtu")
+    assert np.flatnonzero(saved.cell_data["vtkGhostType"]).tolist() == [6]
+    close(saved.extract_surface(algorithm="dataset_surface").n_cells, 11)
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs POSIX modes")
+@pytest.mark.parametrize("name", ["run.pvd", "run.vtm"])
+def test_a_private_output_stays_private(tmp_path, name):
+    tpgrad.write(tmp_path / name, MESH)
+    for path in tmp_path.rglob("*"):
+        path.chmod(0o700 if path.is_dir() else 0o600)
+    tpgrad.write(tmp_path / name, MESH)
+    assert sorted(path.stat().st_mode & 0o777 for path in tmp_path.rglob("*")) == [
+        0o600,
+        0o600,
+        0o700,
+    ]
+
+
+@pytest.mark.parametrize("path", sorted((DATA / "released").glob("*.*")), ids=lambda p: p.name)
+def test_files_of_the_first_release_read_as_they_did(path):
+    mesh = tpgrad.read(path)
+    mesh = mesh[0] if isinstance(mesh, pyvista.MultiBlock) else mesh
+    assert mesh.celltypes.tolist() == [12, 13, 13]
+    assert mesh.get_cell(1).point_ids == [4, 8, 10, 5, 9, 11]
+    close(mesh["T"], mesh.points @ [1, 2, 3])
+    close(mesh["T_gradient"], [1, 2, 3])
+    if path.suffix != ".msh":
+        close(mesh["S"], range(6))

@@ -1,12 +1,8 @@
 """The plugin and the output files, in real ParaView."""
 
-import json
-import os
 import shutil
-import subprocess
 
 import numpy as np
-import pytest
 import pyvista
 
 import tpgrad
@@ -26,56 +22,7 @@ from tests.meshes import (
     with_field,
 )
 from tpgrad.io.writers import vtk_files
-from tpgrad.paraview import DEBIAN_FIX
-
-PRELUDE = f"""
-{DEBIAN_FIX}
-import json, sys
-from paraview.simple import *
-from vtkmodules.util.numpy_support import vtk_to_numpy
-
-def contents(source, time=None):
-    source.UpdatePipeline(time)
-    return describe(source.GetClientSideObject().GetOutputDataObject(0))
-
-def describe(data):
-    if data.IsA("vtkMultiBlockDataSet"):
-        return [describe(data.GetBlock(i)) for i in range(data.GetNumberOfBlocks())]
-    both = data.GetPointData(), data.GetCellData()
-    listed = [d.GetArray(i) for d in both for i in range(d.GetNumberOfArrays())]
-    arrays = {{array.GetName(): array for array in listed}}
-    counts = {{name: range(array.GetNumberOfComponents()) for name, array in arrays.items()}}
-    return {{
-        "type": data.GetClassName(),
-        "points": [data.GetPoint(i) for i in range(data.GetNumberOfPoints())],
-        "first cell": vtk_to_numpy(data.GetCell(0).GetPoints().GetData()).tolist(),
-        "values": {{name: vtk_to_numpy(array).tolist() for name, array in arrays.items()}},
-        "names": {{n: list(map(arrays[n].GetComponentName, counts[n])) for n in arrays}},
-    }}
-
-results = {{}}
-"""
-
-
-@pytest.fixture
-def in_paraview(pvpython, tmp_path, command):
-    """Run a script with the plugin loaded. Returns its `results`, and what ParaView logged."""
-
-    def run(script):
-        assert "Manage Plugins" in command("paraview-plugin", tmp_path / "plugin")
-        load = f"LoadPlugin({str(tmp_path / 'plugin' / 'tpgrad_plugin.py')!r}, ns=globals())\n"
-        ending = "\nresults['modules'] = list(sys.modules)"
-        ending += "\njson.dump(results, open('results.json', 'w'))"
-        (tmp_path / "driver.py").write_text(PRELUDE + load + script + ending, encoding="utf-8")
-        # ParaView's Python finds its library through PATH, so the virtual environment must go.
-        settings = {"PATH": os.defpath, "HOME": str(tmp_path), "LANG": "C.UTF-8"}
-        done = subprocess.run(
-            [pvpython, "driver.py"], cwd=tmp_path, env=settings, capture_output=True, text=True
-        )
-        assert done.returncode == 0, done.stderr
-        return json.loads((tmp_path / "results.json").read_text()), done.stdout + done.stderr
-
-    return run
+from tpgrad.io.writers.kinds import fitting_ending
 
 
 def check(seen, mesh):
@@ -99,7 +46,7 @@ def test_the_filter_gives_the_librarys_numbers(in_paraview, tmp_path):
     meshes["blocks"] = pyvista.MultiBlock(
         [with_fields(cell_list(part)) for part in (curved(7, 4)[:4], curved(7, 4)[3:])]
     )
-    files = {kind: kind + vtk_files.fitting_ending(mesh) for kind, mesh in meshes.items()}
+    files = {kind: kind + fitting_ending(mesh) for kind, mesh in meshes.items()}
     derived = dict.fromkeys(
         ["Hessian", "Divergence", "Curl", "Strain", "QCriterion", "Estimate"], 1
     )
@@ -223,7 +170,7 @@ def test_a_refusal_is_one_message(in_paraview):
 
 
 def test_paraview_opens_every_output_format(in_paraview, tmp_path, monkeypatch):
-    meshes = {f"{kind}{vtk_files.fitting_ending(make())}": make() for kind, make in KINDS.items()}
+    meshes = {f"{kind}{fitting_ending(make())}": make() for kind, make in KINDS.items()}
     meshes |= {
         "legacy.vtk": KINDS["unstructured"](),
         "image.vtk": KINDS["image"](),

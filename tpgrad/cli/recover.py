@@ -18,7 +18,7 @@ from tpgrad.io.datasets import Dataset
 from tpgrad.io.fields import Fields
 from tpgrad.io.readers import open_series
 from tpgrad.io.readers.series import Series
-from tpgrad.io.writers.vtk_files import fitting_ending
+from tpgrad.io.writers.kinds import fitting_ending
 from tpgrad.recovery.advice import advise
 
 

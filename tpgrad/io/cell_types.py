@@ -12,7 +12,7 @@ from tpgrad.errors import TpgradError
 from tpgrad.mesh.elements import Element, Pyramid
 
 POLYGON, PIXEL, QUAD, VOXEL, HEXAHEDRON = 7, 8, 9, 11, 12
-POLYHEDRON, LAGRANGE_QUAD, LAGRANGE_HEXAHEDRON = 42, 70, 72
+WEDGE, POLYHEDRON, LAGRANGE_CURVE, LAGRANGE_QUAD, LAGRANGE_HEXAHEDRON = 13, 42, 68, 70, 72
 
 # VTK's number: our name, which is meshio's where it has one, and the simplices it is a product of.
 SUPPORTED: dict[int, tuple[str, tuple[int, ...]]] = {
@@ -23,7 +23,7 @@ SUPPORTED: dict[int, tuple[str, tuple[int, ...]]] = {
     10: ("tetra", (3,)),
     VOXEL: ("voxel", (1, 1, 1)),
     HEXAHEDRON: ("hexahedron", (1, 1, 1)),
-    13: ("wedge", (2, 1)),
+    WEDGE: ("wedge", (2, 1)),
     14: ("pyramid", (1, 1, 1)),
     21: ("line3", (1,)),
     22: ("triangle6", (2,)),
@@ -35,7 +35,7 @@ SUPPORTED: dict[int, tuple[str, tuple[int, ...]]] = {
     28: ("quad9", (1, 1)),
     29: ("hexahedron27", (1, 1, 1)),
     32: ("wedge18", (2, 1)),
-    68: ("Lagrange curve", (1,)),
+    LAGRANGE_CURVE: ("Lagrange curve", (1,)),
     69: ("Lagrange triangle", (2,)),
     LAGRANGE_QUAD: ("Lagrange quad", (1, 1)),
     71: ("Lagrange tetra", (3,)),

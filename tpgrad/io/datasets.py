@@ -3,13 +3,18 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from vtkmodules.util import numpy_support
 from vtkmodules.vtkCommonCore import vtkPoints, vtkStringArray
-from vtkmodules.vtkCommonDataModel import vtkCellArray, vtkUnstructuredGrid
+from vtkmodules.vtkCommonDataModel import (
+    vtkCellArray,
+    vtkMultiBlockDataSet,
+    vtkStructuredGrid,
+    vtkUnstructuredGrid,
+)
 
 from tpgrad.arrays import Array
 from tpgrad.compiled import in_slabs
@@ -80,6 +85,14 @@ def labels_of(array: VtkArray) -> tuple[str, ...]:
     return tuple(name if isinstance(name, str) else "" for name in names)
 
 
+def add_array(
+    leaf: Dataset, name: str, values: Array, on_cells: bool, labels: Sequence[str] = ()
+) -> None:
+    """Give the points or the cells an array, with these names for its components."""
+    data = leaf.GetCellData() if on_cells else leaf.GetPointData()
+    data.AddArray(labelled(from_numpy(values, name), labels))
+
+
 def each_array(data: Any) -> Iterator[VtkArray]:
     """The named arrays of point, cell or field data."""
     arrays = (data.GetAbstractArray(index) for index in range(data.GetNumberOfArrays()))
@@ -114,6 +127,16 @@ def children(blocks: Dataset) -> Iterator[tuple[str | None, Dataset | None]]:
         )
         for i in range(blocks.GetNumberOfBlocks())
     )
+
+
+def as_blocks(named: Iterable[tuple[str | None, Dataset]]) -> Dataset:
+    """The reverse."""
+    blocks = vtkMultiBlockDataSet()
+    for index, (name, block) in enumerate(named):
+        blocks.SetBlock(index, block)
+        if name:
+            blocks.GetMetaData(index).Set(blocks.NAME(), name)
+    return blocks
 
 
 def named_leaves(dataset: Dataset) -> list[tuple[tuple[str, ...], Dataset]]:
@@ -272,14 +295,27 @@ def _structured_cells(leaf: Dataset) -> CellList:
     return CellList(np.full(firsts.size, kind, np.uint8), offsets, nodes.ravel())
 
 
+def cell_array(cells: CellList) -> Any:
+    """The nodes of `cells` as a `vtkCellArray`."""
+    indices = (np.ascontiguousarray(array, np.int64) for array in cells[1:])
+    result = vtkCellArray()
+    result.SetData(*(numpy_support.numpy_to_vtkIdTypeArray(a, deep=True) for a in indices))
+    return result
+
+
 def unstructured(points: Array, cells: CellList) -> Dataset:
     """An unstructured grid without fields."""
-    indices = (np.ascontiguousarray(array, np.int64) for array in cells[1:])
-    cell_array = vtkCellArray()
-    cell_array.SetData(*(numpy_support.numpy_to_vtkIdTypeArray(a, deep=True) for a in indices))
     grid = vtkUnstructuredGrid()
     grid.SetPoints(as_points(points))
-    grid.SetCells(from_numpy(cells.types.astype(np.uint8)), cell_array)
+    grid.SetCells(from_numpy(cells.types.astype(np.uint8)), cell_array(cells))
+    return grid
+
+
+def structured(points: Array, shape: Sequence[int]) -> Dataset:
+    """A structured grid without fields, with `shape` points along i, j and k."""
+    grid = vtkStructuredGrid()
+    grid.SetDimensions(*shape)
+    grid.SetPoints(as_points(points))
     return grid
 
 

@@ -24,13 +24,14 @@ from tpgrad.tensor.grid import Grid, named_space
 from tpgrad.tensor.lattice import as_coordinates, check_finite
 
 # The bits of VTK's ghost flags.
-DUPLICATE_CELL, HIDDEN_POINT, HIDDEN_CELL = 1, 2, 8 | 32
+DUPLICATE_CELL, HIDDEN_POINT, REFINED_CELL, BLANKED_CELL = 1, 2, 8, 32
+HIDDEN_CELL = REFINED_CELL | BLANKED_CELL
 
 
 def stored_geometry(dataset: Dataset, dim: int = 3) -> Stored:
     """The points, in their first `dim` coordinates, and the cells. Blocks follow one another."""
     leaves = datasets.leaves(dataset)
-    point_flags, cell_flags = (_ghost_flags(leaves, on_cells) for on_cells in (False, True))
+    point_flags, cell_flags = (ghost_flags(leaves, on_cells) for on_cells in (False, True))
     hidden, blanked = cell_flags & HIDDEN_CELL > 0, point_flags & HIDDEN_POINT > 0
     if not len(hidden) or len(blanked) < 2:
         raise TpgradError("the mesh has no cells; tpgrad needs quads or hexes")
@@ -62,9 +63,9 @@ def by_faces(
         dim = faces.top_dimension(parts)
         if any(cell_types.is_curved(kind) for part in parts for kind in part.kinds):
             raise TpgradError("cells of higher degree cannot be mixed with polyhedra or polygons")
-        sides = faces.sides_of(parts, dim, ~(_ghost_flags(leaves, True) & HIDDEN_CELL > 0))
+        sides = faces.sides_of(parts, dim, ~(ghost_flags(leaves, True) & HIDDEN_CELL > 0))
         volumes = Volumes(all_points(leaves), dim, sides, patches.patches_of(dataset, parts, dim))
-    blanked, kind = _ghost_flags(leaves, False) & HIDDEN_POINT > 0, patches.finite_volumes(dataset)
+    blanked, kind = ghost_flags(leaves, False) & HIDDEN_POINT > 0, patches.finite_volumes(dataset)
     shapes = blanked.shape, (sum(leaf.GetNumberOfCells() for leaf in leaves),)
     stored = Stored(volumes, *shapes, blanked=blanked if blanked.any() else None)
     return replace(stored, finite_volumes=kind is not None, has_face_values=bool(kind))
@@ -72,7 +73,7 @@ def by_faces(
 
 def own_cells(leaves: list[Dataset]) -> Array:
     """The mask of the cells that are neither blanked nor another piece's."""
-    return np.asarray(_ghost_flags(leaves, True) & (HIDDEN_CELL | DUPLICATE_CELL) == 0)
+    return np.asarray(ghost_flags(leaves, True) & (HIDDEN_CELL | DUPLICATE_CELL) == 0)
 
 
 def all_points(leaves: list[Dataset]) -> Array:
@@ -85,7 +86,7 @@ def all_points(leaves: list[Dataset]) -> Array:
 def cut_geometry(whole: Dataset, result: Dataset, split: Split | None) -> Stored:
     """That of the `result` of a `split` of `whole`: still a block, if that was a plain one."""
     leaves, (before,) = datasets.leaves(result), datasets.leaves(whole) if split else [None]
-    flagged = any(_ghost_flags(leaves, on_cells).any() for on_cells in (False, True))
+    flagged = any(ghost_flags(leaves, on_cells).any() for on_cells in (False, True))
     blocks = split and datasets.is_structured(before) and not flagged and _blocks([before])
     if not blocks or (found := repeats.on_blocks(blocks)) is None or len(found):
         return stored_geometry(result)
@@ -96,7 +97,7 @@ def cut_geometry(whole: Dataset, result: Dataset, split: Split | None) -> Stored
 def defining_arrays(dataset: Dataset) -> list[Array]:
     """Arrays that are equal for two data sets just if their geometry is."""
     leaves = datasets.leaves(dataset)
-    arrays = [_ghost_flags(leaves, on_cells) for on_cells in (False, True)]
+    arrays = [ghost_flags(leaves, on_cells) for on_cells in (False, True)]
     for leaf in leaves:
         if not datasets.is_structured(leaf):
             arrays += [datasets.points_of(leaf), *datasets.cells_of(leaf)]
@@ -158,7 +159,8 @@ def _lister(leaves: list[Dataset]) -> Callable[[], Mesh]:
     return lambda: mesh_of(kept, np.zeros(count, bool))
 
 
-def _ghost_flags(leaves: list[Dataset], on_cells: bool) -> Array:
+def ghost_flags(leaves: list[Dataset], on_cells: bool) -> Array:
+    """Those of the points or the cells of the leaves in turn, with 0 where one has none."""
     flags = [np.zeros(0, np.uint8)]
     for leaf in leaves:
         array = (leaf.GetCellData() if on_cells else leaf.GetPointData()).GetArray(

@@ -1,4 +1,4 @@
-"""meshio meshes to and from VTK data sets. The caller's mesh is never changed."""
+"""meshio meshes as VTK data sets, and results put back on them. The caller's is not changed."""
 
 from __future__ import annotations
 
@@ -7,19 +7,16 @@ from typing import Any
 
 import meshio
 import numpy as np
-from meshio._vtk_common import meshio_to_vtk_type, vtk_to_meshio_type
+from meshio._vtk_common import meshio_to_vtk_type
 
 from tpgrad.arrays import Array, as_table
 from tpgrad.errors import TpgradError
-from tpgrad.io import cell_types, datasets, node_orders, results
+from tpgrad.io import cell_types, datasets, numbering, results, wedges
 from tpgrad.io.datasets import Dataset
 
 # meshio has no component names, so a mesh lists the arrays that tpgrad made under this attribute.
 _MADE = "tpgrad_results"
-# Likewise, a reader leaves here the component names that a file gives to each array.
-LABELS = "tpgrad_labels"
 _VTK_TYPES = meshio_to_vtk_type | {"voxel": cell_types.VOXEL, "tetra4": 10}
-_PLAIN_TYPES = {cell_types.PIXEL: cell_types.QUAD, cell_types.VOXEL: cell_types.HEXAHEDRON}
 
 # meshio reads and writes these types, but fails on them because its own table lacks them.
 for _name in "wedge15", "pyramid13", "tetra4":
@@ -44,12 +41,11 @@ def to_vtk(mesh: Any, with_data: bool = True) -> Dataset:
         for data, arrays in (grid.GetPointData(), mesh.point_data), (grid.GetCellData(), joined):
             for name, values in arrays.items():
                 array = datasets.from_numpy(np.asarray(values), name)
-                labels = getattr(mesh, LABELS, {}).get(name, ())
-                datasets.labelled(array, labels[: array.GetNumberOfComponents()])
                 data.AddArray(results.label(array) if name in made else array)
         for name, values in mesh.field_data.items():
             if isinstance(values, np.ndarray) and values.dtype.kind in "biuf":
                 grid.GetFieldData().AddArray(datasets.from_numpy(np.atleast_1d(values), name))
+    wedges.mark(grid)
     return grid
 
 
@@ -78,45 +74,12 @@ def with_results(mesh: Any, recovered: Dataset, point_source: Array | None) -> A
     return result
 
 
-def from_vtk(leaf: Dataset) -> Any:
-    """A meshio mesh with a block for each run of like cells. Lagrange cells get Gmsh's order."""
-    cells = datasets.checked_cells(leaf)
-    sizes = np.diff(cells.offsets)
-    cuts = np.flatnonzero(np.diff(cells.types) | np.diff(sizes)) + 1
-    blocks = []
-    for first, nodes in zip(
-        [0, *cuts], np.split(cells.connectivity, cells.offsets[cuts]), strict=True
-    ):
-        name, order = meshio_type(int(cells.types[first]), int(sizes[first]))
-        blocks.append((name, nodes.reshape(-1, sizes[first])[:, order]))
-    point_data, cell_data = (
-        {array.GetName(): datasets.to_numpy(array) for array in datasets.each_array(data)}
-        for data in (leaf.GetPointData(), leaf.GetCellData())
-    )
-    split = {name: np.split(values, cuts) for name, values in cell_data.items()}
-    return meshio.Mesh(datasets.points_of(leaf), blocks, point_data, split)
-
-
-def meshio_type(kind: int, size: int) -> tuple[str, Array | slice]:
-    """The name that meshio has for cells of a VTK type, and its order of their nodes."""
-    plain = _PLAIN_TYPES.get(kind)
-    if kind in (cell_types.LAGRANGE_QUAD, cell_types.LAGRANGE_HEXAHEDRON):
-        name = f"{cell_types.name(kind).split()[1]}{size}"
-        if gmsh := node_orders.from_gmsh(name):
-            return name, np.argsort(gmsh[1])
-        plain = _VTK_TYPES.get(name) or _VTK_TYPES[name.rstrip("48")]
-    if plain:
-        return vtk_to_meshio_type[plain], node_orders.between(kind, plain, size)
-    return vtk_to_meshio_type.get(kind, cell_types.name(kind)), slice(None)
-
-
 def _vtk_type(name: str) -> tuple[int, Array | slice]:
     if name in _VTK_TYPES and name != "polyhedron":
         return _VTK_TYPES[name], slice(None)
-    if name.startswith("line"):  # Gmsh's and VTK's curves agree: the ends, then the rest in turn
-        return _VTK_TYPES["VTK_LAGRANGE_CURVE"], slice(None)
-    if gmsh := node_orders.from_gmsh(name):
-        return gmsh
+    # meshio leaves the cells that it has no VTK type for in Gmsh's order.
+    if element := numbering.from_gmsh(meshio.gmsh.meshio_to_gmsh_type.get(name, 0)):
+        return element.kind, element.order
     raise TpgradError(f"{name} cells are not supported; see the list of cell types in the manual")
 
 

@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-import functools
-import re
-
 import numpy as np
 
 from tpgrad.arrays import Array
@@ -22,22 +19,32 @@ EXODUS = {
     "wedge15": [*range(9), 12, 13, 14, 9, 10, 11],
     "wedge18": [*range(9), 12, 13, 14, 9, 10, 11, 15, 16, 17],
 }
+# MED goes round the faces of a hex27 from the bottom, by the sides, to the top.
+MED = {29: [*range(20), 24, 22, 21, 23, 20, 25, 26]}
+# By VTK's type. Gmsh sorts a solid's edges and faces by their lowest corners.
+_GMSH_HEX20 = [*range(9), 11, 13, 9, 16, 18, 19, 17, 10, 12, 14, 15]
+_GMSH_WEDGE15 = [*range(7), 9, 7, 12, 14, 13, 8, 10, 11]
+_GMSH = {24: [*range(8), 9, 8], 25: _GMSH_HEX20, 29: [*_GMSH_HEX20, 22, 23, 21, 24, 20, 25, 26]}
+_GMSH |= {
+    26: _GMSH_WEDGE15,
+    32: [*_GMSH_WEDGE15, 15, 17, 16],
+    27: [*range(6), 8, 10, 6, 7, 9, 11, 12],
+}
 
 
-@functools.cache
-def from_gmsh(cell_type: str) -> tuple[int, Array] | None:
-    """The Lagrange type and order for meshio's quad16, hexahedron64 and up, which are Gmsh's."""
-    match = re.fullmatch(r"(quad|hexahedron)(\d+)", cell_type)
-    if not match:
-        return None
-    dim, size = 2 if match[1] == "quad" else 3, int(match[2])
-    degree = round(size ** (1 / dim)) - 1
-    if degree < 3 or (degree + 1) ** dim != size:
-        return None
-    kind = cell_types.LAGRANGE_QUAD if dim == 2 else cell_types.LAGRANGE_HEXAHEDRON
-    return kind, _matching(
-        cell_types.element(kind, size).nodes, _gmsh_lattice(dim, degree) / degree
-    )
+def from_gmsh(kind: int, size: int) -> Array:
+    """The order for Gmsh's cells of this VTK type and number of nodes."""
+    if kind not in (cell_types.LAGRANGE_QUAD, cell_types.LAGRANGE_HEXAHEDRON):
+        return np.array(_GMSH.get(kind, range(size)))
+    element = cell_types.element(kind, size)
+    degree, dim = element.degree, cell_types.dimension(kind)
+    return _matching(element.nodes, _gmsh_lattice(dim, degree) / degree)
+
+
+def is_left_handed(kind: int, points: Array) -> Array:
+    """For solid cells with the nodes `(m, n, 3)`, whether their reference axes are."""
+    element = cell_types.element(kind, points.shape[1])
+    return np.asarray(np.linalg.det(element.slopes(element.centre[None]) @ points) < 0)
 
 
 def mirrored(kind: int, size: int) -> Array:

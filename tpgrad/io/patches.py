@@ -70,7 +70,7 @@ def _stored_faces(
     """A block of faces goes by its name, and faces among cells by their tags."""
     is_own_block = all(cell_types.dimension(kind) < dim for kind in part.kinds) and any(path)
     tags = None if is_own_block else _tags(part.leaf)
-    named = _physical_names(part.leaf, dim - 1)
+    named = physical_names(part.leaf, dim - 1)
     # In a case of several regions, each has patches of its own.
     own = "/".join([*path[:-2], path[-1]] if path[-2:-1] == ("boundary",) else path[-1:])
     for kind in (kind for kind in part.kinds if cell_types.dimension(kind) == dim - 1):
@@ -89,8 +89,8 @@ def _tags(leaf: Dataset) -> Array | None:
     return next(map(datasets.to_numpy, found), None)
 
 
-def _physical_names(leaf: Dataset, dim: int) -> dict[float, str]:
-    """Gmsh's, which meshio keeps as field arrays of a tag and a dimension."""
+def physical_names(leaf: Dataset, dim: int) -> dict[float, str]:
+    """Gmsh's names for its groups of this dimension, kept as field arrays of a tag and that."""
     arrays = (a for a in datasets.each_array(leaf.GetFieldData()) if a.IsNumeric())
     pairs = {
         a.GetName(): datasets.to_numpy(a).ravel().tolist()

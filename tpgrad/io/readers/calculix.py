@@ -94,13 +94,12 @@ def _load(content: text.Content, mesh: slice, blocks: list[_Block]) -> Dataset:
         datasets.unstructured(np.array(read.points), datasets.cells_of(read)),
         read[_NODE_IDS],
     )
-    result.GetPointData().AddArray(datasets.from_numpy(np.array(ids), _NODE_IDS))
+    datasets.add_array(result, _NODE_IDS, np.array(ids), on_cells=False)
     for block in blocks:
         values = np.array(read.point_data[block.name])
         if block.nodes < len(ids):
             values[~np.isin(ids, _listed_nodes(content, block))] = np.nan
-        array = datasets.from_numpy(values, block.name)
-        result.GetPointData().AddArray(datasets.labelled(array, block.labels * (values.ndim > 1)))
+        datasets.add_array(result, block.name, values, False, block.labels * (values.ndim > 1))
     if blocks:
         result.GetFieldData().AddArray(datasets.from_numpy(np.array([blocks[0].time]), "StepValue"))
         if blocks[0].encoding < 2:

@@ -7,6 +7,7 @@ Exodus's node order. VTK rounds the coordinates, moves them by the displacement,
 
 from __future__ import annotations
 
+import functools
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -21,8 +22,9 @@ from tpgrad.io import cell_types, datasets, node_orders
 from tpgrad.io.datasets import Dataset
 from tpgrad.io.fields import BLOCK_IDS
 from tpgrad.io.patches import SIDE_SET
-from tpgrad.io.readers import limits
-from tpgrad.io.readers.series import Series
+from tpgrad.io.readers import limits, parsing
+from tpgrad.io.readers.formats import NETCDF
+from tpgrad.io.readers.series import Series, reading
 
 # The first three letters of an element type: our name for it, and its number of vertices.
 _SHAPES = {"QUA": ("quad", 4), "SHE": ("quad", 4), "TRI": ("triangle", 3), "TET": ("tetra", 4)}
@@ -32,51 +34,70 @@ _SIDES = {"quad": "01 12 23 30", "triangle": "01 12 20", "tetra": "013 123 032 0
 _SIDES |= {"hexahedron": "0154 1265 2376 0473 0321 4567", "wedge": "0143 1254 0352 021 345"}
 _SIDES |= {"pyramid": "014 124 234 043 0321"}
 _POINTS_AND_LINES = {1: 1, 2: 3, 3: 21}
+_SLENDER = "SPH", "CIR", "BAR", "BEA", "TRU", "EDG", "ROD", "LIN"
 
 
 def open_series(path: Path) -> Series:
-    """Open an Exodus file as one unstructured grid a step, with the block ids as a cell array."""
-    _check_whole(path)
+    """Open an Exodus file, with those that continue it on other meshes, such as `run.e-s002`."""
+    later = re.compile(re.escape(path.name) + r"-s\.?(\d+)")
+    numbered = ((later.fullmatch(file.name), file) for file in path.parent.iterdir())
+    files = [path, *(file for _, file in sorted((int(m[1]), file) for m, file in numbered if m))]
+    steps = [(file, step, time) for file in files for step, time in enumerate(_times(file))]
+    mesh_of = functools.lru_cache(1)(_mesh)
+
+    def load(index: int) -> Dataset:
+        source, step, _ = steps[index] if steps else (path, None, None)
+        bare, counts = mesh_of(source)
+        grid = datasets.shallow_copy(bare)
+        if step is not None:
+            with _open(source) as file:
+                _add_fields(grid, file.variables, step, counts)
+        return grid
+
+    return Series(path, load, [time for _, _, time in steps], files[1:])
+
+
+def _times(path: Path) -> list[float]:
+    """A file's times, once it has been checked."""
+    with reading(path):
+        _check_whole(path)
+        with _open(path) as file:
+            if "num_nodes" not in file.dimensions:
+                raise TpgradError(NETCDF)
+            compressed = not file.data_model.startswith("NETCDF3")
+            limits.check_counts(map(len, file.dimensions.values()), path.stat().st_size, compressed)
+            return list(file["time_whole"][:].tolist()) if "time_whole" in file.variables else []
+
+
+def _mesh(path: Path) -> tuple[Dataset, dict[int, int]]:
+    """One unstructured grid with the block ids as a cell array, and the size of each block."""
     with _open(path) as file:
-        if "num_nodes" not in file.dimensions:
-            raise TpgradError("it is a netCDF file, but not an Exodus one")
-        compressed = not file.data_model.startswith("NETCDF3")
-        limits.check_counts(map(len, file.dimensions.values()), path.stat().st_size, compressed)
         variables = file.variables
-        times = variables["time_whole"][:].tolist() if "time_whole" in variables else []
-        if "coord" in variables:
-            points = variables["coord"][:].T
-        else:
-            points = np.stack(
-                [variables[f"coord{a}"][:] for a in "xyz" if f"coord{a}" in variables], 1
-            )
+        axes = [variables[f"coord{axis}"][:] for axis in "xyz" if f"coord{axis}" in variables]
+        points = np.transpose(axes or variables["coord"][:])
         ids = variables["eb_prop1"][:] if "eb_prop1" in variables else []
         numbers = [n for n in range(1, len(ids) + 1) if f"connect{n}" in variables]
-        blocks = [_block(variables[f"connect{n}"]) for n in numbers]
+        blocks = [_block(variables[f"connect{n}"], points.shape[1]) for n in numbers]
         shells = [variables[f"connect{n}"].elem_type.upper()[:3] == "SHE" for n in numbers]
         side_sets = list(_side_sets(variables, blocks, shells))
     counts = {n: len(nodes) for n, (_, nodes) in zip(numbers, blocks, strict=True)}
-    bare = datasets.unstructured(points.astype(float), datasets.cell_list(blocks))
+    grid = datasets.unstructured(points.astype(float), datasets.cell_list(blocks))
     block_ids = np.repeat([ids[n - 1] for n in numbers], list(counts.values())).astype(np.int32)
-    bare.GetCellData().AddArray(datasets.from_numpy(block_ids, BLOCK_IDS))
+    datasets.add_array(grid, BLOCK_IDS, block_ids, on_cells=True)
     for name, corners in side_sets:
-        bare.GetFieldData().AddArray(datasets.from_numpy(corners, SIDE_SET + name))
+        grid.GetFieldData().AddArray(datasets.from_numpy(corners, SIDE_SET + name))
+    return grid, counts
 
-    def load(step: int) -> Dataset:
-        grid = datasets.shallow_copy(bare)
-        with _open(path) as file:
-            for data, fields in (
-                (grid.GetPointData(), _point_fields(file.variables, step) if times else {}),
-                (grid.GetCellData(), _cell_fields(file.variables, step, counts) if times else {}),
-            ):
-                for name, values in _with_vectors(fields).items():
-                    data.AddArray(datasets.from_numpy(values.astype(float), name))
-            for index, name in enumerate(_names(file.variables, "name_glo_var") if times else []):
-                value = file.variables["vals_glo_var"][step, index : index + 1]
-                grid.GetFieldData().AddArray(datasets.from_numpy(value, name))
-        return grid
 
-    return Series(path, load, times)
+def _add_fields(grid: Dataset, variables: Any, step: int, counts: dict[int, int]) -> None:
+    for on_cells, fields in enumerate(
+        [_point_fields(variables, step), _cell_fields(variables, step, counts)]
+    ):
+        for name, values in _with_vectors(fields).items():
+            datasets.add_array(grid, name, values.astype(float), bool(on_cells))
+    for index, name in enumerate(_names(variables, "name_glo_var")):
+        value = variables["vals_glo_var"][step, index : index + 1]
+        grid.GetFieldData().AddArray(datasets.from_numpy(value, name))
 
 
 def _open(path: Path) -> Any:
@@ -97,13 +118,17 @@ def _check_whole(path: Path) -> None:
         try:
             netcdf_file(file, mmap=True).close()
         except (ValueError, IndexError, TypeError, KeyError):
-            raise TpgradError("it is cut short, or its header is damaged") from None
+            raise TpgradError(
+                "it holds less than its header declares; is it a whole file?"
+            ) from None
 
 
-def _block(connect: Any) -> tuple[int, Array]:
+def _block(connect: Any, dim: int) -> tuple[int, Array]:
     label, nodes = connect.elem_type.upper(), connect[:].astype(int) - 1
-    if nodes.ndim == 2 and label[:3] in ("SPH", "CIR", "BAR", "BEA", "TRU", "EDG", "ROD", "LIN"):
-        return _POINTS_AND_LINES[nodes.shape[1]], nodes
+    # In a plane, a shell of two or three nodes is a line.
+    is_line = label[:3] == "SHE" and nodes.shape[-1] <= (3 if dim == 2 else 2)
+    if nodes.ndim == 2 and (label[:3] in _SLENDER or is_line):
+        return _POINTS_AND_LINES.get(nodes.shape[1], cell_types.LAGRANGE_CURVE), nodes
     shape, vertices = _SHAPES.get(label[:3], (label, 0))
     if shape == "quad" and nodes.shape[-1] in (3, 6):  # a shell may be a triangle
         shape, vertices = _SHAPES["TRI"]
@@ -137,7 +162,8 @@ def _side_sets(
 def _names(variables: Any, key: str) -> list[str]:
     rows = variables[key][:] if key in variables else []
     names = [row.tobytes().split(b"\0")[0].decode(errors="replace").strip() for row in rows]
-    return [name or f"variable_{index}" for index, name in enumerate(names, 1)]
+    # Names are cut at 32 characters, so two can be equal.
+    return parsing.distinct(name or f"variable_{index}" for index, name in enumerate(names, 1))
 
 
 def _point_fields(variables: Any, step: int) -> dict[str, Array]:
@@ -162,22 +188,20 @@ def _cell_fields(variables: Any, step: int, counts: dict[int, int]) -> dict[str,
 
 def _with_vectors(fields: dict[str, Array]) -> dict[str, Array]:
     """Join `disp_x`, `disp_y` or `VX`, `VY`, `VZ` into a vector of three. A tensor's parts stay."""
-    result, by_lower_case = dict(fields), {name.lower(): name for name in fields}
+    result, lower_case = dict(fields), {name.lower() for name in fields}
     for name in fields:
         match = re.fullmatch(r"(.*?[^_])(_?)x", name, re.IGNORECASE)
-        if not match or match[1] in fields:
+        if not match or match[1] in fields or match[1] in result:
             continue
-        prefix = name[:-1].lower()
-        parts = [by_lower_case[prefix + a] for a in "xyz" if prefix + a in by_lower_case]
+        prefix, axes = name[:-1], "xyz" if name[-1] == "x" else "XYZ"
+        parts = [prefix + axis for axis in axes if prefix + axis in result]
+        stem = prefix.lower()
         of_tensor = (
             not match[2]
-            and prefix[-1] in "xyz"
-            and (
-                prefix[-2:-1] in ("_", "")
-                or {prefix[:-1] + "xx", prefix[:-1] + "yy"} <= set(by_lower_case)
-            )
+            and stem[-1] in "xyz"
+            and (stem[-2:-1] in ("_", "") or {stem[:-1] + "xx", stem[:-1] + "yy"} <= lower_case)
         )
-        if prefix + "y" in by_lower_case and not of_tensor:
+        if parts[:2] == [name, prefix + axes[1]] and not of_tensor:
             columns = [result.pop(part) for part in parts]
             result[match[1]] = np.stack([*columns, np.zeros_like(columns[0])][:3], axis=1)
     return result

@@ -17,8 +17,10 @@ from tpgrad.io.readers.series import Series
 
 def open_series(path: Path) -> Series:
     """Open a file with all its fields and patches."""
-    is_cgns = path.suffix.lower() == ".cgns"
-    series = vtk_files.open_timed(path, _cgns(path) if is_cgns else _ensight(path))
+    is_ensight = re.search(rb"(?im)^\s*type:\s*ensight", start := text.start(path))
+    if not (is_ensight or start.startswith(b"\x89HDF") or b"ADF Database" in start[:64]):
+        raise TpgradError("it is neither a CGNS file nor an EnSight case file")
+    series = vtk_files.open_timed(path, _ensight(path) if is_ensight else _cgns(path))
 
     def load(index: int) -> Dataset:
         dataset = series.load(index)
@@ -31,13 +33,8 @@ def open_series(path: Path) -> Series:
 
 
 def _cgns(path: Path) -> Any:
-    import h5py
     from vtkmodules.vtkIOCGNSReader import vtkCGNSReader
 
-    if h5py.is_hdf5(path):
-        h5py.File(path).close()  # fails quietly on a damaged file, as VTK's copy of HDF5 does not
-    elif b"ADF Database" not in text.content(path)[:64]:
-        raise TpgradError("it is not a CGNS file")
     reader = vtkCGNSReader()
     with vtk_errors():
         reader.SetFileName(str(path))
@@ -52,8 +49,6 @@ def _cgns(path: Path) -> Any:
 def _ensight(path: Path) -> Any:
     from vtkmodules.vtkIOEnSight import vtkGenericEnSightReader
 
-    if not re.search(rb"(?im)^\s*type:\s*ensight", text.content(path)[:4096]):
-        raise TpgradError("it is not an EnSight case file")
     reader = vtkGenericEnSightReader()
     reader.SetCaseFileName(str(path))
     reader.ReadAllVariablesOn()

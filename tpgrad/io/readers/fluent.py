@@ -11,7 +11,6 @@ from typing import Any
 
 import h5py
 import numpy as np
-from vtkmodules.vtkCommonDataModel import vtkMultiBlockDataSet
 from vtkmodules.vtkIOFLUENTCFF import vtkFLUENTCFFReader
 
 from tpgrad.arrays import Array
@@ -30,7 +29,7 @@ def open_series(path: Path) -> Series:
     """Open a case, by either of its two files."""
     if not path.name.endswith((".cas.h5", ".dat.h5")):
         raise TpgradError(
-            "it is not Fluent's .cas.h5 or .dat.h5; if an XDMF file names it, open that"
+            "it is Fluent's, but its name does not end in .cas.h5 or .dat.h5; rename it"
         )
     stem = path.name[: -len(".cas.h5")]
     case, data = path.with_name(f"{stem}.cas.h5"), path.with_name(f"{stem}.dat.h5")
@@ -42,10 +41,7 @@ def open_series(path: Path) -> Series:
 
 
 def _load(case: Path, data: Path) -> Dataset:
-    zones, result = (
-        datasets.leaves(vtk_files.run(vtkFLUENTCFFReader(), case)),
-        vtkMultiBlockDataSet(),
-    )
+    zones = datasets.leaves(vtk_files.run(vtkFLUENTCFFReader(), case))
     with h5py.File(case) as file:
         mesh = file["meshes/1"]
         points = _whole(mesh["nodes/coords"])
@@ -55,11 +51,9 @@ def _load(case: Path, data: Path) -> Dataset:
         for name, ids, patch in _patches(mesh["faces"], points):
             _add_values(patch, ids, zones[0], data)
             blocks.append((name, patch))
-    for index, (name, block) in enumerate(blocks):
+    for _, block in blocks:
         patches.mark(block, patches.FINITE_VOLUMES, 1)
-        result.SetBlock(index, block)
-        result.GetMetaData(index).Set(result.NAME(), name)
-    return result
+    return datasets.as_blocks(blocks)
 
 
 def _whole(sections: Any, name: str | None = None) -> Array:
@@ -98,4 +92,4 @@ def _add_values(patch: Dataset, ids: Array, zone: Dataset, data: Path) -> None:
                 inside = (rows >= 0) & (rows < len(section))
                 if inside.any() and section.size == len(section) * values.shape[1]:
                     values[inside] = section[()].reshape(len(section), -1)[rows[inside]]
-            patch.GetCellData().AddArray(datasets.from_numpy(values, array.GetName()))
+            datasets.add_array(patch, array.GetName(), values, on_cells=True)

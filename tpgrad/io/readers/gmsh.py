@@ -1,7 +1,7 @@
-"""Gmsh and Fluent `.msh` files, through meshio.
+"""Gmsh's `.msh` files and their fields, by the Gmsh manual.
 
-meshio takes a field's rows to be in the order of the nodes or elements, whatever their tags say,
-and keeps only the last time step. So it reads the mesh alone, and the fields are matched here.
+meshio fails on partitions, on parametric nodes and on entities without a physical group. It also
+takes a field's rows to be in the order of the nodes, whatever their tags say.
 """
 
 from __future__ import annotations
@@ -9,6 +9,7 @@ from __future__ import annotations
 import io
 import re
 from collections import defaultdict
+from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -18,129 +19,149 @@ from tpgrad.arrays import Array
 from tpgrad.errors import TpgradError
 from tpgrad.io import datasets
 from tpgrad.io.datasets import Dataset
-from tpgrad.io.meshio_mesh import to_vtk
-from tpgrad.io.readers import limits, text
-from tpgrad.io.readers.meshio_files import read_as
+from tpgrad.io.readers import gmsh_mesh, parsing, text
+from tpgrad.io.readers.gmsh_mesh import Elements, Encoding, Nodes, Stream
 from tpgrad.io.readers.series import Series
+from tpgrad.mesh.polygons import Polygons
 
-_DATA = re.compile(rb"(?ms)^\$(NodeData|ElementData|ElementNodeData)\r?\n(.*?)^\$End\1\r?\n?")
+_SECTION = re.compile(rb"\$(\w+)[ \t]*\r?\n")
+_FORMAT = re.compile(rb"\$MeshFormat\s+([\d.]+)\s+([01])\s+(\d+)\s*?\n(.)", re.DOTALL)
+_UNSUPPORTED = {
+    "ElementNodeData": "export node or element data",
+    "ParametricNodes": "save it in the format 4.1",
+}
 
 
-class _Field(NamedTuple):
-    name: str
-    on_cells: bool
+class _Part(NamedTuple):
+    """A field's values at one step, or those of one partition."""
+
     time: float
+    step: int
     tags: Array
     values: Array
 
 
 def open_series(path: Path) -> Series:
-    """Open a `.msh` file."""
+    """Open a Gmsh file."""
     data = text.content(path)
-    if data[:1] == b"(":
-        return Series(path, lambda _: to_vtk(read_as("ansys", data, path)))
-    header = re.search(rb"\$MeshFormat\s+([\d.]+)\s+([01])", data[:65536])
-    if not header:
+    if not (header := _FORMAT.search(text.start(path))):
         raise TpgradError("it is neither a Gmsh nor a Fluent mesh")
-    version, binary = header[1].decode(), header[2] == b"1"
-    whole = data[:] if binary else re.sub(rb"(?m)[ \t]+$|^\n", b"", text.plain_text(data))
-    text.require_ending(whole, rb"\$End\w+\s*$", "the last section's $End")
-    if not binary or version < "4":
-        declared = re.findall(rb"(?m)^\$(?:Nodes|Elements)\n(\d+) ?(\d*)", whole)
-        limits.check_counts([int(n) for pair in declared for n in pair if n], len(whole))
-    fields = [_field(match[1].decode(), match[2], binary) for match in _DATA.finditer(whole)]
-    times = sorted({field.time for field in fields})
-    bare = _DATA.sub(b"", whole)
-    mesh = read_as("gmsh", bare, path)
-    if (fields and version == "4") or (fields and version.startswith("4.0")):
-        raise TpgradError("fields in Gmsh's format 4.0 are not supported; save it as 4.1 or 2.2")
-    sizes = np.concatenate([np.full(len(block), block.data.shape[1]) for block in mesh.cells])
+    order = "" if header[2] == b"0" else "<" if header[4] == b"\1" else ">"
+    encoding, version = Encoding(order, int(header[3])), float(header[1])
+    listed = list(_sections(data[:] if order else text.plain_text(data)))
+    sections = dict(listed)
+    for name in sections.keys() & _UNSUPPORTED:
+        raise TpgradError(f"its ${name} is not supported; {_UNSUPPORTED[name]}")
+    if version == 4:
+        return _open_format_4_0(path, sections)
+    if not {"Nodes", "Elements"} <= sections.keys():
+        raise TpgradError("it has no $Nodes or no $Elements; save the mesh with the results")
+    nodes, elements = (gmsh_mesh.format_2 if version < 4 else gmsh_mesh.format_4)(
+        sections, encoding
+    )
+    bare, cell_tags, cell_rows = _mesh(nodes, elements)
+    for dim, tag, name in re.findall(
+        rb'(\d+)\s+(\d+)\s+"(.*)"', sections.get("PhysicalNames", b"")
+    ):
+        group = np.array([int(tag), int(dim)])
+        bare.GetFieldData().AddArray(datasets.from_numpy(group, name.decode(errors="replace")))
+    fields = _fields(listed, encoding)
+    steps = sorted({step for field in fields.values() for step in field})
 
     def load(index: int) -> Dataset:
-        grid = to_vtk(mesh)
-        for (name, on_cells), parts in _in_force(fields, times[index] if times else 0).items():
-            tags = _tags(bare, version >= "4", binary, sizes if on_cells else None)
-            values, order = np.full((len(tags), parts[0].values.shape[1]), np.nan), np.argsort(tags)
+        grid = datasets.shallow_copy(bare)
+        for (name, on_cells), field in fields.items():
+            # A field stays in force until its next step.
+            parts = field[max((own for own in field if own <= steps[index]), default=min(field))]
+            count = grid.GetNumberOfCells() if on_cells else len(nodes.tags)
+            values = np.full((count, parts[0].values.shape[1]), np.nan)
             for part in parts:
-                rows = order[np.searchsorted(tags, part.tags, sorter=order) % len(tags)]
-                if (tags[rows] != part.tags).any():
+                rows = parsing.positions(cell_tags if on_cells else nodes.tags, part.tags)
+                if (rows < 0).any():
                     raise TpgradError(f"{name!r} has values for tags that the mesh does not have")
-                values[rows] = part.values
-            target = grid.GetCellData() if on_cells else grid.GetPointData()
-            target.AddArray(datasets.from_numpy(values, name))
+                values[cell_rows[rows] if on_cells else rows] = part.values
+            datasets.add_array(grid, name, values, on_cells)
         return grid
 
-    return Series(path, load, times if len(times) > 1 else ())
+    return Series(path, load, [time for time, _ in steps] if len(steps) > 1 else ())
 
 
-def _in_force(fields: list[_Field], time: float) -> dict[tuple[str, bool], list[_Field]]:
-    """Each field's parts at its latest time up to `time`, or at its first."""
-    by_name = defaultdict(list)
-    for field in fields:
-        by_name[field.name, field.on_cells].append(field)
-    chosen = {}
-    for key, parts in by_name.items():
-        own = sorted(part.time for part in parts)
-        latest = max((t for t in own if t <= time), default=own[0])
-        chosen[key] = [part for part in parts if part.time == latest]
-    return chosen
+def _open_format_4_0(path: Path, sections: dict[str, bytes]) -> Series:
+    from tpgrad.io.readers import meshio_files
+
+    if sections.keys() & {"NodeData", "ElementData"}:
+        raise TpgradError("fields in Gmsh's format 4.0 are not supported; save it as 4.1 or 2.2")
+    return meshio_files.open_as("gmsh", path)
 
 
-def _field(section: str, body: bytes, binary: bool) -> _Field:
-    if section == "ElementNodeData":
-        raise TpgradError("its $ElementNodeData is not supported; export node or element data")
-    stream = io.BytesIO(body)
-    strings, reals, integers = (
-        [stream.readline().strip() for _ in range(min(int(stream.readline()), 100))]
-        for _ in range(3)
+def _sections(data: bytes) -> Iterator[tuple[str, bytes]]:
+    text.require_ending(data, rb"\$End\w+\s*$", "the last section's $End")
+    position = 0
+    while match := _SECTION.search(data, position):
+        if (end := data.find(b"$End" + match[1], match.end())) < 0:
+            raise TpgradError(f"its ${match[1].decode()} has no end; is it a whole file?")
+        yield match[1].decode(), data[match.end() : end]
+        position = end + 1
+
+
+def _mesh(nodes: Nodes, elements: list[Elements]) -> tuple[Dataset, Array, Array]:
+    """The grid, the tags of all elements, and the cell that each of those is.
+
+    Format 2 lists an element once for each of its physical groups. Only the first is kept.
+    """
+    if not elements:
+        raise TpgradError("it holds no elements")
+    cells = datasets.cell_list([(own.kind, own.nodes) for own in elements])
+    loops = Polygons(np.diff(cells.offsets), parsing.positions(nodes.tags, cells.connectivity))
+    if (loops.nodes < 0).any():
+        raise TpgradError(
+            f"an element has the node {cells.connectivity[loops.nodes < 0][0]}, which is not listed"
+        )
+    tags, physical, geometrical = (
+        np.concatenate([getattr(own, name) for own in elements])
+        for name in ("tags", "physical", "geometrical")
     )
-    width, count = int(integers[1]), int(integers[2])
-    limits.check_counts([count * width], len(body))
-    if binary:
-        rows = np.frombuffer(stream.read(), [("tag", "i4"), ("values", "f8", (width,))], count)
-        tags, values = rows["tag"], rows["values"]
-    else:
-        table = np.array(stream.read().split(), float).reshape(count, width + 1)
-        tags, values = table[:, 0].astype(int), table[:, 1:]
-    name = strings[0].decode().removeprefix('"').removesuffix('"')
-    return _Field(name, section == "ElementData", float(reals[0]) if reals else 0.0, tags, values)
+    keys = parsing.cell_keys(cells) + geometrical.astype(np.uint64)
+    first = parsing.positions(keys, keys)
+    originals = np.where(physical != physical[first], first, np.arange(len(keys)))
+    kept, rows = np.unique(originals, return_inverse=True)
+    loops = loops.take(kept)
+    cells = datasets.CellList(cells.types[kept], np.append(0, loops.sizes.cumsum()), loops.nodes)
+    grid = datasets.unstructured(nodes.points, cells)
+    if nodes.entities is not None:
+        datasets.add_array(grid, "gmsh:dim_tags", nodes.entities, on_cells=False)
+    if physical.any() or nodes.entities is None:
+        datasets.add_array(grid, "gmsh:physical", physical[kept], on_cells=True)
+    datasets.add_array(grid, "gmsh:geometrical", geometrical[kept], on_cells=True)
+    return grid, tags, rows
 
 
-def _tags(data: bytes, in_blocks: bool, binary: bool, cell_sizes: Array | None) -> Array:
-    """The tags, in the file's order, of the nodes, or of the elements that have these sizes."""
-    section = b"Nodes" if cell_sizes is None else b"Elements"
-    start = re.search(rb"(?m)^\$" + section + rb"\r?\n", data)
-    assert start  # meshio has read it
-    body = data[start.end() : data.index(b"$End" + section, start.end())]
-    if not binary and not in_blocks:
-        return np.array(re.findall(rb"\n\s*(\d+)", body), int)
-    reader = _Numbers(body if in_blocks else body.partition(b"\n")[2], binary)
-    if not in_blocks and cell_sizes is None:
-        return reader.take("i4,3f8", int(body.partition(b"\n")[0]))["f0"]
-    total = int(reader.take("u8", 4)[1]) if in_blocks else len(cell_sizes)  # type: ignore[arg-type]
-    tags, done = [], 0
-    while done < total:
-        head = reader.take("i4", 3)
-        count, extra = (int(reader.take("u8", 1)[0]), 0) if in_blocks else map(int, head[1:])
-        width = 1 if cell_sizes is None or not count else 1 + extra + int(cell_sizes[done])
-        tags.append(reader.take("u8" if in_blocks else "i4", count * width)[::width])
-        if cell_sizes is None:
-            reader.take("f8", 3 * count)
-        done += count
-    return np.concatenate(tags).astype(int)
+def _fields(
+    sections: list[tuple[str, bytes]], encoding: Encoding
+) -> dict[tuple[str, bool], dict[tuple[float, int], list[_Part]]]:
+    """By name and place, then by time and the count of the field's earlier steps at that time."""
+    fields: dict[tuple[str, bool], dict[tuple[float, int], list[_Part]]] = defaultdict(dict)
+    for section, body in sections:
+        if section in ("NodeData", "ElementData"):
+            name, part = _part(body, encoding)
+            field = fields[name, section == "ElementData"]
+            earlier = [step for step in field if step[0] == part.time]
+            continued = (
+                step
+                for step in earlier
+                if field[step][0].step == part.step
+                and not any(np.array_equal(own.tags, part.tags) for own in field[step])
+            )
+            field.setdefault(next(continued, (part.time, len(earlier))), []).append(part)
+    return fields
 
 
-class _Numbers:
-    """The numbers of a section in turn, whether it is text or binary."""
-
-    def __init__(self, body: bytes, binary: bool) -> None:
-        self.source: bytes | Array = body if binary else np.array(body.split(), float)
-        self.position = 0
-
-    def take(self, dtype: str, count: int) -> Array:
-        if isinstance(self.source, bytes):
-            values = np.frombuffer(self.source, dtype, count, self.position)
-            self.position += values.nbytes
-            return values
-        self.position += count
-        return self.source[self.position - count : self.position]
+def _part(body: bytes, encoding: Encoding) -> tuple[str, _Part]:
+    lines = io.BytesIO(body)
+    strings, reals, integers = (
+        [lines.readline().strip() for _ in range(min(int(lines.readline()), 100))] for _ in range(3)
+    )
+    step, width, count = map(int, integers[:3])
+    name = b"".join(strings[:1]).decode(errors="replace").removeprefix('"').removesuffix('"')
+    rows = Stream(lines.read(), encoding).tagged_rows(count, width)
+    return name or "unnamed", _Part(float(reals[0]) if reals else 0.0, step, *rows)

@@ -20,7 +20,7 @@ def check_counts(counts: Iterable[int], file_size: int | None, compressed: bool 
     if file_size is not None and largest > file_size * (COMPRESSION if compressed else 1):
         raise TpgradError(
             f"it declares {largest:,} items, more than its {file_size:,} bytes can hold; "
-            "it is cut short or its header is damaged"
+            "is it a whole file?"
         )
     if largest * BYTES_EACH > (memory := memory_size()):
         raise TpgradError(

@@ -1,40 +1,31 @@
-"""Binary Plot3D, read by VTK: a `.xyz` grid with the `.q` and `.f` beside it, or a `.p3d` index."""
+"""Plot3D, read by VTK: a grid with the solution and functions beside it, or a `.p3d` index."""
 
 from __future__ import annotations
 
 import itertools
-import json
+import re
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from vtkmodules.vtkIOParallel import vtkMultiBlockPLOT3DReader
 
+from tpgrad.arrays import Array
 from tpgrad.errors import TpgradError
 from tpgrad.io.datasets import Dataset
 from tpgrad.io.readers import text, vtk_files
 from tpgrad.io.readers.series import Series
 
 # The settings of an index, and the reader's switches that they stand for.
-_SWITCHES = {
-    "auto-detect-format": "AutoDetectFormat",
-    "multi-grid": "MultiGrid",
-    "blanking": "IBlanking",
-    "2D": "TwoDimensionalGeometry",
-}
+_SWITCHES = {"multi-grid": "MultiGrid", "blanking": "IBlanking", "2D": "TwoDimensionalGeometry"}
 
 
 def open_series(path: Path) -> Series:
     """Open a Plot3D grid or index. VTK's own reader of the index hides the faults of its files."""
-    if path.suffix.lower() == ".p3d":
-        index = json.loads(text.plain_text(text.content(path)))
+    if re.match(rb"\s*[{/]", text.start(path)):
+        index = text.json_value(path)
     else:
-        beside = {
-            file.suffix.lower(): file.name
-            for file in path.parent.iterdir()
-            if file.stem == path.stem
-        }
-        names = {"xyz": path.name, "q": beside.get(".q"), "function": beside.get(".f")}
-        index = {"auto-detect-format": True, "filenames": [names]}
+        index = {"filenames": [{"xyz": path.name, **_beside(path)}]}
     entries = sorted(index["filenames"], key=lambda entry: entry.get("time", 0))
     steps = [
         {key: path.parent / entry[key] for key in ("xyz", "q", "function") if entry.get(key)}
@@ -44,42 +35,91 @@ def open_series(path: Path) -> Series:
     for file in files:
         if not file.is_file():
             raise TpgradError(f"it names {file}, which is missing")
-
-    def load(step: int) -> Dataset:
-        if index.get("format") != "ascii":
-            _check_grid(steps[step]["xyz"])
-        reader = vtkMultiBlockPLOT3DReader()
-        for setting, switch in _SWITCHES.items():
-            getattr(reader, f"Set{switch}")(bool(index.get(setting)))
-        reader.SetBinaryFile(index.get("format") != "ascii")
-        reader.SetDoublePrecision(index.get("precision") == 64)
-        reader.SetHasByteCount(index.get("language") == "fortran")
-        reader.SetByteOrder(int(index.get("byte-order") == "little"))
-        for key, setter in ("q", reader.SetQFileName), ("function", reader.SetFunctionFileName):
-            if key in steps[step]:
-                setter(str(steps[step][key]))
-        for name in index.get("function-names", ()):
-            reader.AddFunctionName(name)
-        return vtk_files.run(reader, steps[step]["xyz"])
-
     times = [float(entry.get("time", 0)) for entry in entries]
-    return Series(path, load, times if len(times) > 1 else (), files)
+    return Series(
+        path, lambda step: _load(steps[step], index), times if len(times) > 1 else (), files
+    )
 
 
-def _check_grid(path: Path) -> None:
-    """Refuse a file whose size fits its header in no dialect. VTK would crash on it."""
+def _beside(grid: Path) -> dict[str, str]:
+    """`wing.q` and `wing.f` for `wing.xyz`, or `wingq.bin` and `wingf.bin` for `wingxyz.bin`."""
+    present = {file.name.lower(): file.name for file in grid.parent.iterdir() if file != grid}
+    stem, ending = grid.stem.lower(), grid.suffix.lower()
+    return {
+        key: present[name]
+        for key, letter in (("q", "q"), ("function", "f"))
+        for name in (stem.replace("xyz", letter) + ending, f"{stem}.{letter}")
+        if name in present
+    }
+
+
+def _load(files: dict[str, Path], index: dict[str, Any]) -> Dataset:
+    if (found := _dialect(files["xyz"])) is None and index.get("format") != "ascii":
+        # VTK would crash on it.
+        if not re.match(rb"(?s).{0,3}\0|[\d\s]+\n", text.start(files["xyz"])):
+            raise TpgradError(f"{files['xyz'].name} is not a Plot3D grid")
+        raise TpgradError(
+            f"the size of {files['xyz'].name} fits no Plot3D grid; is it a whole file?"
+        )
+    settings, reader = index | (found or {}), vtkMultiBlockPLOT3DReader()
+    is_binary = settings.get("format") != "ascii"
+    reader.SetBinaryFile(is_binary)
+    reader.AutoDetectFormatOff()
+    for setting, switch in _SWITCHES.items():
+        getattr(reader, f"Set{switch}")(bool(settings.get(setting)))
+    reader.SetDoublePrecision(settings.get("precision") == 64 or not is_binary)
+    reader.SetHasByteCount(settings.get("language") == "fortran")
+    reader.SetByteOrder(int(settings.get("byte-order") == "little"))
+    for key, setter in ("q", reader.SetQFileName), ("function", reader.SetFunctionFileName):
+        if key in files:
+            setter(str(files[key]))
+    for name in index.get("function-names", ()):
+        reader.AddFunctionName(name)
+    return vtk_files.run(reader, files["xyz"])
+
+
+def is_grid(path: Path) -> bool:
+    """Whether a file's size fits its header, if that is taken for a grid's."""
+    return _dialect(path) is not None
+
+
+def _dialect(path: Path) -> dict[str, Any] | None:
+    """The settings of an index under which a grid has just the size that its header declares."""
+    if re.fullmatch(rb"[-+.\dEe,\s]+", text.start(path)):
+        words = text.content(path)[:].replace(b",", b" ").split()
+        head = np.array([word if word.isdigit() else b"0" for word in words[:300_000]], float)
+        for several, dim, blanking in itertools.product((1, 0), (3, 2), (0, 1)):
+            count, points = _declared(head, several, dim, 0)
+            if points and len(words) == several + count * dim + points * (dim + blanking):
+                return {
+                    "format": "ascii",
+                    "multi-grid": several,
+                    "2D": dim == 2,
+                    "blanking": blanking,
+                }
+        return None
     size = path.stat().st_size
-    for order, marks, several, dim in itertools.product("<>", (0, 1), (0, 1), (2, 3)):
+    for order, marks, several, dim in itertools.product("<>", (0, 1), (1, 0), (3, 2)):
         # Fortran puts a record's length before and after it.
-        words = np.fromfile(path, f"{order}i4", min(size // 4, 300_000)).astype(float)[marks:]
-        count, start = (int(words[:1].sum()), 1 + 2 * marks) if several else (1, 0)
-        shapes = words[start : start + count * dim]
-        if count < 1 or len(shapes) < count * dim or shapes.min() < 1:
-            continue
-        points = shapes.reshape(count, dim).prod(axis=1).sum()
+        head = np.fromfile(path, f"{order}i4", min(size // 4, 300_000)).astype(float)[marks:]
+        count, points = _declared(head, several, dim, marks)
         header = 4 * (several + count * dim) + 8 * marks * (several + 1 + count)
         for precision, blanking in itertools.product((4, 8), (0, 4)):
             # A record above 2 GB has further marks within it.
-            if 0 <= size - header - points * (dim * precision + blanking) <= 1e-8 * size:
-                return
-    raise TpgradError(f"{path.name} is cut short, or is not a binary Plot3D grid")
+            if points and 0 <= size - header - points * (dim * precision + blanking) <= 1e-8 * size:
+                found = {"multi-grid": several, "2D": dim == 2, "blanking": blanking}
+                found |= {"precision": 8 * precision}
+                return found | {
+                    "language": "fortran" * marks,
+                    "byte-order": "little" * (order == "<"),
+                }
+    return None
+
+
+def _declared(head: Array, several: int, dim: int, marks: int) -> tuple[int, float]:
+    """The numbers of blocks and of points in a header, with no points if it cannot be one."""
+    count, start = (int(head[:1].sum()), 1 + 2 * marks) if several else (1, 0)
+    shapes = head[start : start + max(count, 0) * dim]
+    if count < 1 or len(shapes) < count * dim or shapes.min() < 1:
+        return 0, 0
+    return count, float(shapes.reshape(count, dim).prod(axis=1).sum())

@@ -4,25 +4,43 @@ from __future__ import annotations
 
 import contextlib
 import math
+import re
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from numbers import Integral
 from pathlib import Path
+
+import numpy as np
 
 from tpgrad.errors import TpgradError
 from tpgrad.io import datasets
 from tpgrad.io.datasets import Dataset
 from tpgrad.io.messages import library_errors
 
+BY_PARAVIEW = "if ParaView opens it, choose File > Save Data there and save it as .vtu or .vtm"
+# How libraries say that a file ended before they had read all that it promised.
+_ENDED_EARLY = re.compile(
+    r"truncated|premature|unexpected end|\bEOF|end of file|too short|no element found|unclosed"
+    r"|Error reading (binary|ascii) data|greater than file size|for key vtk",
+    re.IGNORECASE,
+)
+
 
 @dataclass(frozen=True)
 class Series:
-    """A file's steps. A file without time has no `times`, and one step."""
+    """A file's steps. A file without time has no `times`, and one step.
+
+    A time that repeats is moved on slightly, since ParaView shows steps of one time together.
+    """
 
     path: Path
     load: Callable[[int], Dataset]
     times: Sequence[float] = ()
     other_files: Sequence[Path] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "times", _apart(self.times))
 
     def __len__(self) -> int:
         return max(1, len(self.times))
@@ -51,6 +69,19 @@ class Series:
         return dataset
 
 
+def _apart(times: Sequence[float]) -> list[float]:
+    """A repeat adds a millionth of the shortest interval, or 1 if all the times are equal."""
+    values, counts = np.unique(times), Counter[float]()
+    shift = (
+        max(1e-6 * np.diff(values).min(), 1e-12 * np.abs(values).max()) if len(values) > 1 else 1
+    )
+    result = []
+    for time in times:
+        result.append(float(time + shift * counts[time]))
+        counts[time] += 1
+    return result
+
+
 @contextlib.contextmanager
 def reading(path: Path) -> Iterator[None]:
     """Report any failure in this block as one line about `path`."""
@@ -60,9 +91,15 @@ def reading(path: Path) -> Iterator[None]:
     except TpgradError as error:
         if str(error).startswith("cannot read"):
             raise
-        unexplained = error.__cause__ is not None or str(error).startswith("VTK")
-        cure = f"; is it a whole {path.suffix} file?" if unexplained else ""
-        raise TpgradError(f"cannot read {path}: {error}{cure}") from error.__cause__
+        cause, reason = error.__cause__, str(error)
+        from_library = cause is not None or reason.startswith("VTK")
+        if from_library and _ENDED_EARLY.search(reason):
+            reason = f"it ends too soon ({reason}); is it a whole file?"
+        elif from_library and not isinstance(cause, PermissionError):
+            reason = (
+                f"it is damaged, or has something that is not supported ({reason}); {BY_PARAVIEW}"
+            )
+        raise TpgradError(f"cannot read {path}: {reason}") from cause
 
 
 def _check(leaf: Dataset) -> None:

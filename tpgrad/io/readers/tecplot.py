@@ -1,76 +1,226 @@
-"""Tecplot text files.
+"""Tecplot text files, by Tecplot's Data Format Guide.
 
-meshio keeps double precision, but reads only the first zone, and only of finite elements. VTK reads
-the rest, in single precision, and never returns from a file that is cut short.
+meshio reads only one zone of finite elements. VTK rounds to single precision, takes fields named I,
+J or K for coordinates, and never returns from a file that is cut short.
 """
 
 from __future__ import annotations
 
-import contextlib
 import math
 import re
+from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
-from vtkmodules.vtkIOGeometry import vtkTecplotReader
+import numpy as np
 
+from tpgrad.arrays import Array
 from tpgrad.errors import TpgradError
-from tpgrad.io import datasets
+from tpgrad.io import cell_types, datasets
 from tpgrad.io.datasets import Dataset
-from tpgrad.io.meshio_mesh import to_vtk
-from tpgrad.io.readers import text, vtk_files
-from tpgrad.io.readers.meshio_files import read_as
-from tpgrad.io.readers.series import Series
+from tpgrad.io.readers import limits, parsing, text
+from tpgrad.io.readers.series import BY_PARAVIEW, Series
 
-_CORNERS = {"LINESEG": 2, "TRIANGLE": 3, "QUADRILATERAL": 4, "TETRAHEDRON": 4, "BRICK": 8}
+# Each type of zone: the name of its cells, and their number of nodes.
+_CELLS = {"LINESEG": ("line", 2), "TRIANGLE": ("triangle", 3), "QUADRILATERAL": ("quad", 4)}
+_CELLS |= {"TETRAHEDRON": ("tetra", 4), "BRICK": ("hexahedron", 8)}
+_QUOTED = rb'(?:"(?:[^"\\\n]|\\.)*"|"[^"]*")'  # the second, for a path that ends in a backslash
+# The keyword that starts a record. Quoted text is matched too, so that none is found within it.
+_RECORD = re.compile(
+    rb"(?=[\"TFVZGCD])(?:" + _QUOTED + rb"|(?<![^\s,\"])(?:(TITLE|FILETYPE|VARIABLES)\s*=|"
+    rb"(ZONE|TEXT|GEOMETRY|CUSTOMLABELS|DATASETAUXDATA|VARAUXDATA)(?=[\s,])))",
+    re.IGNORECASE,
+)
+_SETTING = re.compile(
+    rb"[\s,]*(AUXDATA\s+)?([A-Z][\w.]*)\s*=\s*(" + _QUOTED + rb"|\([^)]*\)|\[[^]]*\]|[^\s,]+)",
+    re.IGNORECASE,
+)
+# X, CoordinateX or x-coordinate, perhaps with a unit: "X [m]", "X mm", "x/c". Not "X Velocity".
+_PLACE = r"(?:coord(?:inate)?|points?|pos(?:ition)?)"
+_COORDINATE = re.compile(
+    rf"{_PLACE}?[ _:-]?([xyz])(?:[ _-]?{_PLACE})?"
+    r"(?:\s*[\[(/].*|[ _,]+(?:[mcukµ]?m|in|ft|px|pixels?))?",
+    re.IGNORECASE,
+)
+
+
+class _Zone(NamedTuple):
+    settings: dict[str, str]
+    shape: list[int]  # of an ordered zone; otherwise empty
+    kind: int
+    nodes: Array | None
+    values: dict[int, Array]  # by the index of each variable that is not passive
+    on_cells: set[int]
+
+    @property
+    def time(self) -> float | None:
+        given = parsing.numbers(self.settings.get("SOLUTIONTIME", "").encode())
+        return float(given[0]) if given.size else None
 
 
 def open_series(path: Path) -> Series:
-    """Open a Tecplot file; several zones become blocks."""
-    return Series(path, lambda _: _load(path))
-
-
-def _load(path: Path) -> Dataset:
-    data = re.sub(rb"(?m)^[ \t]*(#.*)?\n", b"", text.plain_text(text.content(path)))
-    head, *zones = re.split(r"(?m)^\s*ZONE\b", data.decode().upper())
-    listed = re.search(
-        r"(?s)VARIABLES\s*=(.*?)(?=^\s*[A-Z]+\s*=|^DATASETAUX|\Z)", head, re.MULTILINE
-    )
-    if not zones or not listed:
+    """Open a Tecplot file. The zones of one time are the blocks of a step."""
+    names: list[str] = []
+    zones: list[_Zone] = []
+    for keyword, body in _records(
+        re.sub(rb"(?m)^[ \t]*#.*", b"", text.plain_text(text.content(path)))
+    ):
+        if keyword == "VARIABLES":
+            words = re.findall(_QUOTED + rb'|[^\s,"]+', body)
+            names = [_unquoted(word).strip("' ") for word in words]
+        elif keyword == "ZONE" and names:
+            zones.append(_zone(body, len(names), zones))
+    if not zones:
         raise TpgradError("it is not a Tecplot text file, with VARIABLES and a ZONE")
-    if re.search(rb"(?i)VARSHARELIST|CONNECTIVITYSHAREZONE", data):
-        raise TpgradError("its zones share data, which is not supported; save them unshared")
-    if len(set(re.findall(rb"(?i)SOLUTIONTIME\s*=\s*([^\s,]+)", data))) > 1:
-        raise TpgradError("its zones are time steps, which is not supported; save one step a file")
-    for zone in zones:
-        _check_zone(zone, len(re.findall(r'"[^"]*"|[^\s,"]+', listed[1])))
-    with text.on_disk(data, path) as tidied:
-        blocks = vtk_files.run(vtkTecplotReader(), tidied)
-    leaves = datasets.leaves(blocks)
-    if len(leaves) != len(zones):
-        raise TpgradError("VTK cannot read all of its zones")
-    if len(leaves) > 1:
-        return blocks
-    if leaves[0].IsA("vtkUnstructuredGrid"):
-        with contextlib.suppress(TpgradError):
-            return to_vtk(read_as("tecplot", data, path))
-    return leaves[0]
+    names = _array_names(names, len(zones) == 1 and not zones[0].shape)
+    # Tecplot itself writes STRANDID=0 for a static zone, which belongs to every step.
+    has_strands = any(zone.settings.get("STRANDID", "0") != "0" for zone in zones)
+    stamps = [
+        None if has_strands and zone.settings.get("STRANDID") == "0" else zone.time
+        for zone in zones
+    ]
+    times = sorted({time for time in stamps if time is not None})
+
+    def load(index: int) -> Dataset:
+        own = [
+            zone
+            for zone, time in zip(zones, stamps, strict=True)
+            if time in (None, *times[index:][:1])
+        ]
+        blocks = [(zone.settings.get("T"), _dataset(zone, names)) for zone in own]
+        return blocks[0][1] if len(blocks) == 1 else datasets.as_blocks(blocks)
+
+    return Series(path, load, times if len(times) > 1 else ())
 
 
-def _check_zone(zone: str, variables: int) -> None:
-    """Refuse a zone that does not hold just as many numbers as its header declares."""
-    header, *rest = re.split(r"(?m)^(?=[ \t]*[-+.\d])", re.sub(r'"[^"]*"', "", zone), maxsplit=1)
-    found = len(re.split(r"(?m)^\s*[A-Z]", "".join(rest))[0].replace(",", " ").split())
-    given = dict(re.findall(r"(\w+)\s*=\s*(\w+)", header))
+def _array_names(names: list[str], is_one_fe_zone: bool) -> list[str]:
+    """Where meshio or ParaView can open a file, its arrays are spelled as they have them."""
+    upper = {name.upper() for name in names}
+    if is_one_fe_zone and {"X", "Y"} <= upper and all(len(name.split()) < 3 for name in names):
+        names = ["_".join(name.split()) for name in names]
+    elif any(re.fullmatch(r"X\s*(\(.*)?|I|COORDINATEX", name) for name in upper):
+        names = [name.translate(str.maketrans("()/", "[]_")) for name in names]
+    return parsing.distinct(names)
+
+
+def _records(data: bytes) -> Iterator[tuple[str, bytes]]:
+    """The keyword of each record, and all that follows it up to the next."""
+    found = [match for match in _RECORD.finditer(data) if match.lastindex]
+    for match, end in zip(found, [*(m.start() for m in found[1:]), len(data)], strict=False):
+        yield (match[1] or match[2]).decode().upper(), data[match.end() : end]
+
+
+def _unquoted(word: bytes) -> str:
+    return (word[1:-1].replace(b'\\"', b'"') if word[:1] == b'"' else word).decode()
+
+
+def _variables(ranges: str) -> list[int]:
+    """The indices, from 0, in a list such as `[1-3, 5]`."""
+    spans = re.findall(r"(\d+)(?:\s*-\s*(\d+))?", ranges)
+    limits.check_counts([int(last or first) for first, last in spans], 10_000)
+    return [index for first, last in spans for index in range(int(first) - 1, int(last or first))]
+
+
+def _zone(body: bytes, count: int, earlier: list[_Zone]) -> _Zone:
+    """A zone of `count` variables, which may share those and its cells with `earlier` zones."""
+    given, start = {}, 0
+    while match := _SETTING.match(body, start):
+        if not match[1]:
+            key = match[2].decode().upper()
+            given[key] = _unquoted(match[3]) if key == "T" else _unquoted(match[3]).upper()
+        start = match.end()
+    layout = given.get("DATAPACKING") or given.get("F", "")
+    kind = given.get("ZONETYPE", "").removeprefix("FE").replace("ORDERED", "") or given.get("ET")
+    kind = kind or ("QUADRILATERAL" if layout.startswith("FE") else "")
+    if kind and kind not in _CELLS:
+        raise TpgradError(f"its zones of type FE{kind} are not supported; {BY_PARAVIEW}")
     shape = [int(given.get(axis, 1)) for axis in "IJK"]
-    points, cells, corners = math.prod(shape), math.prod(max(1, n - 1) for n in shape), 0
-    if kind := given.get("ET") or given.get("ZONETYPE", "ORDERED").replace("ORDERED", ""):
-        if kind.removeprefix("FE") not in _CORNERS:
-            raise TpgradError(f"its zones of type {kind} are not supported")
-        points = int(given.get("N") or given.get("NODES") or shape[0])
-        cells = int(given.get("E") or given.get("ELEMENTS") or shape[1])
-        corners = _CORNERS[kind.removeprefix("FE")]
-    spans = ",".join(re.findall(r"\[([-\d, ]+)\]\s*=\s*CELLCENTERED", header))
-    on_cells = sum(int(b or a) - int(a) + 1 for a, b in re.findall(r"(\d+)(?:-(\d+))?", spans))
-    needed = points * (variables - on_cells) + cells * (on_cells + corners)
-    if found != needed:
-        raise TpgradError(f"a zone declares {needed:,} numbers and holds {found:,}; is it whole?")
+    points, cells = math.prod(shape), math.prod(max(1, n - 1) for n in shape)
+    if kind:
+        points = int(given.get("NODES") or given.get("N") or shape[0])
+        cells = int(given.get("ELEMENTS") or given.get("E") or shape[1])
+    values, on_cells, nodes = _shared(given, earlier)
+    on_cells |= _centred(given.get("VARLOCATION", ""))
+    left_out = {*values, *_variables(given.get("PASSIVEVARLIST", ""))}
+    stored = [index for index in range(count) if index not in left_out]
+    data = parsing.numbers(body[start:])
+    if not kind and "I" not in given and stored:  # a plain list of points
+        shape[0] = points = len(data) // len(stored)
+    sizes = [cells if index in on_cells else points for index in stored]
+    name, corners = _CELLS.get(kind, ("line", 0))
+    needed = sum(sizes) + cells * corners * (nodes is None)
+    # Lists of neighbouring faces may follow, which are of no use here.
+    if len(data) < needed or (
+        len(data) > needed and not int(given.get("FACENEIGHBORCONNECTIONS", 0))
+    ):
+        cut = "; is it a whole file?" * (len(data) < needed)
+        raise TpgradError(f"a zone declares {needed:,} numbers and holds {len(data):,}{cut}")
+    if "BLOCK" in layout or on_cells.intersection(stored):
+        values.update(zip(stored, np.split(data, np.cumsum(sizes, dtype=int)), strict=False))
+    else:
+        values.update(zip(stored, data[: sum(sizes)].reshape(points, -1).T, strict=True))
+    if kind and nodes is None:
+        nodes = data[sum(sizes) : needed].reshape(cells, corners).astype(int) - 1
+    return _Zone(given, [] if kind else shape, cell_types.BY_NAME[name], nodes, values, on_cells)
+
+
+def _centred(locations: str) -> set[int]:
+    """The variables in `([3-4]=CELLCENTERED)`, or in the older `(NODAL, NODAL, CELLCENTERED)`."""
+    if "[" in locations:
+        return set(_variables(",".join(re.findall(r"\[([^]]*)\]\s*=\s*CELL", locations))))
+    return {i for i, word in enumerate(re.findall(r"\w+", locations)) if word.startswith("CELL")}
+
+
+def _shared(
+    given: dict[str, str], earlier: list[_Zone]
+) -> tuple[dict[int, Array], set[int], Array | None]:
+    """The values that a zone takes from others, which of those are on cells, and its cells."""
+
+    def source(number: str) -> _Zone:
+        if not earlier or not 0 <= int(number or 0) <= len(earlier):
+            raise TpgradError("a zone shares data with one that does not come before it")
+        return earlier[int(number or 0) - 1]
+
+    lists = re.findall(r"\[([^]]*)\](?:\s*=\s*(\d+))?", given.get("VARSHARELIST", ""))
+    lists += [(given["D"], "")] if "D" in given else []  # the older form, for the zone before
+    sources = {index: source(zone) for ranges, zone in lists for index in _variables(ranges)}
+    values = {index: zone.values[index] for index, zone in sources.items() if index in zone.values}
+    number = given.get("CONNECTIVITYSHAREZONE", "0")
+    nodes = source(number).nodes if int(number) or "FECONNECT" in given.get("D", "") else None
+    return values, {index for index, zone in sources.items() if index in zone.on_cells}, nodes
+
+
+def _coordinates(names: list[str], is_solid: bool) -> dict[int, int]:
+    """The axis of each variable that is a coordinate."""
+    found: dict[int, int] = {}
+    for index, name in enumerate(names):
+        if match := _COORDINATE.fullmatch(name):
+            found.setdefault("xyz".index(match[1].lower()), index)
+    # In a plane, a Z far from X and Y is a field, such as a mixture fraction.
+    if len(found) == 3 and not is_solid and max(found.values()) - min(found.values()) > 2:
+        del found[2]
+    if not found:
+        letters = [name.upper() for name in names]
+        found = {axis: letters.index(own) for axis, own in enumerate("IJK") if own in letters}
+    if not found:
+        raise TpgradError(
+            f"none of its variables {', '.join(names)} is a coordinate; name those X, Y and Z"
+        )
+    return {index: axis for axis, index in found.items()}
+
+
+def _dataset(zone: _Zone, names: list[str]) -> Dataset:
+    is_solid = min(zone.shape) > 1 if zone.shape else cell_types.dimension(zone.kind) == 3
+    axes = _coordinates(names, is_solid)
+    columns = {axis: zone.values[index] for index, axis in axes.items() if index in zone.values}
+    if not columns or zone.on_cells.intersection(axes):
+        raise TpgradError("a zone has no coordinates at its nodes")
+    points = np.zeros((len(next(iter(columns.values()))), 3))
+    points[:, list(columns)] = np.transpose(list(columns.values()))
+    if zone.nodes is None:
+        grid = datasets.structured(points, zone.shape)
+    else:
+        grid = datasets.unstructured(points, datasets.cell_list([(zone.kind, zone.nodes)]))
+    for index in sorted(zone.values.keys() - axes):
+        datasets.add_array(grid, names[index], zone.values[index], index in zone.on_cells)
+    return grid

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import codecs
 import contextlib
+import json
 import mmap
 import re
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 from xml.etree import ElementTree
 
 from tpgrad.errors import TpgradError
@@ -33,6 +34,12 @@ def content(path: Path) -> Content:
     return data[lead.end() :] if lead and lead.end() else data
 
 
+def start(path: Path) -> bytes:
+    """The first 64 KiB of `content`, with any line ends of a text file as Unix has them."""
+    data = content(path)[: 1 << 16]
+    return data if b"\0" in data[:1024] else re.sub(rb"\r\n?", b"\n", data)
+
+
 def plain_text(data: Content) -> bytes:
     """Text as UTF-8 with Unix line ends. What is not UTF-8 is read as a Western code page."""
     try:
@@ -42,19 +49,29 @@ def plain_text(data: Content) -> bytes:
     return re.sub(r"\r\n?", "\n", text).rstrip().encode() + b"\n"
 
 
+def json_value(path: Path) -> Any:
+    """The content of a JSON file, in which VTK allows comments and trailing commas."""
+    noise = rb'(?s)("(?:\\.|[^"\\])*")|//[^\n]*|/\*.*?\*/'
+    data = re.sub(noise, lambda match: match[1] or b"", plain_text(content(path)))
+    return json.loads(re.sub(rb",(?=\s*[]}])", b"", data))
+
+
 def xml_tree(path: Path) -> ElementTree.Element:
     """The root of a small XML file."""
     return ElementTree.fromstring(content(path)[:])
 
 
 @contextlib.contextmanager
-def on_disk(data: Content, original: Path) -> Iterator[Path]:
-    """A file that holds `data`: the original if that is unchanged, or else a temporary one."""
-    if isinstance(data, mmap.mmap):
+def on_disk(data: Content, original: Path, ending: str = "") -> Iterator[Path]:
+    """A file that holds `data`: the original if that is unchanged, or else a temporary one.
+
+    It has this `ending`, if one is given.
+    """
+    if isinstance(data, mmap.mmap) and ending in ("", original.suffix):
         yield original
         return
     with tempfile.TemporaryDirectory() as folder:
-        copy = Path(folder, "tidied" + original.suffix.lower())
+        copy = Path(folder, "tidied" + (ending or original.suffix.lower()))
         copy.write_bytes(data)
         yield copy
 
@@ -62,4 +79,4 @@ def on_disk(data: Content, original: Path) -> Iterator[Path]:
 def require_ending(data: Content, pattern: bytes, description: str) -> None:
     """Refuse a file that has lost its end, which some readers would take for a smaller mesh."""
     if not re.search(pattern, data[-4096:]):
-        raise TpgradError(f"it is cut short: {description} is missing from its end")
+        raise TpgradError(f"{description} is missing from its end; is it a whole file?")

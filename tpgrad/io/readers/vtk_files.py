@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import html
-import json
 import math
 import re
 from collections import defaultdict
@@ -13,23 +12,27 @@ from pathlib import Path
 from typing import Any
 
 from vtkmodules import vtkIOXML
-from vtkmodules.vtkCommonDataModel import vtkMultiBlockDataSet
 
 from tpgrad.errors import TpgradError
+from tpgrad.io import datasets
 from tpgrad.io.datasets import Dataset
 from tpgrad.io.messages import vtk_errors
-from tpgrad.io.readers import limits, text
-from tpgrad.io.readers.series import Series, reading
+from tpgrad.io.readers import limits, parsing, text
+from tpgrad.io.readers.series import BY_PARAVIEW, Series, reading
 from tpgrad.io.readers.text import Content
 from tpgrad.io.readers.xml_sizes import check_sizes
 
-_SERIAL = {"vti": "ImageData", "vtr": "RectilinearGrid", "vts": "StructuredGrid"}
-_SERIAL |= {"vtu": "UnstructuredGrid", "vtp": "PolyData"}
-# The type that the XML file of each ending declares.
-XML_TYPES = {f".{ending}": kind for ending, kind in _SERIAL.items()}
-XML_TYPES |= {f".p{ending}": f"P{kind}" for ending, kind in _SERIAL.items()}
-XML_TYPES |= {".vtm": "vtkMultiBlockDataSet", ".pvd": "Collection"}
+# The ending of each type of XML file.
+_SERIAL = {"ImageData": ".vti", "RectilinearGrid": ".vtr", "StructuredGrid": ".vts"}
+_SERIAL |= {"UnstructuredGrid": ".vtu", "PolyData": ".vtp"}
+_ENDINGS = _SERIAL | {f"P{kind}": f".p{ending[1:]}" for kind, ending in _SERIAL.items()}
+_ENDINGS |= {"vtkMultiBlockDataSet": ".vtm", "Collection": ".pvd"}
 
+_HEADER = re.compile(rb"""<VTKFile\s[^>]*?\btype\s*=\s*["'](\w+)[^>]*>""")
+_TIMES = re.compile(rb"""\sTimeValues\s*=\s*["']([^"']*)["']""")
+_TIMED_ARRAY = re.compile(
+    rb"""(?s)(<DataArray\b[^>]*?)\sTimeStep\s*=\s*["']([^"']*)["']([^>]*?(?:/>|>.*?</DataArray>))"""
+)
 _REFERENCE = re.compile(rb"""(\s(?:file|Source)\s*=\s*)(["'])(.+?)\2""")
 _LEGACY_COUNTS = re.compile(
     rb"\n[ \t]*(?:(DIMENSIONS)|POINTS|CELLS|CELL_TYPES|POLYGONS|[XYZ]_COORDINATES|\w+_DATA)"
@@ -39,14 +42,19 @@ _LEGACY_COUNTS = re.compile(
 
 
 def open_series(path: Path) -> Series:
-    """Open a VTK file. A `.pvd` or `.series` file is a series."""
-    if path.suffix.lower() in (".vtkhdf", ".hdf"):
-        return _open_hdf(path)
-    if path.suffix.lower() == ".series":
+    """Open a VTK file. A `.pvd` or `.series` file is a series, and so is one with `TimeValues`."""
+    start = text.start(path)
+    if start.startswith(b"\x89HDF"):
+        from vtkmodules.vtkIOHDF import vtkHDFReader
+
+        return open_timed(path, vtkHDFReader())
+    if start.lstrip().startswith(b"{"):
         return _open_index(path)
     others = list(_named_files(path, ()))
-    if path.suffix.lower() != ".pvd":
-        return Series(path, lambda _: _load(path), other_files=others)
+    if _kind(path) != "Collection":
+        listed = _TIMES.search(start)
+        times = parsing.numbers(listed[1]).tolist() if listed else []
+        return Series(path, lambda step: _load(path, step), times, others)
     parts = defaultdict(list)
     for entry in text.xml_tree(path).iter("DataSet"):
         parts[float(entry.get("timestep") or 0)].append(entry)
@@ -57,20 +65,17 @@ def open_series(path: Path) -> Series:
     def load(index: int) -> Dataset:
         entries = parts[times[index]]
         loaded = [_load(_resolve(path, entry.attrib["file"])) for entry in entries]
-        if len(loaded) == 1:
-            return loaded[0]
-        blocks = vtkMultiBlockDataSet()
-        for position, (entry, block) in enumerate(zip(entries, loaded, strict=True)):
-            blocks.SetBlock(position, block)
-            blocks.GetMetaData(position).Set(blocks.NAME(), entry.get("name") or f"part {position}")
-        return blocks
+        names = [entry.get("name") or f"part {position}" for position, entry in enumerate(entries)]
+        return (
+            loaded[0] if len(loaded) == 1 else datasets.as_blocks(zip(names, loaded, strict=True))
+        )
 
     return Series(path, load, times, others)
 
 
 def _open_index(path: Path) -> Series:
     """ParaView's JSON list of files and times."""
-    entries = json.loads(text.plain_text(text.content(path)))["files"]
+    entries = text.json_value(path)["files"]
     entries = sorted((float(entry["time"]), _resolve(path, entry["name"])) for entry in entries)
     if not entries:
         raise TpgradError("it lists no files")
@@ -111,37 +116,40 @@ def open_timed(path: Path, reader: Any) -> Series:
     return Series(path, load, times)
 
 
-def _open_hdf(path: Path) -> Series:
-    import h5py
-    from vtkmodules.vtkIOHDF import vtkHDFReader
-
-    h5py.File(path).close()  # fails quietly on a damaged file, which VTK's copy of HDF5 does not
-    return open_timed(path, vtkHDFReader())
-
-
-def _load(path: Path) -> Dataset:
+def _load(path: Path, step: int = 0) -> Dataset:
     with reading(path), contextlib.ExitStack() as stack:
-        return run(_reader(path), _prepared(path, stack))
+        return run(_reader(_kind(path)), _prepared(path, stack, step))
 
 
-def _reader(path: Path) -> Any:
-    kind = XML_TYPES.get(path.suffix.lower())
+def _kind(path: Path) -> str:
+    """The type that an XML file declares, or "legacy"."""
+    start = text.start(path)
+    if start[:5].lower() == b"# vtk":
+        return "legacy"
+    if not (header := _HEADER.search(start)):
+        raise TpgradError("it is not a VTK file")
+    if header[1].decode() not in _ENDINGS:
+        raise TpgradError(f"it holds a {header[1].decode()}, which is not supported; {BY_PARAVIEW}")
+    return header[1].decode()
+
+
+def _reader(kind: str) -> Any:
+    if kind == "Collection":
+        raise TpgradError("a part of a VTK collection must be a VTK data set")
     if kind == "vtkMultiBlockDataSet":
         return vtkIOXML.vtkXMLMultiBlockDataReader()
-    if kind and kind != "Collection":
+    if kind != "legacy":
         return getattr(vtkIOXML, f"vtkXML{kind}Reader")()
-    if path.suffix.lower() != ".vtk":
-        raise TpgradError("a part of a VTK collection must be a VTK data set")
     from vtkmodules.vtkIOLegacy import vtkGenericDataObjectReader
 
     reader = vtkGenericDataObjectReader()
-    for kind in "Scalars", "Vectors", "Normals", "Tensors", "ColorScalars", "TCoords", "Fields":
-        getattr(reader, f"ReadAll{kind}On")()  # or it keeps only the first of each
+    for name in "Scalars", "Vectors", "Normals", "Tensors", "ColorScalars", "TCoords", "Fields":
+        getattr(reader, f"ReadAll{name}On")()  # or it keeps only the first of each
     return reader
 
 
-def _is_index(path: Path) -> bool:
-    return path.suffix.lower().startswith((".p", ".vtm"))
+def _is_index(kind: str) -> bool:
+    return kind not in ("legacy", *_SERIAL)
 
 
 def _resolve(index: Path, name: str) -> Path:
@@ -150,12 +158,13 @@ def _resolve(index: Path, name: str) -> Path:
 
 def _named_files(path: Path, parents: tuple[Path, ...]) -> Iterator[Path]:
     """Every file that an index file names, directly or not."""
-    if not _is_index(path):
-        return
+    with reading(path):
+        if not _is_index(_kind(path)):
+            return
     if path.resolve() in parents:
         raise TpgradError(f"{path.name} names itself as one of its parts")
     data = text.content(path)
-    _check_xml(path, data)
+    _check_xml(data)
     for match in _REFERENCE.finditer(re.sub(rb"(?s)<!--.*?-->", b"", data[:])):
         part = _resolve(path, html.unescape(match[3].decode()))
         if not part.is_file():
@@ -164,44 +173,45 @@ def _named_files(path: Path, parents: tuple[Path, ...]) -> Iterator[Path]:
         yield from _named_files(part, (*parents, path.resolve()))
 
 
-def _prepared(path: Path, stack: contextlib.ExitStack) -> Path:
+def _prepared(path: Path, stack: contextlib.ExitStack, step: int = 0) -> Path:
     """The checked file, or a tidy copy. An index names its parts' copies."""
-    data = text.content(path)
-    if path.suffix.lower() == ".vtk":
+    data, kind = text.content(path), _kind(path)
+    if kind == "legacy":
         data = _checked_legacy(data)
     else:
-        _check_xml(path, data)
+        _check_xml(data)
+        if _TIMES.search(data[: 1 << 16]):
+            data = _one_step(data, step)
 
     def to_copy(match: re.Match[bytes]) -> bytes:
         part = _resolve(path, html.unescape(match[3].decode()))
         with reading(part):
             return match[1] + f'"{html.escape(str(_prepared(part, stack)))}"'.encode()
 
-    if _is_index(path):
+    if _is_index(kind):
         data = _REFERENCE.sub(to_copy, re.sub(rb"(?s)<!--.*?-->", b"", data[:]))
-    elif path.suffix != path.suffix.lower():  # a collection's reader goes by the ending
-        data = data[:]
-    return stack.enter_context(text.on_disk(data, path))
+    # A collection's reader goes by the endings of its parts.
+    return stack.enter_context(text.on_disk(data, path, _ENDINGS.get(kind, ".vtk")))
 
 
-def _check_xml(path: Path, data: Content) -> None:
-    header = re.search(rb"""<VTKFile\s[^>]*?\btype\s*=\s*["'](\w+)[^>]*>""", data[:65536])
-    if not header:
-        cure = "; rename it to .vtk" if data[:5] == b"# vtk" else ""
-        raise TpgradError(f"it is not a VTK XML file{cure}")
-    kind = header[1].decode()
-    if kind != XML_TYPES.get(path.suffix.lower()):
-        endings = [ending for ending in XML_TYPES if XML_TYPES[ending] == kind]
-        cure = f"rename it to {endings[0]}" if endings else "that is not supported"
-        raise TpgradError(f"it holds a {kind}; {cure}")
+def _one_step(data: Content, step: int) -> bytes:
+    """A file of several steps, less the arrays of the others. VTK 9.7 would leave all unread."""
+
+    def chosen(match: re.Match[bytes]) -> bytes:
+        return match[1] + match[3] if step in map(int, match[2].split()) else b""
+
+    markup, *appended = data[:].partition(b"<AppendedData")
+    return b"".join([_TIMED_ARRAY.sub(chosen, _TIMES.sub(b"", markup)), *appended])
+
+
+def _check_xml(data: Content) -> None:
+    header = _HEADER.search(data)
+    assert header  # `_kind` has found it
     text.require_ending(data, rb"</VTKFile\s*>", "</VTKFile>")
-    check_sizes(data, header[0], _is_index(path))
+    check_sizes(data, header[0], _is_index(header[1].decode()))
 
 
 def _checked_legacy(data: Content) -> Content:
-    if data[:5].lower() != b"# vtk":
-        cure = "; give it the ending of its XML type" if b"<VTKFile" in data[:4096] else ""
-        raise TpgradError(f"it is not a legacy VTK file{cure}")
     if not re.search(rb"[\r\n]\s*BINARY\s", data[:1024], re.IGNORECASE):
         # VTK skips the rest of the file, silently, if a line that should be empty has spaces.
         data = re.sub(rb"(?m)[ \t]+$", b"", text.plain_text(data))

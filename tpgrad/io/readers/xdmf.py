@@ -1,229 +1,216 @@
-"""XDMF files and series.
+"""XDMF files and series, by the XDMF Model and Format.
 
 meshio and VTK each read some solvers' dialects and fail on others, such as OpenGeoSys's, which
-picks a step out of an HDF5 data set by a suffix to its name. Unstructured grids are read here, with
-meshio's tables of cell types. Structured ones go to VTK.
+picks a step out of an HDF5 data set by a suffix to its name. Unstructured grids are read here.
+Structured ones go to VTK.
 """
 
 from __future__ import annotations
 
-import math
-import re
-from collections import defaultdict
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 from xml.etree.ElementTree import Element
 
-import h5py
-import meshio
 import numpy as np
-from meshio.xdmf.common import translate_mixed_cells, xdmf_to_meshio_type
-from vtkmodules.vtkCommonDataModel import vtkMultiBlockDataSet
 
 from tpgrad.arrays import Array
 from tpgrad.errors import TpgradError
-from tpgrad.io.datasets import Dataset
-from tpgrad.io.meshio_mesh import LABELS, to_vtk
-from tpgrad.io.readers import limits, text, vtk_files
-from tpgrad.io.readers.series import Series
+from tpgrad.io import cell_types, datasets, faces, numbering, patches
+from tpgrad.io.datasets import CellList, Dataset
+from tpgrad.io.readers import parsing, text, vtk_files
+from tpgrad.io.readers.series import BY_PARAVIEW, Series
+from tpgrad.io.readers.xdmf_items import Document, keyword, source, type_of
 
-_INCLUDE = re.compile(r"\{.*XInclude\}include")
-_CELL_TYPES = {name.lower(): kind for name, kind in xdmf_to_meshio_type.items()}
+_BY_NAME = {name.lower(): own for own in numbering.XDMF for name in own.names}
+_BY_NUMBER = {own.number: own for own in numbering.XDMF}
 
 
 def open_series(path: Path) -> Series:
-    """Open an XDMF file. Collections that share their times and mesh are joined."""
+    """Open an XDMF file. A step has the grids of its time, and those that have none."""
     root = text.xml_tree(path)
     if root.tag != "Xdmf":
         raise TpgradError("it is not an XDMF file")
-    heavy = {_source(item)[0] for item in root.iter("DataItem") if _format(item) != "xml"}
+    heavy = {source(item)[0] for item in root.iter("DataItem")}
     others = [path.parent / name for name in sorted(heavy) if name]
     for other in others:
         if not other.is_file():
             raise TpgradError(f"it names {other}, which is missing")
-    if any("mesh" in _type(topology).lower() for topology in root.iter("Topology")):
+    if any("mesh" in type_of(topology) for topology in root.iter("Topology")):
         from vtkmodules.vtkIOXdmf2 import vtkXdmfReader
 
         series = vtk_files.open_timed(path, vtkXdmfReader())
         return Series(path, series.load, series.times, others)
 
-    document = _Document(root, path.parent)
-    timed: dict[float, list[Element]] = defaultdict(list)
-    for collection in root.iter("Grid"):
-        if collection.get("CollectionType") == "Temporal":
-            for time, grid in zip(
-                document.times(collection), collection.findall("Grid"), strict=True
-            ):
-                timed[time].append(grid)
-    times = sorted(timed)
-    steps = [timed[time] for time in times] or [root.findall("Domain/Grid")]
-    return Series(path, lambda index: document.dataset(steps[index]), times, others)
+    document, steps = Document(root, path.parent), dict[tuple[float, int] | None, list[Element]]()
+    for domain in document.children(root, "Domain"):
+        for step, grid in _uniform_grids(document, domain, None):
+            steps.setdefault(step, []).append(grid)
+    static, timed = steps.pop(None, []), sorted(step for step in steps if step)
+
+    def load(index: int) -> Dataset:
+        meshes: list[tuple[str | None, Dataset]] = []
+        own = steps[timed[index]] if timed else []
+        for grid in [*own, *static]:
+            is_extra = bool(own) and grid not in own
+            if is_extra and not document.children(grid, "Attribute"):
+                continue  # it is there for the steps to refer to
+            mesh = _mesh(document, grid)
+            if not any(_absorb(other, mesh, is_extra) for _, other in meshes):
+                meshes.append((grid.get("Name"), mesh))
+        return meshes[0][1] if len(meshes) == 1 else datasets.as_blocks(meshes)
+
+    return Series(path, load, [time for time, _ in timed], others)
 
 
-def _format(item: Element) -> str:
-    return item.get("Format", "XML").lower()
-
-
-def _source(item: Element) -> tuple[str, str, str]:
-    """The parts of `file:name|selection`, of which a binary item has only the first."""
-    place, _, selection = (item.text or "").strip().partition("|")
-    file, _, name = place.rpartition(":") if _format(item) == "hdf" else (place, "", "")
-    return file, name, selection
-
-
-def _type(element: Element) -> str:
-    return element.get(f"{element.tag}Type") or element.get("Type") or ""
-
-
-class _Document:
-    def __init__(self, root: Element, folder: Path) -> None:
-        self.top, self.folder = Element("top"), folder
-        self.top.append(root)
-
-    def times(self, collection: Element) -> list[float]:
-        count, listed = len(collection.findall("Grid")), collection.find("Time")
-        if listed is None:
-            stamps = (grid.find("Time") for grid in collection.findall("Grid"))
-            return [
-                index if t is None else float(t.attrib["Value"]) for index, t in enumerate(stamps)
-            ]
-        values = self.values(listed[0]).ravel()
-        times = values[0] + values[1] * np.arange(count) if _type(listed) == "HyperSlab" else values
-        return [float(time) for time in times[:count]]
-
-    def dataset(self, grids: list[Element]) -> Dataset:
-        """One data set for each different mesh among `grids`, with the attributes of all."""
-        uniform = [grid for top in grids for grid in top.iter("Grid") if grid.find("Grid") is None]
-        meshes: list[Any] = []
-        for grid in uniform:
-            mesh = self.mesh(grid)
-            twin = next((other for other in meshes if _same_geometry(other, mesh)), None)
-            if twin is None:
-                meshes.append(mesh)
-            else:
-                twin.point_data |= mesh.point_data
-                twin.cell_data |= mesh.cell_data
-                getattr(twin, LABELS).update(getattr(mesh, LABELS))
-        if len(meshes) == 1:
-            return to_vtk(meshes[0])
-        blocks = vtkMultiBlockDataSet()
-        for index, mesh in enumerate(meshes):
-            blocks.SetBlock(index, to_vtk(mesh))
-        return blocks
-
-    def mesh(self, grid: Element) -> Any:
-        parts = self.children(grid)
-        geometry, topology = (
-            self.followed(next(part for part in parts if part.tag == tag))
-            for tag in ("Geometry", "Topology")
-        )
-        columns = [self.values(item) for item in self.children(geometry) if item.tag == "DataItem"]
-        width = len(_type(geometry) or "XYZ")
-        points = np.column_stack(columns) if len(columns) > 1 else columns[0].reshape(-1, width)
-        nodes = self.data(topology).astype(int)
-        kind = _type(topology).lower()
-        if kind == "mixed":
-            blocks = translate_mixed_cells(nodes.ravel())
-        elif kind in _CELL_TYPES:
-            size = meshio._common.num_nodes_per_cell[_CELL_TYPES[kind]]
-            nodes = nodes.reshape(-1, size) - int(topology.get("BaseOffset", 0))
-            blocks = [meshio.CellBlock(_CELL_TYPES[kind], nodes)]
+def _uniform_grids(
+    document: Document, parent: Element, step: tuple[float, int] | None
+) -> Iterator[tuple[tuple[float, int] | None, Element]]:
+    """The grids below `parent`, each with its time and the count of earlier steps at that time."""
+    grids = document.children(parent, "Grid")
+    if keyword(parent, "CollectionType") != "temporal":
+        own_times = [_time(document, grid, deep=False) for grid in grids]
+        steps = [step or (None if time is None else (time, 0)) for time in own_times]
+    else:
+        times = _times(document, parent, grids)
+        steps = [(time, times[:index].count(time)) for index, time in enumerate(times)]
+    for own, grid in zip(steps, grids, strict=True):
+        if keyword(grid, "GridType") == "subset":
+            raise TpgradError(f"its subsets of grids are not supported; {BY_PARAVIEW}")
+        if document.children(grid, "Topology"):
+            yield own, grid
         else:
-            raise TpgradError(f"its {_type(topology)} cells are not supported")
-        if any(block.data.shape[1] > 27 for block in blocks):
-            raise TpgradError("XDMF hexahedra above degree 2 are not supported")
-        mesh = meshio.Mesh(points, blocks)
-        ends, labels = (
-            np.cumsum([len(block) for block in blocks]),
-            vars(mesh).setdefault(LABELS, {}),
-        )
-        for attribute in (part for part in parts if part.tag == "Attribute"):
-            name, centre = attribute.attrib["Name"], attribute.get("Center", "Node")
-            if attribute.get("ItemType") == "FiniteElementFunction":
-                raise TpgradError(f"{name!r} is a checkpoint; write it as nodal or cell values")
-            values = self.data(attribute)
-            # meshio calls any six components that, and leaves them in the order that it was given.
-            if _type(attribute).lower() == "tensor6" and grid.get("Name") != "Grid":
-                labels[name] = "xx", "xy", "xz", "yy", "yz", "zz"
-            if centre == "Node":
-                mesh.point_data[name] = values.reshape(len(points), -1)
-            elif centre == "Cell":
-                mesh.cell_data[name] = np.split(values.reshape(ends[-1], -1), ends[:-1])
-            else:
-                mesh.field_data[name] = values
-        return mesh
-
-    def children(self, parent: Element) -> list[Element]:
-        """The children, with each XInclude replaced by what it points at."""
-        found = []
-        for child in parent:
-            if not _INCLUDE.fullmatch(child.tag):
-                found.append(child)
-            elif child.get("href"):
-                raise TpgradError("it includes another XDMF file, which is not supported")
-            elif steps := re.fullmatch(r"element\(/([\d/]+)\)", child.attrib["xpointer"]):
-                target = self.top
-                for position in steps[1].split("/"):
-                    target = target[int(position) - 1]
-                found.append(target)
-            else:
-                found += self.select(child.attrib["xpointer"].removeprefix("xpointer(")[:-1])
-        return found
-
-    def select(self, path: str) -> list[Element]:
-        """The elements at an XPath, which may end in `*[self::A or self::B]`."""
-        tags = re.findall(r"self::(\w+)", path)
-        found = self.top.findall("." + re.sub(r"\[self::.*\]$", "", path.strip()))
-        return [element for element in found if not tags or element.tag in tags]
-
-    def followed(self, element: Element) -> Element:
-        reference = element.get("Reference")
-        if not reference:
-            return element
-        return self.followed(
-            self.select(element.text or "" if reference == "XML" else reference)[0]
-        )
-
-    def data(self, parent: Element) -> Array:
-        return self.values(next(item for item in self.children(parent) if item.tag == "DataItem"))
-
-    def values(self, item: Element) -> Array:
-        item = self.followed(item)
-        kind, source = (
-            item.get("ItemType") or item.get("Type") or "Uniform",
-            (item.text or "").strip(),
-        )
-        if kind == "HyperSlab":
-            return self.values(item[1])[_slab(self.values(item[0]).reshape(3, -1).astype(int))]
-        if kind != "Uniform":
-            raise TpgradError(f"its data items of type {kind} are not supported")
-        if _format(item) == "hdf":
-            file, name, selection = _source(item)
-            rows = [row.split() for row in selection.split(":")[:3] if row]
-            with h5py.File(self.folder / file) as store:
-                slab = _slab(np.array(rows, int)) if rows else ()
-                size = math.prod(map(int, rows[2])) if rows else store[name].size
-                limits.check_counts([size], None)
-                return np.asarray(store[name][slab])
-        shape = [int(size) for size in item.attrib["Dimensions"].split()]
-        number = item.get("NumberType") or item.get("DataType") or "Float"
-        letter = {"Float": "f", "Int": "i", "Char": "i"}.get(number, "u")
-        if _format(item) == "xml":
-            return np.array(source.split(), float if letter == "f" else int).reshape(shape)
-        order = ">" if item.get("Endian") == "Big" else "<"
-        dtype = f"{order}{letter}{1 if 'Char' in number else item.get('Precision', 4)}"
-        return np.array(
-            np.memmap(self.folder / source, dtype, "r", int(item.get("Seek", 0)), tuple(shape))
-        )
+            yield from _uniform_grids(document, grid, own)
 
 
-def _slab(selection: Array) -> tuple[slice, ...]:
-    """From rows of starts, strides and counts."""
-    return tuple(
-        slice(start, start + stride * count, stride) for start, stride, count in selection.T
+def _time(document: Document, grid: Element, deep: bool) -> float | None:
+    """A grid's own time; or if `deep`, that of its first piece with one."""
+    for stamp in document.children(grid, "Time"):
+        if type_of(stamp) in ("", "single") and keyword(grid, "CollectionType") != "temporal":
+            return float(stamp.get("Value") or document.arrays(stamp)[0].ravel()[0])
+    pieces = (_time(document, piece, deep) for piece in document.children(grid, "Grid") * deep)
+    return next((time for time in pieces if time is not None), None)
+
+
+def _times(document: Document, collection: Element, grids: list[Element]) -> list[float]:
+    """Those of a temporal collection: from its list, or from its grids, or else their indices."""
+    for stamp in document.children(collection, "Time"):
+        if type_of(stamp) in ("list", "hyperslab"):
+            values = document.arrays(stamp)[0].ravel().astype(float)
+            if type_of(stamp) == "hyperslab":
+                values = values[0] + values[1] * np.arange(len(grids))
+            return list(values[: len(grids)].tolist())
+    times = (_time(document, grid, deep=True) for grid in grids)
+    return [float(index) if time is None else time for index, time in enumerate(times)]
+
+
+def _mesh(document: Document, grid: Element) -> Dataset:
+    geometry = document.children(grid, "Geometry")[0]
+    columns, width = document.arrays(geometry), len(type_of(geometry) or "xyz")
+    if len(columns) > 1:
+        columns = [np.stack([column.ravel() for column in columns], axis=1)]
+        width = columns[0].shape[1]
+    points = columns[0].reshape(-1, width)
+    mesh = datasets.unstructured(
+        points, _cells(document, document.children(grid, "Topology")[0], len(points))
+    )
+    counts = {"node": len(points), "cell": mesh.GetNumberOfCells()}
+    for attribute in document.children(grid, "Attribute"):
+        name, centre = attribute.attrib["Name"], keyword(attribute, "Center", default="node")
+        if keyword(attribute, "ItemType") == "finiteelementfunction":
+            raise TpgradError(f"{name!r} is a checkpoint; write it as nodal or cell values")
+        values = document.arrays(attribute)[0]
+        if centre not in counts:
+            mesh.GetFieldData().AddArray(datasets.from_numpy(np.atleast_1d(values), name))
+            continue
+        if values.size % counts[centre] or not values.size:
+            raise TpgradError(f"{name!r} has {values.size} values for {counts[centre]} {centre}s")
+        values = values.reshape(counts[centre], -1)
+        # meshio, which names its grid so, calls any six components that and keeps their order.
+        if type_of(attribute) == "tensor6" and values.shape[1] == 6 and grid.get("Name") != "Grid":
+            values = values[:, [0, 3, 5, 1, 4, 2]]  # from xx, xy, xz, yy, yz, zz to VTK's order
+        if attribute.find("Information[@Name='Symmetric']") is not None and values.shape[1] == 9:
+            values = values[:, [0, 4, 8, 1, 5, 2]]
+        datasets.add_array(mesh, name, values, centre == "cell")
+    return mesh
+
+
+def _cells(document: Document, topology: Element, points: int) -> CellList:
+    (listed, *_), name = [*document.arrays(topology), None], type_of(topology)
+    base = int(topology.get("BaseOffset", 0))
+    words = np.arange(points) + base if listed is None else listed.astype(int).ravel()
+    if name == "mixed":
+        blocks = list(_mixed(words))
+    elif own := _BY_NAME.get(name):
+        usual = listed.shape[-1] if listed is not None and listed.ndim > 1 else own.number
+        nodes = words.reshape(-1, own.size or int(topology.get("NodesPerElement") or usual))
+        order = list(map(int, topology.get("Order", "").split())) or slice(None)
+        blocks = [(own.kind, nodes[:, order])]
+    else:
+        raise TpgradError(f"its {name} cells are not supported; {BY_PARAVIEW}")
+    return datasets.cell_list(
+        [(numbering.SHORTEST.get((kind, own.shape[1]), kind), own - base) for kind, own in blocks]
     )
 
 
-def _same_geometry(first: Any, second: Any) -> bool:
-    arrays = [[mesh.points, *(block.data for block in mesh.cells)] for mesh in (first, second)]
-    return len(arrays[0]) == len(arrays[1]) and all(map(np.array_equal, *arrays))
+def _mixed(words: Array) -> Iterator[tuple[int, Array]]:
+    """Each run of like cells. A cell starts with its type, and then its size if that is free."""
+    start = 0
+    while start < len(words):
+        if not (own := _BY_NUMBER.get(int(words[start]))):
+            raise TpgradError(
+                f"its cells of XDMF's type {words[start]} are not supported; {BY_PARAVIEW}"
+            )
+        head, size = (1, own.size) if own.size else (2, int(words[start + 1 :][:1].sum()))
+        run = parsing.run_of(words, start, head + size, slice(head))
+        yield own.kind, run[:, head:]
+        start += run.size
+
+
+def _absorb(mesh: Dataset, other: Dataset, is_extra: bool) -> bool:
+    """Give `mesh` the arrays of `other`, if that is all or some of its cells on the same points.
+
+    A static grid beside a series may instead tag faces, as DOLFINx's does. Those become side sets.
+    """
+    if not np.array_equal(datasets.points_of(mesh), datasets.points_of(other)):
+        return False
+    whole, part = faces.parts_of([mesh]) + faces.parts_of([other])
+    same = np.array_equal(whole.cells.connectivity, part.cells.connectivity)
+    rows = (
+        np.arange(len(part.cells.types))
+        if same
+        else parsing.positions(parsing.cell_keys(whole.cells), parsing.cell_keys(part.cells))
+    )
+    arrays = list(datasets.each_array(other.GetCellData()))
+    if (rows < 0).any():
+        are_faces = faces.top_dimension([part]) == faces.top_dimension([whole]) - 1
+        tags = [datasets.to_numpy(array) for array in arrays]
+        is_tagged = len(tags) == 1 and tags[0].ndim == 1 and tags[0].dtype.kind in "iu"
+        if not (is_extra and are_faces and is_tagged) or other.GetPointData().GetNumberOfArrays():
+            return False
+        _add_side_sets(mesh, part, tags[0])
+        return True
+    for array in arrays:
+        values = datasets.to_numpy(array)
+        missing = np.nan if values.dtype.kind == "f" else -1
+        kind = values.dtype if same else np.promote_types(values.dtype, np.int8)
+        filled = np.full((mesh.GetNumberOfCells(), *values.shape[1:]), missing).astype(kind)
+        filled[rows] = values
+        if not (is_extra and mesh.GetCellData().HasArray(array.GetName())):
+            datasets.add_array(mesh, array.GetName(), filled, on_cells=True)
+    for data in "GetPointData", "GetFieldData":
+        for array in datasets.each_array(getattr(other, data)()):
+            if not (is_extra and getattr(mesh, data)().HasArray(array.GetName())):
+                getattr(mesh, data)().AddArray(array)
+    return True
+
+
+def _add_side_sets(mesh: Dataset, part: faces.Part, tags: Array) -> None:
+    corners = np.zeros((len(tags), 4), int)
+    for kind in part.kinds:
+        for ids, nodes in part.rows_of(kind):
+            own = cell_types.corners(kind, nodes.shape[1])
+            corners[ids] = nodes[:, np.pad(own, (0, 4 - len(own)), "edge")]
+    for tag in np.unique(tags).tolist():
+        mesh.GetFieldData().AddArray(
+            datasets.from_numpy(corners[tags == tag], f"{patches.SIDE_SET}{tag}")
+        )

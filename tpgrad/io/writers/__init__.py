@@ -11,10 +11,10 @@ from tpgrad.errors import TpgradError
 from tpgrad.io import datasets
 from tpgrad.io.datasets import Dataset
 from tpgrad.io.messages import library_errors
-from tpgrad.io.writers import atomic, vtk_files
+from tpgrad.io.writers import atomic, gmsh, kinds, vtk_files, xdmf
 
-OTHER_ENDINGS = (".msh", ".xdmf", ".xmf")
-ENDINGS = (*vtk_files.SINGLE_ENDINGS, ".vtm", ".pvd", *OTHER_ENDINGS)
+_OTHERS = {".msh": gmsh, ".xdmf": xdmf, ".xmf": xdmf}
+ENDINGS = (*kinds.SINGLE_ENDINGS, ".vtm", ".pvd", *_OTHERS)
 
 
 def check_output(path: Path, dataset: Dataset | None = None, widths: Iterable[int] = ()) -> None:
@@ -33,11 +33,9 @@ def check_output(path: Path, dataset: Dataset | None = None, widths: Iterable[in
         if not datasets.leaves(dataset):
             raise TpgradError("the mesh has no points")
         if ending not in (".vtm", ".pvd"):
-            vtk_files.check(".vtu" if ending in OTHER_ENDINGS else ending, dataset)
-        if ending in OTHER_ENDINGS:
-            from tpgrad.io.writers import meshio_files
-
-            meshio_files.check(ending, dataset, widths)
+            kinds.check(".vtu" if ending in _OTHERS else ending, dataset)
+        if ending in _OTHERS:
+            _OTHERS[ending].check(dataset, widths)
 
 
 def write_dataset(path: Path, dataset: Dataset) -> None:
@@ -48,10 +46,8 @@ def write_dataset(path: Path, dataset: Dataset) -> None:
         write_series(path, [(0.0, dataset)])
         return
     with writing(path), atomic.replacing(path) as draft:
-        if ending in OTHER_ENDINGS:
-            from tpgrad.io.writers import meshio_files
-
-            meshio_files.write(ending, vtk_files.converted(".vtu", dataset), draft.file)
+        if ending in _OTHERS:
+            _OTHERS[ending].write(kinds.converted(".vtu", dataset), draft.file)
         elif ending == ".vtm":
             vtk_files.write_blocks(dataset, draft.file, draft.parts(), "block")
         else:

@@ -26,9 +26,10 @@ class Draft:
         self.target = target
         self.file = target.with_name(f".tpgrad-{uuid.uuid4().hex[:12]}.part")
         self.folder: Path | None = None
+        self.earlier_parts = earlier_parts(target)
 
     def parts(self) -> Path:
-        """A new folder beside the output."""
+        """A new folder beside the output, which lets in no more people than the earlier one."""
         for suffix in itertools.chain([""], itertools.count(2)):
             if self.folder:
                 break
@@ -36,6 +37,8 @@ class Draft:
                 folder = self.target.with_name(f"{_folder_stem(self.target)}{suffix}")
                 folder.mkdir()
                 self.folder = folder
+                if self.earlier_parts:
+                    _copy_access(self.earlier_parts[0].parent, folder)
         assert self.folder
         return self.folder
 
@@ -44,24 +47,32 @@ class Draft:
 def replacing(path: Path) -> Iterator[Draft]:
     """A draft that becomes `path` if the block ends well, and otherwise leaves no trace."""
     target = path.resolve()
-    draft, earlier = Draft(target), earlier_parts(target)
+    draft = Draft(target)
     try:
+        if target.exists():
+            draft.file.touch(0o600)  # private until it gets the earlier file's access
         yield draft
         for file in [draft.file, *(draft.folder.iterdir() if draft.folder else ())]:
             with file.open("rb+") as written:
                 os.fsync(written.fileno())
-        if target.exists():
-            shutil.copymode(target, draft.file)
+            if earlier := [target] * target.exists() if file == draft.file else draft.earlier_parts:
+                _copy_access(earlier[0], file)
     except BaseException:
         draft.file.unlink(missing_ok=True)
         if draft.folder:
             shutil.rmtree(draft.folder, ignore_errors=True)
         raise
     draft.file.replace(target)
-    for part in earlier:
+    for part in draft.earlier_parts:
         with contextlib.suppress(OSError):
             part.unlink()
             part.parent.rmdir()  # succeeds with the last, unless someone has put other files there
+
+
+def _copy_access(earlier: Path, new: Path) -> None:
+    with contextlib.suppress(OSError, AttributeError):  # not our group, or Windows
+        os.chown(new, -1, earlier.stat().st_gid)
+    shutil.copymode(earlier, new)
 
 
 def earlier_parts(path: Path) -> list[Path]:

@@ -4,77 +4,24 @@ from __future__ import annotations
 
 import functools
 import itertools
-from html import escape
+import re
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
 import numpy as np
 from vtkmodules import vtkIOXML
-from vtkmodules.vtkCommonDataModel import vtkImageData, vtkRectilinearGrid, vtkStructuredGrid
+from vtkmodules.vtkCommonDataModel import vtkImageData
 
 from tpgrad.errors import TpgradError
 from tpgrad.io import datasets
 from tpgrad.io.datasets import Dataset
 from tpgrad.io.messages import vtk_errors
+from tpgrad.io.writers.kinds import XML_KINDS, converted, fitting_ending
 
-# From the most special to the most general: each can hold those before it, but for polygons.
-_XML_KINDS = {".vti": "ImageData", ".vtr": "RectilinearGrid", ".vts": "StructuredGrid"}
-_XML_KINDS |= {".vtp": "PolyData", ".vtu": "UnstructuredGrid"}
-SINGLE_ENDINGS = (*_XML_KINDS, ".vtk")
 # Every reader knows zlib. Above this many kibibytes it takes longer than all other work together,
 # and LZ4, which ParaView and VTK read too, takes over.
 LZ4_FROM = 32 * 1024
-
-
-def fitting_ending(dataset: Dataset) -> str:
-    """The ending of the XML format made for this kind of data set."""
-    if datasets.is_composite(dataset):
-        return ".vtm"
-    return next((end for end, kind in _XML_KINDS.items() if dataset.IsA(f"vtk{kind}")), ".vtu")
-
-
-def check(ending: str, dataset: Dataset) -> None:
-    """Refuse a format of one data set that cannot hold `dataset`."""
-    leaves = datasets.leaves(dataset)
-    own = fitting_ending(leaves[0]) if len(leaves) == 1 else ".vtu"
-    general = {".vti": [".vts"] + [".vtr"] * (not _is_turned(leaves[0])), ".vtr": [".vts"]}
-    if ending not in (own, ".vtu", ".vtk", *general.get(own, ())):
-        raise TpgradError(f"{ending} cannot hold this kind of mesh; use {fitting_ending(dataset)}")
-    contents = [
-        {
-            (kind, array.GetName(), array.GetNumberOfComponents(), array.GetDataType())
-            for kind, data in enumerate((leaf.GetPointData(), leaf.GetCellData()))
-            for array in datasets.each_array(data)
-            if array.GetName() != datasets.GHOST_FLAGS
-        }
-        for leaf in leaves
-    ]
-    if any(content != contents[0] for content in contents):
-        raise TpgradError("its blocks have different fields, which one grid would lose; use .vtm")
-
-
-def converted(ending: str, dataset: Dataset) -> Dataset:
-    """`dataset` as the kind that the format holds, after `check`."""
-    leaves = datasets.leaves(dataset)
-    if len(leaves) > 1:
-        return _appended(leaves)
-    leaf = leaves[0]
-    if ending == ".vtk":  # older readers of the legacy format know no turned image
-        ending = ".vts" if _is_turned(leaf) else fitting_ending(leaf)
-    if ending == ".vtu":
-        return datasets.as_unstructured(leaf)
-    if ending == fitting_ending(leaf):
-        return leaf
-    grid = vtkStructuredGrid() if ending == ".vts" else vtkRectilinearGrid()
-    grid.SetExtent(leaf.GetExtent())
-    if ending == ".vts":
-        grid.SetPoints(datasets.as_points(datasets.points_of(leaf)))
-    else:
-        axes, origin, _ = datasets.rectilinear_axes(leaf)
-        for name, axis, shift in zip("XYZ", axes, origin, strict=True):
-            getattr(grid, f"Set{name}Coordinates")(datasets.from_numpy(axis + shift))
-    return datasets.with_data_of(leaf, grid)
 
 
 def write_single(ending: str, dataset: Dataset, file: Path) -> None:
@@ -98,6 +45,8 @@ def write_single(ending: str, dataset: Dataset, file: Path) -> None:
                 raise TpgradError("VTK reports a failure")
     except TpgradError as error:
         raise TpgradError("VTK could not finish the file; is the disk full?") from error
+    if ending == ".vtk" and dataset.IsA("vtkImageData"):
+        _place_exactly(dataset, file)
 
 
 def write_blocks(dataset: Dataset, index: Path, folder: Path, stem: str) -> None:
@@ -121,6 +70,10 @@ def write_blocks(dataset: Dataset, index: Path, folder: Path, stem: str) -> None
 
     root, body = _index("vtkMultiBlockDataSet")
     add(body, dataset)
+    if datasets.is_composite(dataset) and dataset.GetFieldData().GetNumberOfArrays():
+        carrier = vtkImageData()
+        carrier.GetFieldData().ShallowCopy(dataset.GetFieldData())
+        root.extend(ElementTree.fromstring(_as_text(_with_safe_names(carrier))).iter("FieldData"))
     _save(root, index)
 
 
@@ -153,50 +106,57 @@ def _save(root: ElementTree.Element, file: Path) -> None:
     file.write_bytes(ElementTree.tostring(root, "utf-8", xml_declaration=True) + b"\n")
 
 
-def _is_turned(leaf: Dataset) -> bool:
-    return leaf.IsA("vtkImageData") and not np.array_equal(
-        datasets.rectilinear_axes(leaf)[2], np.eye(3)
-    )
-
-
-def _appended(leaves: list[Dataset]) -> Dataset:
-    from vtkmodules.vtkFiltersCore import vtkAppendFilter
-
-    append = vtkAppendFilter()
-    append.SetOutputPointsPrecision(append.DOUBLE_PRECISION)
-    for leaf in leaves:
-        append.AddInputData(datasets.as_unstructured(leaf))
-    append.Update()
-    return append.GetOutput()
-
-
 def _xml_writer(ending: str) -> Any:
-    writer = getattr(vtkIOXML, f"vtkXML{_XML_KINDS[ending]}Writer")()
+    writer = getattr(vtkIOXML, f"vtkXML{XML_KINDS[ending]}Writer")()
     writer.SetHeaderTypeToUInt64()
     return writer
 
 
 def _with_safe_names(dataset: Dataset) -> Dataset:
-    """A copy whose array names are escaped for XML, where VTK's writer would not do that."""
-    result = datasets.shallow_copy(dataset)
+    """A copy whose names of arrays and components are escaped for XML, where VTK leaves them."""
+    result, (arrays_too, components_too) = datasets.shallow_copy(dataset), _left_unescaped()
     for data in result.GetPointData(), result.GetCellData(), result.GetFieldData():
         for array in list(datasets.each_array(data)):
-            name = array.GetName()
-            if (safe := escape(name)) != name and not _escapes_names():
+            name, labels = array.GetName(), datasets.labels_of(array)
+            safe = _escaped(name) if arrays_too else name
+            safe_labels = tuple(map(_escaped, labels)) if components_too else labels
+            if (safe, safe_labels) != (name, labels):
                 copy = array.NewInstance()
                 copy.DeepCopy(array)
                 copy.SetName(safe)
                 data.RemoveArray(name)
-                data.AddArray(copy)
+                data.AddArray(datasets.labelled(copy, safe_labels) if any(labels) else copy)
     return result
 
 
+def _escaped(name: str) -> str:
+    return re.sub(r"""[<>&"'\t\n\r]""", lambda match: f"&#{ord(match[0])};", name)
+
+
 @functools.cache
-def _escapes_names() -> bool:
-    probe, writer = vtkImageData(), _xml_writer(".vti")
-    probe.SetDimensions(1, 1, 1)
-    probe.GetPointData().AddArray(datasets.from_numpy(np.zeros(1), "&"))
+def _left_unescaped() -> tuple[bool, bool]:
+    """Whether this VTK writes the names of arrays, and those of components, as they are."""
+    probe = vtkImageData()
+    probe.GetFieldData().AddArray(datasets.labelled(datasets.from_numpy(np.zeros(1), "&"), ["&"]))
+    written = _as_text(probe)
+    return ' Name="&"' in written, 'ComponentName0="&"' in written
+
+
+def _as_text(image: Dataset) -> str:
+    """The XML of a small image, with each array inside its own element."""
+    writer = vtkIOXML.vtkXMLImageDataWriter()
+    writer.SetDataModeToAscii()
     writer.WriteToOutputStringOn()
-    writer.SetInputData(probe)
-    writer.Write()
-    return 'Name="&amp;"' in writer.GetOutputString()
+    writer.SetInputData(image)
+    with vtk_errors():
+        writer.Write()
+    return str(writer.GetOutputString())
+
+
+def _place_exactly(image: Dataset, file: Path) -> None:
+    """Put all digits of an image's origin and spacing in its legacy file, where VTK gives six."""
+    spacing = np.array(image.GetSpacing())
+    origin = np.array(image.GetOrigin()) + spacing * image.GetExtent()[::2]
+    lines = "\nSPACING {} {} {}\nORIGIN {} {} {}\n".format(*spacing.tolist(), *origin.tolist())
+    pattern = rb"\nSPACING .*\nORIGIN .*\n"
+    file.write_bytes(re.sub(pattern, lines.encode(), file.read_bytes(), count=1))
