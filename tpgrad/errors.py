@@ -26,10 +26,9 @@ def warn(message: str) -> None:
 
 def unknown(kind: str, name: object, choices: Iterable[str]) -> TpgradError:
     """The error for a name that is none of `choices`: it lists them and suggests the nearest."""
-    by_lower_case = {choice.lower(): choice for choice in choices}
-    if not by_lower_case:
+    if not (names := list(dict.fromkeys(choices))):
         return TpgradError(f"no {kind} named {name!r}: there are none")
+    by_lower_case = {choice.lower(): choice for choice in sorted(names)}
     nearest = difflib.get_close_matches(str(name).lower(), by_lower_case, n=1)
     hint = f" (did you mean {by_lower_case[nearest[0]]!r}?)" if nearest else ""
-    listed = ", ".join(map(repr, by_lower_case.values()))
-    return TpgradError(f"no {kind} named {name!r}{hint}; choose from {listed}")
+    return TpgradError(f"no {kind} named {name!r}{hint}; choose from {', '.join(map(repr, names))}")

@@ -51,7 +51,12 @@ def test_recover_alone_does_the_sensible_thing(tmp_path, command, name):
     printed, output = command("recover", source), source.with_stem(source.stem + "_recovered")
     assert all(
         word in printed
-        for word in ("one structured block", "Kronecker", "temperature_gradient", str(output))
+        for word in (
+            "one structured block",
+            "Method   biorthogonal\n",
+            "temperature_gradient",
+            str(output),
+        )
     )
     assert pyvista.read(output) == tpgrad.recover(pyvista.read(source))
 
@@ -64,7 +69,7 @@ def test_options_reach_the_library(tmp_path, command):
         "-f U --method ppr --derive curl --derive hessian --estimate --regions material --mark 0.5"
     )
     printed = command("recover", tmp_path / "in.vtu", "-o", tmp_path / "out.vtu", *flags.split())
-    assert "general path, by patch fits" in printed
+    assert "Method   ppr\n" in printed
     expected = tpgrad.recover(
         mesh, "U", method="ppr", derive=["curl", "hessian"], estimate=True, regions="material"
     )
@@ -194,13 +199,13 @@ def test_info(tmp_path, series, command):
         for part in ("18 hexahedron cells", "3 × 4 × 4", "3 steps, from 0.1 to 30", "u  on points")
     )
     for x, verdict, method in (
-        (np.linspace(0, 1, 40) ** 2, "is met", "biorthogonal"),
-        (uneven(40), "is not met", "ppr"),
+        (np.linspace(0, 1, 40) ** 2, "smoothly graded", "biorthogonal"),
+        (uneven(40), "uneven", "ppr"),
     ):
         pyvista.RectilinearGrid(x, x).save(tmp_path / "grid.vtr")
-        *_, spacing, advice = command("info", tmp_path / "grid.vtr").splitlines()
-        assert verdict in spacing
-        assert method in advice
+        printed = command("info", tmp_path / "grid.vtr")
+        assert f"Spacing  {verdict}" in printed
+        assert method in printed.splitlines()[-1]
 
 
 def test_help_has_examples_and_loads_no_heavy_library():

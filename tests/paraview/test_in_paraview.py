@@ -198,3 +198,38 @@ def test_paraview_opens_every_output_format(in_paraview, tmp_path, monkeypatch):
         close(results[file]["first cell"], mesh.get_cell(0).points, 1e-5)
         assert results[file]["names"]["U_gradient"] == [f"d{u}/d{x}" for u in "uvw" for x in "xyz"]
     close(results["structured.vts"]["values"]["U_gradient"], TURN.ravel())
+
+
+def test_a_part_of_the_output_has_the_gradient_of_the_whole(in_paraview, tmp_path):
+    grid = with_field(structured(curved(20, 9, 8)))
+    grid.save(tmp_path / "grid.vts")
+    results, log = in_paraview("""
+def recovery():
+    return GradientRecovery(Input=OpenDataFile("grid.vts"), Field=["POINTS", "u"])
+
+results["wall"] = contents(ExtractSubset(Input=recovery(), VOI=[0, 7, 0, 0, 0, 19]))
+source = recovery()
+source.UpdatePipelineInformation()
+algorithm = source.GetClientSideObject()
+algorithm.UpdatePiece(0, 2, 0)
+results["piece"] = describe(algorithm.GetOutputDataObject(0))
+""")
+    assert not log
+    whole = tpgrad.recover(grid)
+    assert len(results["wall"]["points"]) == 8 * 20
+    assert len(results["piece"]["points"]) < grid.n_points
+    for part, count in (results["wall"], None), (results["piece"], 10 * 9 * 8):
+        rows = [whole.find_closest_point(point) for point in part["points"][:count]]
+        close(part["values"]["u_gradient"][:count], whole["u_gradient"][rows])
+
+
+def test_the_controls_are_grouped_in_the_order_of_use(in_paraview):
+    results, _ = in_paraview("""
+proxy = GradientRecovery(Input=Wavelet()).SMProxy
+for group in map(proxy.GetPropertyGroup, range(proxy.GetNumberOfPropertyGroups())):
+    members = map(group.GetProperty, range(group.GetNumberOfProperties()))
+    results[group.GetXMLLabel()] = [member.GetXMLLabel() for member in members]
+""")
+    assert list(results)[:4] == ["What to differentiate", "Also add", "Strain and stress", "How"]
+    assert results["What to differentiate"][0] == "Field"
+    assert results["Strain and stress"][-4:] == ["Principal", "Young", "Poisson", "Plane"]

@@ -101,7 +101,7 @@ def recover(
         It is not changed. Like the result of a VTK filter, a PyVista result shares its arrays.
     field : name or list of names, optional
         Point or cell fields. By default every floating-point field, or else every numeric one,
-        apart from ids, ghost flags and earlier results. "U,V,W" joins three arrays as one field.
+        apart from ids, tags and earlier results. "U,V,W" joins three arrays as one field.
     method, edge_order, order, merge
         As for `gradient`.
     derive : name or list of names, optional

@@ -44,7 +44,7 @@ def plan(dataset: Dataset, options: Options) -> list[Task]:
     else:
         given = options.regions, options.coefficient, *options.constants
         chosen = present.defaults(
-            [n for n in given if isinstance(n, str)], options.source == "cells"
+            [n for n in given if isinstance(n, str)], options.source == "cells", bool(options.gauss)
         )
     tasks = [_task(field, dataset, options) for field in chosen]
     for task in _displacements(tasks, options):
@@ -65,7 +65,7 @@ def _task(field: Field, dataset: Dataset, options: Options) -> Task:
     if options.gauss and field.on_cells:
         points = options.gauss ** stored_geometry(dataset).geometry.cell_dim
         components, spare = divmod(components, points)
-        if spare or " node " in field.labels[0]:
+        if spare or meanings.places_in_cell(field.labels) == meanings.CELL_NODE:
             has = f"{field.components}" if spare else "values at the cells' nodes"
             raise TpgradError(
                 f"gauss={options.gauss} means {points} values in each cell, and "

@@ -20,7 +20,7 @@ from tpgrad.io.geometry import by_faces, cut_geometry, defining_arrays, stored_g
 from tpgrad.io.regions import split_dataset
 from tpgrad.mesh.regions import region_numbers
 from tpgrad.mesh.volumes import Volumes
-from tpgrad.recovery import sampled
+from tpgrad.recovery import advice, sampled
 from tpgrad.recovery.analysis import Analysis, Settings
 from tpgrad.recovery.by_faces import needs_standard_cells
 from tpgrad.recovery.elasticity import Material, material_numbers
@@ -40,6 +40,7 @@ class Outcome(NamedTuple):
     by_auto: bool
     at_centres: bool  # whether the values were taken to lie at the cells' centres
     estimate: ErrorEstimate | None
+    estimate_scheme: Scheme | None
 
 
 class Recoverer:
@@ -133,7 +134,13 @@ class Recoverer:
         error = analysis.estimate if options.estimate else None
         by_auto = settings.scheme.method == "auto"
         return Outcome(
-            task, field.view, field.resolve(settings.scheme), by_auto, field.on_cells, error
+            task,
+            field.view,
+            field.resolve(settings.scheme),
+            by_auto,
+            field.on_cells,
+            error,
+            advice.for_estimate(settings.estimate_scheme, field.domain) if error else None,
         )
 
     def _sampled(self, task: Task, arrays: Fields, survey: Survey) -> sampled.NodalField:

@@ -28,7 +28,6 @@ class Walls(NamedTuple):
 
     surface: Dataset
     fields: list[Field]
-    is_whole: bool  # whether no patch was left out
 
 
 def walls(
@@ -59,7 +58,7 @@ def walls(
     for name, result in results.items():
         surface.GetCellData().AddArray(datasets.from_numpy(result, name))
     surface.GetFieldData().AddArray(datasets.from_strings(boundary.names, PATCH_NAMES))
-    return Walls(surface, fields, not chosen)
+    return Walls(surface, fields)
 
 
 def _on_faces(boundary: Boundary, field: Field, values: Array, is_fv: bool) -> dict[str, Array]:

@@ -9,13 +9,12 @@ import os
 import signal
 import sys
 import threading
-import warnings
 from collections.abc import Iterator, Sequence
 
+from tpgrad.cli import notes
 from tpgrad.cli.arguments import parser
-from tpgrad.cli.report import say
 from tpgrad.compiled import set_threads
-from tpgrad.errors import TpgradError, TpgradWarning
+from tpgrad.errors import TpgradError
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -26,7 +25,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         options = parser().parse_args(arguments)
         if getattr(options, "threads", None) is not None:
             set_threads(options.threads)
-        with _notes(), _termination_as_interrupt():
+        with notes.printed(), _termination_as_interrupt():
             importlib.import_module(f"{__name__}.{options.command.replace('-', '_')}").run(options)
     except TpgradError as error:
         return _fail(str(error), 2)
@@ -42,17 +41,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
 def _fail(message: str, status: int) -> int:
     print("tpgrad:", " ".join(message.splitlines()), file=sys.stderr)
     return status
-
-
-@contextlib.contextmanager
-def _notes() -> Iterator[None]:
-    """Print each of the library's warnings once, as a note, and nobody else's."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("ignore")
-        warnings.simplefilter("always", TpgradWarning)
-        yield
-    for message in dict.fromkeys(str(warning.message) for warning in caught):
-        say("Note", message)
 
 
 @contextlib.contextmanager

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from pathlib import Path
 
 from tpgrad.errors import TpgradError
@@ -22,7 +23,7 @@ def steps(series: Series, time: str | None, output: Path | None) -> list[int]:
 
 def beside(series: Series, word: str, ending: str) -> Path:
     """The default output: `<name>_<word>` beside the input."""
-    stem = Path(series.path.name.removesuffix(".series")).stem
+    stem = Path(re.sub(r"(?<=\.cas)\.h5$|\.series$", "", series.path.name)).stem
     output = series.path.with_name(f"{stem}_{word}{ending}")
     check_place(output, series)
     return output

@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 from argparse import Namespace
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from tpgrad.api.options import Options
 from tpgrad.api.plan import plan
-from tpgrad.api.recoverer import Recoverer
-from tpgrad.cli import outputs, report
+from tpgrad.api.recoverer import Outcome, Recoverer
+from tpgrad.cli import notes, outputs, report
 from tpgrad.cli.progress import Stage, progress
 from tpgrad.cli.report import say
 from tpgrad.io import writers
-from tpgrad.io.datasets import Dataset
+from tpgrad.io.datasets import GHOST_FLAGS, Dataset
 from tpgrad.io.fields import Fields
 from tpgrad.io.readers import open_series
 from tpgrad.io.readers.series import Series
@@ -38,13 +39,10 @@ def run(arguments: Namespace) -> None:
         else:
             output = job.write_one(output)
 
-    say("Read", f"{series.path}: {job.found}")
-    _describe(recoverer, job.shared)
-    if len(steps) == 1 and len(series) > 1:
-        last = "the last step, " * (steps[0] == len(series) - 1)
-        when = f"{last}index {steps[0]} of {len(series)} steps, at time {series.times[steps[0]]:g}"
-        say("Time", f"only {when}; a .pvd output can hold them all")
-    say("Wrote", f"{output}" + f", with {len(steps)} time steps" * (len(steps) > 1))
+    say("Read", f"{arguments.input}: {job.found}")
+    report.steps(series, steps)
+    _describe(recoverer, job.shared, job.names)
+    report.wrote(output, len(steps))
 
 
 class _Job:
@@ -56,8 +54,8 @@ class _Job:
         self.series, self.steps, self.recoverer, self._stage = series, steps, recoverer, stage
         self._position = 0
         recoverer.on_field = lambda name, done: self._show(f"recovering {name}", 0.3 + 0.4 * done)
-        # What the first step holds, and the names that both its points and its cells have.
-        self.found, self.shared = "", set[str]()
+        # What the last step holds: in words, its fields, and those on both points and cells.
+        self.found, self.names, self.shared = "", list[str](), set[str]()
 
     def each_step(self) -> Iterator[tuple[float, Dataset]]:
         """Each step's time and result."""
@@ -81,12 +79,15 @@ class _Job:
     def _read(self) -> Dataset:
         self._show("reading", 0)
         dataset = self.series.step(self.steps[self._position])
-        if not self._position:
-            self.found, self.shared = report.contents(dataset), Fields(dataset).on_both()
+        if self._position == len(self.steps) - 1:
+            fields = Fields(dataset)
+            self.found, self.shared = report.contents(dataset), fields.on_both()
+            self.names = [field.name for field in fields.own() if field.name != GHOST_FLAGS]
         return dataset
 
     def _done(self, dataset: Dataset, check: Callable[[Dataset], None] | None = None) -> Dataset:
-        result = self.recoverer(dataset, check)
+        with notes.at_time(self.series.times[self._position] if len(self.steps) > 1 else None):
+            result = self.recoverer(dataset, check)
         self._show("writing", 0.7)
         return result
 
@@ -96,33 +97,62 @@ class _Job:
         self._stage(step + what, (self._position + done) / count)
 
 
-def _describe(recoverer: Recoverer, shared: set[str]) -> None:
-    """Say what was done, for the last step if there were several.
-
-    `shared` has the names that both points and cells have.
-    """
+def _describe(recoverer: Recoverer, shared: set[str], names: list[str]) -> None:
+    """Say what was done with the fields of these `names`, of which some are `shared`."""
     outcomes, options = recoverer.outcomes, recoverer.options
-    for structure in dict.fromkeys(report.structure(outcome.view) for outcome in outcomes):
-        say("Mesh", structure + "; split by regions" * bool(options.regions))
-    for on_cells, place in (False, "point"), (True, "cell"):
-        if used := [o.task.field for o in outcomes if o.task.field.on_cells == on_cells]:
-            other = "points" if on_cells else "cells"
-            choice = f"; for those on the {other} too, see --source" * bool(
-                shared.intersection(field.name for field in used)
-            )
-            say("Used", f"{place} values of {', '.join(field.name for field in used)}{choice}")
-    ways = dict.fromkeys(report.way(o.view.domain, o.scheme, o.at_centres) for o in outcomes)
-    for method in dict.fromkeys(method for method, _ in ways):
-        how = "; ".join(way for other, way in ways if other == method)
-        say("Method", f"{method}{' (chosen by auto)' * outcomes[0].by_auto}; {how}")
+    # A field with holes or jumps sees less of the mesh. The notes tell of those.
+    views = (outcome.view for outcome in outcomes)
+    whole = max(views, key=lambda view: (math.prod(view.domain.cell_shape), view.joined))
+    say("Mesh", report.structure(whole) + "; split by regions" * bool(options.regions))
+    report.say_all("Used", _used(outcomes, shared))
+    given = {outcome.task.field.name for outcome in outcomes}
+    given |= {str(own) for own in (options.regions, options.coefficient, *options.constants)}
+    if not options.fields and (others := [name for name in names if name not in given]):
+        say("Left out", f"{', '.join(others)}; -f names a field to use")
+    report.say_all("Method", _methods(outcomes))
     if not (options.names_method or outcomes[0].by_auto):
         advised = (advise(outcome.view.domain, outcome.at_centres) for outcome in outcomes)
         if better := next((one for one in advised if one.scheme != options.scheme), None):
             say("Advice", f"--method auto would choose {better.scheme}: {better.reason}")
-    added = ", ".join(f"{o.task.field.name}_{k}" for o in outcomes for k in o.task.kinds)
-    say("Added", added + ", at the cells' centres" * (options.at == "cells"))
-    for task, *_, error in outcomes:
-        if error:
-            whole = "in the energy norm" if "displacement" in task.roles else "of the gradient"
-            share = f"{100 * error.relative:.3g}% {whole}"
-            say("Estimate", f"{task.field.name}: error {error.total:.4g}, {share}")
+    say("Added", _added(outcomes) + ", at the cells' centres" * (options.at == "cells"))
+    for outcome in outcomes:
+        if error := outcome.estimate:
+            norm = (
+                "in the energy norm" if "displacement" in outcome.task.roles else "of the gradient"
+            )
+            share = f"{round(100 * error.relative, 6):.3g}% {norm}"
+            say("Estimate", f"{outcome.task.field.name}: error {error.total:.4g}, {share}")
+
+
+def _used(outcomes: list[Outcome], shared: set[str]) -> Iterator[str]:
+    for on_cells, place, other in (False, "point", "cells"), (True, "cell", "points"):
+        if used := [o.task.field.name for o in outcomes if o.task.field.on_cells == on_cells]:
+            choice = f"; for those on the {other}, use --source {other}" * bool(shared & {*used})
+            yield f"{place} values of {', '.join(used)}{choice}"
+
+
+def _methods(outcomes: list[Outcome]) -> Iterator[str]:
+    """Each method that ran, with the fields that took it if there is more than one."""
+    fields: dict[str, list[str]] = {}
+    for outcome in outcomes:
+        ran = report.method(outcome.view.domain, outcome.scheme, outcome.at_centres)
+        fields.setdefault(ran, []).append(outcome.task.field.name)
+    for ran, own in fields.items():
+        which = f", for {', '.join(own)}" * (len(fields) > 1)
+        yield ran + " (chosen by auto)" * outcomes[0].by_auto + which
+    fits = (
+        report.method(o.view.domain, o.estimate_scheme, False)
+        for o in outcomes
+        if o.estimate_scheme
+    )
+    if others := [fit for fit in dict.fromkeys(fits) if [fit] != list(fields)]:
+        yield f"{' and '.join(others)}, for the estimate"
+
+
+def _added(outcomes: list[Outcome]) -> str:
+    """The new arrays. Where there are many, those that every field gets are named once."""
+    kinds = [outcome.task.kinds for outcome in outcomes]
+    common = [kind for kind in kinds[0] if len(kinds) > 3 and all(kind in own for own in kinds)]
+    each = [f"{', '.join(f'<field>_{kind}' for kind in common)} for each field"] * bool(common)
+    rest = (f"{o.task.field.name}_{k}" for o in outcomes for k in o.task.kinds if k not in common)
+    return ", ".join([*each, *rest])

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections import Counter
-from typing import Any
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -15,10 +17,19 @@ from tpgrad.recovery.thin import ThinRecovery
 from tpgrad.recovery.view import View
 from tpgrad.unstructured.gradient import MeshRecovery, fit_method
 
+if TYPE_CHECKING:
+    from tpgrad.io.readers.series import Series
+
 
 def say(label: str, text: str) -> None:
     """Print one labelled line."""
     print(f"{label:<9}{text}")
+
+
+def say_all(label: str, lines: Iterable[str]) -> None:
+    """Print lines under one label."""
+    for index, line in enumerate(lines):
+        say("" if index else label, line)
 
 
 def counted(count: int, noun: str) -> str:
@@ -45,8 +56,26 @@ def contents(dataset: Any) -> str:
     )
 
 
+def steps(series: Series, chosen: list[int]) -> None:
+    """Say which step the figures are for, if there are several."""
+    if len(series) < 2:
+        return
+    times, last = series.times, chosen[-1]
+    which = "the last step" if last == len(series) - 1 else f"step {last}"
+    text = f"{len(series)} steps, from {times[0]:g} to {times[-1]:g}; "
+    if len(chosen) > 1:
+        say("Time", f"{text}the figures below are for {which}, at time {times[last]:g}")
+    else:
+        say("Time", f"{text}only {which} is used, at time {times[last]:g}")
+
+
+def wrote(output: Path, count: int) -> None:
+    """Say where the results of `count` steps are."""
+    say("Wrote", f"{output}" + f", with {count} time steps" * (count > 1))
+
+
 def structure(view: View) -> str:
-    """What kind of mesh recovery works on, and so which path it takes."""
+    """What kind of mesh it is."""
     domain, grid = view.domain, view.domain.block
     if isinstance(domain, FaceDomain):
         if not domain.finite_volumes:
@@ -55,43 +84,41 @@ def structure(view: View) -> str:
     if grid:
         kind = "curvilinear" if grid.directions is None else "rectilinear"
         sizes = " × ".join(str(size) for size in grid.shape[::-1] if size > 1)
-        text = f"one structured block, {kind}, {sizes} nodes" + ", closed into a ring" * (
-            grid is not domain.grid
-        )
+        text = f"one structured block, {kind}, {sizes} points"
+        text += ", closed into a ring" * (grid is not domain.grid)
     elif domain.blocks:
-        text = f"{counted(len(domain.blocks), 'structured block')} with seams"
+        text = counted(len(domain.blocks), "structured block")
     else:
-        text = "unstructured (not one block)"
-        text += ", one cell thick" * bool(domain.layer)
+        text = "unstructured" + ", one cell thick" * bool(domain.layer)
         if hanging := domain.mesh.flattened.hanging:
             text += f", with {counted(int(hanging.nodes.sum()), 'hanging node')}"
     text += f", degree {domain.degree}" * (domain.degree > 1)
     text += f"; {counted(view.joined, 'repeated point')} joined" * bool(view.joined)
-    unused = 0 if view.nodes.target is None else int((view.nodes.target < 0).sum())
-    return text + f"; NaN at {counted(unused, 'point')} in no {domain.cell_dim}D cell" * bool(
-        unused
-    )
+    if view.nodes.target is not None and (unused := int((view.nodes.target < 0).sum())):
+        text += f"; no result at {counted(unused, 'point')} in no {domain.cell_dim}D cell"
+    return text
 
 
-def way(domain: Domain, scheme: Scheme, at_centres: bool) -> tuple[str, str]:
-    """The method that ran, and the way in which it was computed."""
+def method(domain: Domain, scheme: Scheme, at_centres: bool) -> str:
+    """The method that runs when `scheme` is asked for."""
     if isinstance(domain, FaceDomain):
         if at_centres and domain.finite_volumes and domain.volumes.patches.names:
-            return "finite volume", "from the slopes across faces, with any values on the patches"
-        return "mesh lines", f"the 1D rule through the {'centres' if at_centres else 'nodes'}"
+            return "differences across faces, with the patches' values where they have any"
+        return "differences between cell centres" if at_centres else "differences along edges"
+    if at_centres and fits_first(domain, scheme):
+        return "quadratic fits through cell centres"
     if at_centres:
-        rule = "patch fits" if fits_first(domain, scheme) else "the 1D rule along mesh lines"
-        return str(scheme), f"for cell values, {rule} through the centres"
+        named = scheme.method == "orthogonal" or scheme.edge_order == 1 or scheme.widens(1)
+        return "differences between cell centres" + f" ({scheme})" * named
     recovery = domain.recovery(scheme)
-    if isinstance(recovery, ThinRecovery):
-        recovery = recovery.within
-    if not isinstance(recovery, MeshRecovery):
-        return str(scheme), "Kronecker path, axis by axis" + ", but at seams" * bool(domain.blocks)
-    if scheme.method == "orthogonal":
-        return str(scheme), "general path, by conjugate gradients"
-    if recovery.averages:
-        return str(scheme), "general path, by cell-wise averages"
-    return fit_method(recovery.mesh, scheme), "general path, by patch fits"
+    recovery = recovery.within if isinstance(recovery, ThinRecovery) else recovery
+    if (
+        isinstance(recovery, MeshRecovery)
+        and scheme.method != "orthogonal"
+        and not recovery.averages
+    ):
+        return fit_method(recovery.mesh, scheme)
+    return scheme.method if scheme.edge_order == 2 else str(scheme)
 
 
 def table(rows: list[list[str]]) -> None:

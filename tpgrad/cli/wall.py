@@ -10,7 +10,7 @@ import numpy as np
 from tpgrad.api import walls
 from tpgrad.api.walls import Walls
 from tpgrad.arrays import Array, norm
-from tpgrad.cli import outputs, report
+from tpgrad.cli import notes, outputs, report
 from tpgrad.cli.progress import progress
 from tpgrad.cli.report import say
 from tpgrad.io import datasets, writers
@@ -31,7 +31,8 @@ def run(arguments: Namespace) -> None:
             for position, step in enumerate(steps):
                 stage(f"step {position + 1} of {len(steps)}", position / len(steps))
                 choices = arguments.field or [], arguments.patch or [], arguments.coefficient
-                last[:] = [walls.walls(series.step(step), *choices)]
+                with notes.at_time(series.times[step] if len(steps) > 1 else None):
+                    last[:] = [walls.walls(series.step(step), *choices)]
                 yield series.times[step] if series.times else 0.0, last[0].surface
 
     if output.suffix.lower() == ".pvd":
@@ -39,15 +40,10 @@ def run(arguments: Namespace) -> None:
     else:
         ((_, surface),) = each_step()
         writers.write_dataset(output, surface)
-    say("Read", str(series.path))
-    if len(series) > 1:
-        when = series.times[steps[-1]]
-        say(
-            "Time",
-            f"the table is for time {when:g}, index {steps[-1]} of {len(series)} steps",
-        )
+    say("Read", str(arguments.input))
+    report.steps(series, steps)
     _print_tables(last[0], arguments.coefficient)
-    say("Wrote", f"{output}" + f", with {len(steps)} time steps" * (len(steps) > 1))
+    report.wrote(output, len(steps))
 
 
 def _print_tables(found: Walls, coefficient: str) -> None:

@@ -9,17 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tpgrad.arrays import Array, as_table
-from tpgrad.errors import TpgradError, unknown
+from tpgrad.errors import TpgradError, unknown, warn
 from tpgrad.io import datasets, meanings, results
 from tpgrad.io.datasets import Dataset, VtkArray
 
 # The cell array that holds the block ids of an Exodus file, by ParaView's name for it.
 BLOCK_IDS = "ObjectId"
-# Arrays that number or flag things, and are no physical field.
-_BOOKKEEPING = re.compile(
-    r"^vtk[A-Z]|^(gmsh|nastran|medit|netgen|su2|ugrid|avsucd):|^(point|cell)_tags$"
-    r"|^HigherOrderDegrees$|^IBlank$|(?i:(^|[\W_])ids?$)|[a-z]I[Dd]s?$"
-)
 
 
 class Field(NamedTuple):
@@ -78,20 +73,40 @@ class Fields:
             f.name for f in self.all if not f.on_cells
         }
 
-    def defaults(self, excluded: Iterable[str] = (), on_cells: bool = False) -> list[Field]:
-        """Every floating-point field, or else every numeric one, but for ids and results."""
-        names = {field.name for field in self.all}
+    def defaults(
+        self, excluded: Iterable[str] = (), on_cells: bool = False, gauss: bool = False
+    ) -> list[Field]:
+        """The floating-point fields; or else the other numeric ones, and as a last resort tags.
+
+        Ids and results are never among them, and values at Gauss points only with `gauss`.
+        """
+        usable = (None, meanings.GAUSS_POINT) if gauss else (None,)
         candidates = [
             field
-            for field in self.all
-            if field is self.find(field.name, on_cells)
-            and not (field.is_result or field.name in excluded or _BOOKKEEPING.search(field.name))
-            and not self.was_result(field)
+            for field in self.own(on_cells)
+            if not (field.name in excluded or meanings.is_id(field.name))
+            and meanings.places_in_cell(field.labels) in usable
         ]
         if not candidates:
-            others = f" but {', '.join(sorted(names))}; name one to use it" if names else ""
-            raise TpgradError(f"the mesh has no fields{others or '; use a file with results'}")
+            names = ", ".join(sorted({field.name for field in self.all}))
+            others = f" but {names}; name one to use it" if names else "; use a file with results"
+            raise TpgradError(f"the mesh has no fields{others}")
+        if not (physical := [field for field in candidates if not self._is_tag(field)]):
+            warn("the mesh has nothing but tags, whose gradient means little; is it a result?")
+        candidates = physical or candidates
         return [field for field in candidates if field.dtype.kind == "f"] or candidates
+
+    def own(self, on_cells: bool = False) -> list[Field]:
+        """One field of each name, but for tpgrad's results."""
+        fields = (field for field in self.all if field is self.find(field.name, on_cells))
+        return [field for field in fields if not (field.is_result or self.was_result(field))]
+
+    def _is_tag(self, field: Field) -> bool:
+        if field.components > 1 or not meanings.may_be_tag(field.name):
+            return False
+        # A tag on cells is no whole number where a converter has averaged it to the points.
+        values = self.values(self.find(field.name, on_cells=True))
+        return bool(np.array_equal(values, np.rint(values), equal_nan=True))
 
     def was_result(self, field: Field) -> bool:
         """Whether `field` has a result's name and size, as in a format without component names."""

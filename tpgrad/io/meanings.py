@@ -11,10 +11,41 @@ from tpgrad.arrays import Array
 
 # VTK's order, which is also that of CalculiX, Ansys and OpenGeoSys.
 _ORDERS = {4: "xx yy zz xy", 6: "xx yy zz xy yz xz", 9: "xx xy xz yx yy yz zx zy zz"}
-_PAIR = re.compile(r"(?:.*[^xyz\d])?([xyz]{2}|[123]{2})(?: \d+)?", re.IGNORECASE)
+_PAIR = re.compile(r"(?:.*[^xyz\d])?([xyz]{2}|[123]{2})(?: \w+ \d+)?", re.IGNORECASE)
 _DISPLACEMENT = re.compile(r"dis[pl]|depl|^[ud](,|$)|^u_?[x1],|^d_?x,", re.IGNORECASE)
 _STRESS = re.compile(r"stress|sigm|sief|^s$", re.IGNORECASE)
 _ROTATION = re.compile(r"rot|theta|^[du]?r_?[xyz123]$", re.IGNORECASE)
+
+# Arrays that number or flag things, whatever their values.
+_IDS = re.compile(
+    r"^vtk[A-Z]|^(gmsh|nastran|medit|netgen|su2|ugrid|avsucd):|^(point|cell)_tags$"
+    r"|^HigherOrderDegrees$|^IBlank$|(?i:(^|[\W_])ids?$)|[a-z]I[Dd]s?$"
+)
+# Words in the names of tags, which a physical field may have too, such as a material's fraction.
+_TAG_WORDS = re.compile(
+    r"\b(tags?|markers?|labels?|flags?|masks?|ranks?|proc|processor|owner|ghost|partition(ing)?"
+    r"|(sub)?domains?|regions?|materials?|attributes?|ids?"
+    r"|(node|point|cell|element|elem|face|block|boundary|refinement) "
+    r"(nums?|numbers?|index|indices|indicator|type|levels?))\b|^(levels?|index|type)$"
+)
+# A reader ends each component's name so, where a cell has values at several places.
+GAUSS_POINT, CELL_NODE = "point", "node"
+
+
+def is_id(name: str) -> bool:
+    """Whether this is the name of ids or flags."""
+    return bool(_IDS.search(name))
+
+
+def may_be_tag(name: str) -> bool:
+    """Whether whole numbers of this name are tags or ranks."""
+    words = re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+", name)
+    return bool(_TAG_WORDS.search(" ".join(words).lower()))
+
+
+def places_in_cell(labels: Sequence[str]) -> str | None:
+    """`GAUSS_POINT` or `CELL_NODE`, if the components with these names lie at those."""
+    return next((own for own in (GAUSS_POINT, CELL_NODE) if labels[0].endswith(f" {own} 1")), None)
 
 
 def index_pairs(labels: Sequence[str]) -> list[str] | None:

@@ -4,6 +4,7 @@
 # ruff: noqa: D102, N802
 # mypy: disable-error-code="misc, untyped-decorator"
 
+import re
 import sys
 import warnings
 from collections.abc import Callable, Sequence
@@ -13,6 +14,7 @@ from typing import Any
 from paraview.util.vtkAlgorithm import VTKPythonAlgorithmBase, smproperty, smproxy
 from vtkmodules.vtkCommonCore import vtkOutputWindow
 from vtkmodules.vtkCommonDataModel import vtkDataObject, vtkUnstructuredGrid
+from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline as Pipeline
 
 sys.path.insert(0, str(Path(__file__).with_name("tpgrad_library")))
 
@@ -22,6 +24,7 @@ from tpgrad.api.walls import walls
 from tpgrad.core.scheme import METHODS
 from tpgrad.errors import TpgradError, TpgradWarning
 from tpgrad.io.datasets import Dataset, as_unstructured, is_composite
+from tpgrad.recovery.holes import PATCH_RINGS
 from tpgrad.recovery.quantities import DERIVED
 from tpgrad.recovery.section import AXES, PLANES
 
@@ -46,51 +49,108 @@ _FIELD = """
     </StringVectorProperty>"""
 
 
-def _switch(name: str, label: str, documentation: str) -> Any:
-    return smproperty.xml(f"""
-        <IntVectorProperty name="{name}" label="{label}" command="Set{name}"
-                           number_of_elements="1" default_values="0">
-          <BooleanDomain name="bool"/>
-          <Documentation>{documentation}</Documentation>
-        </IntVectorProperty>""")
+_REGIONS = f"""
+    <StringVectorProperty name="Regions" command="SetRegions" number_of_elements="1"
+                          default_values="{NONE}">
+      <ArrayListDomain name="array_list" input_domain_name="cell_array" none_string="{NONE}">
+        <RequiredProperties><Property name="Input" function="Input"/></RequiredProperties>
+      </ArrayListDomain>
+      <Documentation>A cell array of materials. Each is recovered on its own.</Documentation>
+    </StringVectorProperty>"""
+# The label of each quantity's switch.
+_SWITCHES = {kind: kind.replace("_", " ").title() for kind in DERIVED}
 
 
-def _text(name: str, documentation: str) -> Any:
-    return smproperty.xml(f"""
-        <StringVectorProperty name="{name}" command="Set{name}"
-                              number_of_elements="1" default_values="">
-          <Documentation>{documentation}</Documentation>
-        </StringVectorProperty>""")
+def _control(kind: str, label: str, default: str, domain: str, documentation: str) -> str:
+    name = label.replace(" ", "")
+    return f"""
+        <{kind}VectorProperty name="{name}" label="{label}" command="Set{name}"
+                              number_of_elements="1" default_values="{default}">
+          {domain}<Documentation>{documentation}</Documentation>
+        </{kind}VectorProperty>"""
 
 
-def _choice(name: str, choices: Sequence[str], documentation: str) -> Any:
-    return smproperty.xml(f"""
-        <StringVectorProperty name="{name}" command="Set{name}" number_of_elements="1"
-                              default_values="{choices[0]}">
-          <StringListDomain name="list">
-            {"".join(f'<String value="{choice}"/>' for choice in choices)}
-          </StringListDomain>
-          <Documentation>{documentation}</Documentation>
-        </StringVectorProperty>""")
+def _switch(label: str, documentation: str) -> str:
+    return _control("Int", label, "0", '<BooleanDomain name="bool"/>', documentation)
+
+
+def _text(label: str, documentation: str) -> str:
+    return _control("String", label, "", "", documentation)
+
+
+def _choice(label: str, choices: Sequence[str], documentation: str) -> str:
+    listed = "".join(f'<String value="{choice}"/>' for choice in choices)
+    domain = f'<StringListDomain name="list">{listed}</StringListDomain>'
+    return _control("String", label, choices[0], domain, documentation)
+
+
+def _quantities(of_solids: bool) -> list[str]:
+    """The switches of the quantities of a solid, or of the others."""
+    chosen = (q for q in DERIVED.values() if (q.is_elastic or "strain" in q.name) == of_solids)
+    return [_switch(_SWITCHES[q.name], f"Add {q.summary}.") for q in chosen]
+
+
+def _panel(groups: dict[str, list[str]]) -> Any:
+    """The controls in this order. Declared on their methods, they would be sorted by name."""
+    parts = [_INPUT]
+    for label, controls in groups.items():
+        names = (re.findall(r'name="(\w+)"', control)[0] for control in controls)
+        members = "".join(f'<Property name="{name}"/>' for name in names)
+        parts += [*controls, f'<PropertyGroup label="{label}">{members}</PropertyGroup>']
+    return smproperty.xml("".join(parts))
 
 
 def _with_quantities(cls: type) -> type:
-    """Give the filter a switch for each derived quantity."""
+    """Give the filter a setter for the switch of each derived quantity."""
 
     def setter(kind: str) -> Any:
         return lambda self, on: self._set(self._derive, kind, on)
 
-    for kind, quantity in DERIVED.items():
-        label = kind.replace("_", " ").title()
-        name = label.replace(" ", "")
-        setattr(cls, f"Set{name}", _switch(name, label, f"Add {quantity.summary}.")(setter(kind)))
+    for kind, label in _SWITCHES.items():
+        setattr(cls, f"Set{label.replace(' ', '')}", setter(kind))
     return cls
 
 
+class _Filter(VTKPythonAlgorithmBase):
+    def RequestUpdateExtent(self, request: Any, inputs: Any, outputs: Any) -> int:
+        """A gradient needs its neighbours, however little of it the next filter asks for."""
+        given, wanted = inputs[0].GetInformationObject(0), outputs.GetInformationObject(0)
+        if given.Has(Pipeline.WHOLE_EXTENT()):
+            given.Set(Pipeline.UPDATE_EXTENT(), given.Get(Pipeline.WHOLE_EXTENT()), 6)
+        if wanted.Get(Pipeline.UPDATE_NUMBER_OF_PIECES()) > 1:
+            levels = wanted.Get(Pipeline.UPDATE_NUMBER_OF_GHOST_LEVELS()) + PATCH_RINGS
+            given.Set(Pipeline.UPDATE_NUMBER_OF_GHOST_LEVELS(), levels)
+        return 1
+
+
 @smproxy.filter(name="GradientRecovery", label="Gradient Recovery")
-@smproperty.xml(_INPUT)
+@_panel(
+    {
+        "What to differentiate": [
+            _FIELD,
+            _text("Components", "In place of the field: arrays to join as one, such as U,V,W."),
+            _REGIONS,
+            _choice("Axis", [NONE, *AXES], "A 2D mesh is axisymmetric about this axis."),
+        ],
+        "Also add": [
+            *_quantities(of_solids=False),
+            _switch("Estimate", "Add an error indicator to each cell."),
+        ],
+        "Strain and stress": [
+            *_quantities(of_solids=True),
+            _text("Young", "Young's modulus: a number, or the name of a cell array."),
+            _text("Poisson", "Poisson's ratio: a number, or the name of a cell array."),
+            _choice("Plane", [NONE, *PLANES], "The state of a 2D mesh, for stress."),
+        ],
+        "How": [
+            _choice("Method", METHODS, "auto picks the most accurate for the mesh and the data."),
+            _switch("At Cells", "Put the results at the cells' centres, not at the points."),
+            _switch("Limit", "For shocks: no reversed slopes, and little overshoot."),
+        ],
+    }
+)
 @_with_quantities
-class GradientRecovery(VTKPythonAlgorithmBase):
+class GradientRecovery(_Filter):
     """Recovers a smooth, accurate gradient from a field on a quad or hex mesh."""
 
     def __init__(self) -> None:
@@ -103,61 +163,40 @@ class GradientRecovery(VTKPythonAlgorithmBase):
         settings[name] = value
         self.Modified()
 
-    # ParaView lists the controls in the alphabetical order of these methods' names.
-
-    @smproperty.xml(_FIELD)
     def SetArray(self, index: int, port: int, connection: int, association: int, name: str) -> None:
         on_cells = association == vtkDataObject.FIELD_ASSOCIATION_CELLS
         self._options["source"] = "cells" if on_cells else "points"
         self._set(self._options, "field", name)
 
-    @_choice("Method", METHODS, "auto picks the most accurate for the mesh and the data.")
     def SetMethod(self, method: str) -> None:
         # Left at its default, the method is unset, so that the estimate keeps its own default.
         self._set(self._options, "method", None if method == METHODS[0] else method)
 
-    @smproperty.xml(f"""
-        <StringVectorProperty name="Regions" command="SetRegions" number_of_elements="1"
-                              default_values="{NONE}">
-          <ArrayListDomain name="array_list" input_domain_name="cell_array"
-                           none_string="{NONE}">
-            <RequiredProperties><Property name="Input" function="Input"/></RequiredProperties>
-          </ArrayListDomain>
-          <Documentation>A cell array of materials. Each is recovered on its own.</Documentation>
-        </StringVectorProperty>""")
     def SetRegions(self, name: str) -> None:
         self._set(self._options, "regions", None if name in (NONE, "") else name)
 
-    @_text("Components", "Arrays to join as the field, such as U,V,W.")
     def SetComponents(self, names: str | None) -> None:
         self._parts = names
         self.Modified()
 
-    @_text("Young", "Young's modulus: a number, or the name of a cell array.")
     def SetYoung(self, value: str | None) -> None:
         self._set(self._options, "young", value or None)
 
-    @_text("Poisson", "Poisson's ratio: a number, or the name of a cell array.")
     def SetPoisson(self, value: str | None) -> None:
         self._set(self._options, "poisson", value or None)
 
-    @_choice("Plane", [NONE, *PLANES], "The state of a 2D mesh, for stress.")
     def SetPlane(self, plane: str) -> None:
         self._set(self._options, "plane", None if plane == NONE else plane)
 
-    @_choice("Axis", [NONE, *AXES], "A 2D mesh is axisymmetric about this axis.")
     def SetAxis(self, axis: str) -> None:
         self._set(self._options, "axis", None if axis == NONE else axis)
 
-    @_switch("Estimate", "Estimate", "Add an error indicator to each cell.")
     def SetEstimate(self, on: int) -> None:
         self._set(self._options, "estimate", bool(on))
 
-    @_switch("AtCells", "At Cells", "Put the results at the cells' centres, not at the points.")
     def SetAtCells(self, on: int) -> None:
         self._set(self._options, "at", "cells" if on else "points")
 
-    @_switch("Limit", "Limit", "For shocks: no reversed slopes, and little overshoot.")
     def SetLimit(self, on: int) -> None:
         self._set(self._options, "limit", bool(on))
 
@@ -185,25 +224,33 @@ class GradientRecovery(VTKPythonAlgorithmBase):
 
 
 @smproxy.filter(name="WallQuantities", label="Wall Quantities")
-@smproperty.xml(_INPUT)
-class WallQuantities(VTKPythonAlgorithmBase):
+@_panel(
+    {
+        "Wall": [
+            _FIELD,
+            _text("Patches", "The names of patches, with commas between. Default: all."),
+            _text(
+                "Coefficient",
+                "The conductivity or viscosity: a number, or a cell array. Default: 1.",
+            ),
+        ]
+    }
+)
+class WallQuantities(_Filter):
     """Gives the boundary faces, with the flux of a scalar or the shear of a vector."""
 
     def __init__(self) -> None:
         super().__init__(nInputPorts=1, inputType="vtkDataObject", outputType="vtkUnstructuredGrid")
         self._field, self._patches, self._coefficient = "", "", ""
 
-    @smproperty.xml(_FIELD)
     def SetArray(self, index: int, port: int, connection: int, association: int, name: str) -> None:
         self._field = name
         self.Modified()
 
-    @_text("Coefficient", "The conductivity or viscosity: a number, or a cell array. Default: 1.")
     def SetCoefficient(self, value: str | None) -> None:
         self._coefficient = value or ""
         self.Modified()
 
-    @_text("Patches", "The names of patches, with commas between. Default: all.")
     def SetPatches(self, names: str | None) -> None:
         self._patches = names or ""
         self.Modified()

@@ -34,9 +34,9 @@ def advise(domain: Domain, on_cells: bool = False) -> Advice:
 
 def _advise(domain: Domain, on_cells: bool) -> Advice:
     if on_cells:
-        return Advice(DEFAULT, "it is second order for them on any mesh")
+        return Advice(DEFAULT, "it is second order on any mesh")
     if not domain.grid and fit_method(domain.mesh, DEFAULT) == "spr":
-        return Advice(DEFAULT, "on quad8 and hex20 cells it takes spr, the safer fit")
+        return Advice(DEFAULT, "it is the safer fit on quad8 and hex20 cells")
     if domain.degree > 1:
         return Advice(Scheme("ppr"), f"it gains an order on cells of degree {domain.degree}")
     if not domain.grid and domain.layer:
@@ -56,3 +56,8 @@ def resolve(scheme: Scheme, domain: Domain, on_cells: bool = False) -> Scheme:
 def best_fit(domain: Domain) -> Scheme:
     """The safer of the two patch fits."""
     return Scheme("ppr" if domain.grid else fit_method(domain.mesh, DEFAULT))
+
+
+def for_estimate(scheme: Scheme, domain: Domain) -> Scheme:
+    """`scheme`, or in place of "auto" a fit, as only those are sound on any mesh."""
+    return best_fit(domain) if scheme.method == "auto" else scheme

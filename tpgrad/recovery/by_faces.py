@@ -26,7 +26,7 @@ def needs_standard_cells(what: str) -> TpgradError:
     """The refusal of what polyhedra and polygons cannot have."""
     return TpgradError(
         f"{what} needs standard cells, and the mesh has polyhedra or polygons; leave it out, or "
-        "first apply ParaView's Tetrahedralize filter (PyVista's triangulate) and save as .vtu"
+        "in ParaView apply Cell Data to Point Data, then Tetrahedralize, and save as .vtu"
     )
 
 

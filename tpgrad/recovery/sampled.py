@@ -98,9 +98,8 @@ class NodalField:
     def estimate(
         self, scheme: Scheme, coefficient: Array | None, integrals: Integrals | None = None
     ) -> ErrorEstimate:
-        """The error estimate. For "auto" it takes a fit, as only those are sound on any mesh."""
-        if scheme.method == "auto":
-            scheme = advice.best_fit(self.domain)
+        """The error estimate."""
+        scheme = advice.for_estimate(scheme, self.domain)
         return estimate(
             self.view, self.nodal, scheme, coefficient, self.survey.stored.hidden, integrals
         )

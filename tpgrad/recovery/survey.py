@@ -212,9 +212,9 @@ class Survey:
         joined, jumps = merge.agreeing_pairs(self._mesh, self._pairs, values)
         if jumps:
             warn(
-                f"{name} jumps at {jumps} repeated points, so their sides are kept apart; if "
-                "the jumps are only a discontinuous Galerkin solver's, the merge option "
-                "(--merge) is far more accurate"
+                f"{name} jumps at {jumps} repeated point{'s' * (jumps > 1)}, so the sides are kept "
+                "apart; if the jumps are only a discontinuous Galerkin solver's, the merge "
+                "option (--merge) is far more accurate"
             )
         return None if joined.all() else joined
 

@@ -37,7 +37,7 @@ def open_series(path: Path) -> Series:
         raise TpgradError(f"Fluent's {case.name} is missing")
     for file in filter(Path.is_file, (case, data)):
         h5py.File(file).close()  # fails quietly on a damaged file, as VTK's copy of HDF5 does not
-    return Series(path.with_name(f"{stem}.h5"), lambda _: _load(case, data), (), [case, data])
+    return Series(case, lambda _: _load(case, data), (), [data])
 
 
 def _load(case: Path, data: Path) -> Dataset:

@@ -45,6 +45,7 @@ _HDF5_KEYS = {"VTKHDF": "vtk_files", "ENS_MAA": "med", "CGNSLibraryVersion": "fl
 _HDF5_KEYS |= {"meshes settings": "fluent", "results settings": "fluent"}
 _HDF5_KEYS |= {"tstt": "meshio_files", "num_dim": "exodus"}
 
+_OLD_FLUENT = "a Fluent case in the older format; save it from Fluent as .cas.h5 and .dat.h5"
 _EXPORT = "export it from there as EnSight Gold or CGNS"
 # Formats that we lack, by their start or by their name: what each is, and the way to convert it.
 _OTHER_STARTS = {
@@ -61,7 +62,7 @@ _OTHER_NAMES = {
     r".*\.mph": "a COMSOL model; export its results from there as VTK (.vtu)",
     r".*\.(sim|ccm)": f"a STAR-CCM+ file; {_EXPORT}",
     r".*\.(res|trn)": f"a CFX result; {_EXPORT}",
-    r".*\.cas": "a Fluent case in the older format; save it from Fluent as .cas.h5 and .dat.h5",
+    r".*\.cas": _OLD_FLUENT,
     r".*\.[qf]": "a Plot3D solution; name the grid beside it",
     r".*\.(csv|txt|np[yz])": "a table; load it with NumPy, and pass it to tpgrad.gradient",
 }
@@ -75,6 +76,8 @@ def reader_for(path: Path) -> str:
         if re.match(pattern, start, re.DOTALL):
             raise TpgradError(f"it is {advice}")
     ending = path.suffix.lower()
+    if re.match(rb"\(\d+ ", start) and ending in (".cas", ".dat"):  # meshio would drop the results
+        raise TpgradError(f"it is {_OLD_FLUENT}")
     if module := _by_content(path, start) or READERS.get(ending):
         return module
     for name, advice in _OTHER_NAMES.items():

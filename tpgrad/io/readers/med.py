@@ -16,6 +16,7 @@ from tpgrad.arrays import Array, as_table
 from tpgrad.errors import TpgradError
 from tpgrad.io import cell_types, datasets, node_orders
 from tpgrad.io.datasets import Dataset
+from tpgrad.io.meanings import CELL_NODE, GAUSS_POINT
 from tpgrad.io.readers.series import Series
 
 # MED's name for each VTK type.
@@ -54,6 +55,7 @@ def _text(group: Any, attribute: str) -> str:
 
 def _with_fields(file: Any, name: str) -> Dataset:
     grid, blocks = _mesh(file["ENS_MAA"][name])
+    _name_groups(grid, blocks, file.get(f"FAS/{name}/ELEME", {}))
     for base, field in file.get("CHA", {}).items():
         if len(file["ENS_MAA"]) > 1 and _text(field, "MAI").strip() != name:
             continue
@@ -68,6 +70,18 @@ def _with_fields(file: Any, name: str) -> Dataset:
                 values, own_labels = _on_cells(file, step, blocks, labels)
                 datasets.add_array(grid, own, values, True, own_labels * (len(own_labels) > 1))
     return grid
+
+
+def _name_groups(grid: Dataset, blocks: dict[str, _Block], families: Any) -> None:
+    """Name each tag after the groups that its cells are in, in the way of Gmsh's groups."""
+    for family in (family for family in families.values() if "GRO" in family):
+        names = [
+            row.tobytes().split(b"\0")[0].decode("latin-1").strip() for row in family["GRO/NOM"][()]
+        ]
+        tag = family.attrs["NUM"]
+        for block in (own for own in blocks.values() if own.tags is not None and tag in own.tags):
+            group = np.array([tag, cell_types.dimension(block.kind)])
+            grid.GetFieldData().AddArray(datasets.from_numpy(group, "+".join(names)))
 
 
 def _mesh(group: Any) -> tuple[Dataset, dict[str, _Block]]:
@@ -127,7 +141,7 @@ def _on_cells(
             values = np.take_along_axis(values, blocks[name].orders[..., None], 1)
         elif values.shape[1] > 1 and rule in file.get("GAUSS", ()):
             values = _in_axis_order(values, file["GAUSS"][rule], blocks[name])
-        found[name] = values, " node" * (place == "NOE")
+        found[name] = values, CELL_NODE if place == "NOE" else GAUSS_POINT
     points, where = max((values.shape[1], where) for values, where in found.values())
     parts = [
         as_table(found[name][0])
@@ -135,7 +149,7 @@ def _on_cells(
         else np.full((len(block.nodes), points * len(labels)), np.nan)
         for name, block in blocks.items()
     ]
-    numbered = [f"{label}{where} {i}" for i in range(1, points + 1) for label in labels]
+    numbered = [f"{label} {where} {i}" for i in range(1, points + 1) for label in labels]
     return np.concatenate(parts), numbered if points > 1 else labels
 
 

@@ -18,7 +18,7 @@ from tpgrad.io import datasets
 from tpgrad.io.datasets import Dataset
 from tpgrad.io.messages import library_errors
 
-BY_PARAVIEW = "if ParaView opens it, choose File > Save Data there and save it as .vtu or .vtm"
+BY_PARAVIEW = "if ParaView opens it, choose File > Save Data there and pick a VTK format"
 # How libraries say that a file ended before they had read all that it promised.
 _ENDED_EARLY = re.compile(
     r"truncated|premature|unexpected end|\bEOF|end of file|too short|no element found|unclosed"
