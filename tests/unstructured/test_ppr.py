@@ -7,6 +7,7 @@ import tpgrad
 from tests.meshes import (
     TURN,
     bend,
+    cells_of,
     close,
     curved,
     in_3d,
@@ -17,6 +18,7 @@ from tests.meshes import (
     smooth,
     smooth_gradient,
     uneven,
+    unstructured,
     with_inner_nodes,
 )
 from tests.unstructured.test_gradient import sphere_patch
@@ -90,3 +92,19 @@ def test_the_wall_gradient_of_a_thin_curved_layer_is_second_order(
     for call in tpgrad.gradient, lambda *a, **k: with_kernels(tpgrad.gradient, *a, **k):
         normal = np.einsum("ij,ij->i", call(u, mesh, method=method), mesh.points)
         close(height * normal[on_wall], -1, 2e-3)  # a first-order rule is off by 0.025
+
+
+@pytest.mark.parametrize("seed", [145, 194, 531, 1320])
+def test_the_kernel_and_numpy_trust_the_same_ragged_patches(with_kernels, seed):
+    random = np.random.default_rng(seed)
+    shape = random.integers(2, 8, random.integers(2, 4))
+    points = lattice(*(uneven(size, seed + axis) for axis, size in enumerate(shape)))
+    points += random.uniform(-1, 1, points.shape) / (12 * shape)
+    keep = random.random(shape - 1) >= random.choice([0, 0.1, 0.4])
+    keep.flat[0] = True
+    used, cells = np.unique(cells_of(tuple(shape), keep), return_inverse=True)
+    mesh = unstructured(points.reshape(-1, len(shape))[used], cells.reshape(keep.sum(), -1))
+    u = smooth(mesh.points)
+    close(
+        with_kernels(tpgrad.gradient, u, mesh, method="ppr"), tpgrad.gradient(u, mesh, method="ppr")
+    )

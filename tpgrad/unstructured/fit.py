@@ -38,6 +38,9 @@ class Fit(NamedTuple):
     slopes: Array  # (B, T, k, terms), likewise to the gradients
     rank: Array  # (B,), how many of the terms the patch can see
     spans: Array  # (B,), whether it sees every linear polynomial
+    # (B,), tr(S C) for the weighted second moments S of the samples and the covariance C of the
+    # slope at the node. That is k for a linear fit, and grows as other terms mimic the linear ones.
+    inflation: Array
 
 
 @functools.cache
@@ -73,8 +76,11 @@ def fit(
     powers = exponents(samples.shape[-1], degree)
     design = monomials((samples - mean) @ whiten, powers) * mask
     local = (targets - mean) @ whiten
-    slopes = np.stack([monomials(local, powers, axis) for axis in range(local.shape[-1])], axis=2)
-    slopes = whiten[:, None] @ slopes
+    slopes, at_node = (
+        whiten[:, None]
+        @ np.stack([monomials(own, powers, a) for a in range(own.shape[-1])], axis=2)
+        for own in (local, -mean @ whiten)
+    )
     degrees, scaled_slopes = powers.sum(axis=1), slopes * thickness[:, None, None, None]
     if levels is not None:
         column = levels[..., None] * mask / levels.max(axis=1)[:, None, None]
@@ -87,10 +93,16 @@ def fit(
     # A unit row for each hidden mode keeps the system square and sets that mode to 0.
     system = np.concatenate([weights * (design @ modes), hidden[:, None] * np.eye(len(degrees))], 1)
     q, r = np.linalg.qr(system)
-    solved = np.linalg.solve(r, np.swapaxes(q[:, : samples.shape[1]] * weights, 1, 2))
+    solved = modes[:, : len(powers)] @ np.linalg.solve(
+        r, np.swapaxes(q[:, : samples.shape[1]], 1, 2)
+    )
+    spread, noise = weights * samples, at_node[:, 0] @ solved
+    inflation = np.einsum(
+        "bij,bij->b", np.swapaxes(spread, 1, 2) @ spread, noise @ np.swapaxes(noise, 1, 2)
+    )
     values = monomials(local, powers)[:, :, None]
     rank, spans = (~hidden[:, : len(powers)]).sum(axis=1), np.asarray(seen.all(axis=1))
-    return Fit(modes[:, : len(powers)] @ solved, values, slopes, rank, spans)
+    return Fit(solved * np.swapaxes(weights, 1, 2), values, slopes, rank, spans, inflation)
 
 
 def tangent_frames(second_moments: Array, first_moments: Array, count: Array, k: int) -> Array:

@@ -1,7 +1,7 @@
 """The compiled twin of `fit.fit`, for any degree and for shells, by the normal equations.
 
-It serves a patch only if those lose few digits and the fit magnifies errors little. `fit.fit` keeps
-every term of such a patch and `trust` accepts it, so the two agree; all others are left to them.
+It serves a patch only if those lose few digits and the inflation is so small that `trust` accepts
+the fit unseen. All others are left to `fit.fit`.
 
 Patches go through in bundles, with the patch as the last axis of every work array, so that all the
 algebra is vectorised across them.
@@ -33,6 +33,7 @@ from tpgrad.tensor.vectors import (
     vector,
 )
 from tpgrad.unstructured.fit import WEIGHT_RANGE, exponents
+from tpgrad.unstructured.trust import largest_inflation
 
 SMALLEST_PIVOT = 1e-4
 BUNDLE = 64
@@ -47,7 +48,6 @@ class Terms(NamedTuple):
     k: int
     dim: int
     has_level: bool
-    # Of the sum of the linear terms' variance inflation factors, which grow as others mimic them.
     largest_inflation: float
 
     @classmethod
@@ -56,8 +56,7 @@ class Terms(NamedTuple):
         powers = exponents(k, degree)
         axis = np.argmax(powers > 0, axis=1)
         parent = ((powers - np.eye(k, dtype=int)[axis])[:, None] == powers).all(axis=2).argmax(1)
-        # A fit of higher degree, or of values, does not give way to the lines so soon.
-        return cls(parent, axis, k, dim, has_level, 60.0 if differentiate and degree < 3 else 1e3)
+        return cls(parent, axis, k, dim, has_level, largest_inflation(degree, differentiate))
 
 
 class Work(NamedTuple):
@@ -70,14 +69,14 @@ class Work(NamedTuple):
     bases: Array  # (BUNDLE, c), what was taken from the values
     rows: Array  # (terms + c + 1, 4, BUNDLE): weighted terms, then data, at four samples
     system: Array  # (terms + c + 1 + k, terms, BUNDLE): the normal matrix, then right-hand sides
-    sizes: Array  # (terms + 1, BUNDLE): its diagonal, then the inflation
+    sizes: Array  # (terms + 10, BUNDLE): its diagonal, its linear block, then the inflation
     monomials: Array  # (terms, 4), the values and slopes at a target
 
     @classmethod
     def of(cls, terms: Terms, samples: int, c: int) -> Work:
         """For this many samples with `c` components."""
         n = len(terms.parent) + terms.has_level
-        shapes = (ROOM, 5 + c), (n + c + 1, 4), (n + c + 1 + terms.k, n), (n + 1,)
+        shapes = (ROOM, 5 + c), (n + c + 1, 4), (n + c + 1 + terms.k, n), (n + 10,)
         # Rows of a power of two in length would all compete for the same few lines of the cache.
         lanes = [np.zeros((*shape, BUNDLE + 8)) for shape in shapes]
         each = np.zeros((13, BUNDLE + 8)), np.zeros((BUNDLE, c))
@@ -243,11 +242,15 @@ def _solve(terms: Terms, work: Work) -> None:
     """Cholesky's method in place. A pivot that is too small makes the inflation NaN.
 
     The right-hand sides are further rows, so the factorisation is their forward substitution too.
-    The last are unit vectors, which give the diagonal of the inverse for the linear terms.
+    The last are unit vectors, which give the block of the inverse for the linear terms.
     """
     system, sizes, n, data = work.system, work.sizes, work.system.shape[1], len(work.rows)
     for axis in range(terms.k):
         system[data + axis, 1 + axis] = 1
+        for other in range(axis + 1):
+            for lane in range(BUNDLE):
+                moment = system[1 + axis, 1 + other, lane]
+                sizes[n + 3 * axis + other, lane] = moment if other == axis else 2 * moment
     for j in range(n):
         for lane in range(BUNDLE):
             sizes[j, lane] = system[j, j, lane]
@@ -260,11 +263,14 @@ def _solve(terms: Terms, work: Work) -> None:
             pivot[lane] = 1 / np.sqrt(pivot[lane] if sound else np.nan)
         for i in range(j + 1, len(system)):
             _scale(system[i, j], pivot)
-    sizes[n] = 0
+    inflation = sizes[n + 9]
+    inflation[:] = 0
     for axis in range(terms.k):
-        for j in range(n):
-            for lane in range(BUNDLE):
-                sizes[n, lane] += system[data + axis, j, lane] ** 2 * sizes[1 + axis, lane]
+        for other in range(axis + 1):
+            for j in range(n):
+                a, b = system[data + axis, j], system[data + other, j]
+                for lane in range(BUNDLE):
+                    inflation[lane] += a[lane] * b[lane] * sizes[n + 3 * axis + other, lane]
     for i in range(n, data):
         for j in range(n - 1, -1, -1):
             for m in range(j + 1, n):

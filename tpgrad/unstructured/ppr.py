@@ -288,6 +288,8 @@ class PatchRecovery:
             weights = read @ result.coefficients[:, None]
             from_targets = (offsets[:, None] - places[:, :, None]) * present[:, None, :, None]
             doubt = trust.of_gradients(weights, from_targets, cells, self.degree)
+            is_sound = result.inflation <= trust.largest_inflation(self.degree, True)
+            doubt[is_sound & (result.rank == self._terms)] = 0
             if (high := np.flatnonzero(doubt.max(axis=1) > trust.DOUBTFUL)).size:
                 around = self._grown(patches[high])
                 doubt[high] *= trust.allowance(mesh, around, cells.thickness[high])[:, None]

@@ -53,6 +53,14 @@ class RawGradients(NamedTuple):
         return cls(thickness, noise, bias)
 
 
+def largest_inflation(degree: int, differentiate: bool) -> float:
+    """A fit of all terms whose `Fit.inflation` is at most this is trusted without a further look.
+
+    One of higher degree, or of values, does not give way to the mesh lines so soon.
+    """
+    return 60.0 if differentiate and degree < 3 else 1e3
+
+
 def of_gradients(weights: Array, offsets: Array, raw: RawGradients, degree: int) -> Array:
     """The doubt `(B, T)` in fitted gradients.
 
