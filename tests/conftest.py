@@ -5,9 +5,11 @@ import subprocess
 from pathlib import Path
 
 import matplotlib
+import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
 
+from tests.storages import STORAGES
 from tpgrad import compiled
 from tpgrad.cli import main
 from tpgrad.paraview import DEBIAN_FIX
@@ -143,3 +145,16 @@ def in_paraview(pvpython, tmp_path, command):
         return json.loads((tmp_path / "results.json").read_text()), done.stdout + done.stderr
 
     return run
+
+
+@pytest.fixture(params=[(name, dim) for name in STORAGES for dim in (2, 3)], ids=str)
+def along_x(request):
+    """From an axis x to a mesh of quads or hexes on it, and the index along x of each point."""
+    name, dim = request.param
+
+    def make(x):
+        x = np.array(x, float)
+        mesh = STORAGES[name]([x, np.array([0.0, 1, 3]), np.array([0.0, 2])][:dim])
+        return mesh, np.abs(np.subtract.outer(np.asarray(mesh.points)[:, 0], x)).argmin(axis=1)
+
+    return make

@@ -33,6 +33,7 @@ WITH_FIELDS = [
     "rectilinear_flow.vtk",
     "rectilinear_geodynamics.vtr",
     "tecplot_collapsed_hex.dat",
+    "tecplot_one_line_header.vec",
     "trixi_amr_pixels.vtu",
 ]
 MESHES_ONLY = ["gmsh22_cube_hex.msh", "gmsh41_disc_quad9.msh", "med_box_hex.med"]
@@ -208,6 +209,15 @@ def test_the_files_of_flow_solvers_go_through(corpus, name, tmp_path, command):
     assert "integral" in command("wall", corpus / name, "-o", tmp_path / "wall.vtu")
 
 
+def test_where_a_value_lies_in_a_thin_curved_cell_is_noted(corpus):
+    path, name = corpus / FLOW_SOLVERS[0], "ccfv_cell_coords_1"  # x, at the mean of the corners
+    with pytest.warns(tpgrad.TpgradWarning, match="use method 'ppr'"):
+        tpgrad.recover(path, name)
+    for leaf in datasets.leaves(tpgrad.recover(path, name, method="ppr")):
+        close(pyvista.wrap(leaf)[f"{name}_gradient"], [1, 0, 0], 1e-8)
+
+
+@pytest.mark.filterwarnings("ignore:some cells are so thin")
 @pytest.mark.parametrize("name", [FLOW_SOLVERS[0], FLOW_SOLVERS[2]])
 def test_finite_volumes_without_face_values_beat_vtk(corpus, name):
     mesh = tpgrad.read(corpus / name)
@@ -267,3 +277,25 @@ def test_the_walls_of_any_mesh_close(corpus, name):
         with_field(block, lambda points: points @ SLOPE, "linear")
     faces = tpgrad.wall(mesh, "linear")
     close(faces["area"] @ faces["linear_flux"], 0, 1e-6 * faces["area"].sum())
+
+
+def test_an_adaptive_run_has_all_its_steps(corpus, tmp_path, command):
+    printed = command(
+        "recover", corpus / "moose_adaptive_series/esm_out.e", "-o", tmp_path / "a.pvd"
+    )
+    assert "with 9 time steps" in printed
+
+
+def test_every_data_set_goes_through_the_command(corpus, tmp_path, command, renderer):
+    indexes = {".case", ".e", ".xdmf", ".pvd", ".p3d"}
+    files = [file for file in corpus.glob("*.*") if file.suffix not in (".md", ".inp")]
+    files += [file for file in corpus.glob("*/*") if file.suffix in indexes or ".cas." in file.name]
+    assert len(files) >= 32
+    for file in files:
+        has_results = file.name not in [*MESHES_ONLY, "nastran_hemisphere_shell.bdf"]
+        tag = command("info", file).partition("Fields")[2].split()[0]
+        chosen = [] if has_results else ["-f", tag]
+        printed = command("recover", file, "-o", tmp_path / "out.vtm", *chosen)
+        labels = [line[:9] for line in printed.splitlines() if line[:4] not in ("    ", "Note")]
+        assert len(labels) == len(set(labels))
+        command("plot", file, "-o", tmp_path / "out.png", *chosen)

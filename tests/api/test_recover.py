@@ -19,6 +19,7 @@ from tests.meshes import (
     uneven,
     with_field,
 )
+from tests.storages import cell_values
 from tpgrad import TpgradError
 from tpgrad.api import recoverer
 from tpgrad.api.options import Options
@@ -240,3 +241,14 @@ def test_bad_meshes_are_refused():
     ]:
         with pytest.raises(TpgradError, match=message):
             tpgrad.recover(meshio.Mesh(points, cells, {"u": points[:, 0]}))
+
+
+def test_two_materials(along_x):
+    mesh, index = along_x(range(5))
+    regions = cell_values(mesh, range(5), [0, 0, 1, 1])
+    mesh.point_data["u"] = np.array([0.0, 1, 2, 12, 22])[index]
+    result = pyvista.wrap(tpgrad.recover(mesh, "u", regions=regions, estimate=True))
+    at_cells = result["u_gradient"][result.cell_connectivity.reshape(result.n_cells, -1), 0]
+    close(at_cells, np.where(regions, 10, 1)[:, None])
+    close(result["u_error"], 0)
+    close(tpgrad.estimate_error(mesh.point_data["u"], mesh, regions=regions).total, 0)

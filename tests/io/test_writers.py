@@ -9,7 +9,7 @@ import pyvista
 
 import tpgrad
 from tests.api.test_recover import KINDS
-from tests.meshes import DATA, as_meshio, cell_list, close, curved, structured, with_field
+from tests.meshes import DATA, as_meshio, cell_list, close, curved, lattice, structured, with_field
 from tpgrad import TpgradError
 from tpgrad.io.writers import vtk_files, write_series
 
@@ -220,3 +220,14 @@ def test_files_of_the_first_release_read_as_they_did(path):
     close(mesh["T_gradient"], [1, 2, 3])
     if path.suffix != ".msh":
         close(mesh["S"], range(6))
+
+
+@pytest.mark.parametrize("ending", [".vtu", ".vtk"])
+def test_a_vector_gradient_is_saved_row_by_row(tmp_path, ending):
+    mesh, matrix = cell_list(lattice(*[range(3)] * 3)), np.arange(9.0).reshape(3, 3)
+    mesh["u"] = mesh.points @ matrix.T
+    tpgrad.write(tmp_path / f"out{ending}", tpgrad.recover(mesh, "u"))
+    saved = pyvista.read(tmp_path / f"out{ending}")
+    close(saved["u_gradient"], range(9))
+    names = map(saved.GetPointData().GetArray("u_gradient").GetComponentName, range(9))
+    assert list(names) == [f"d{u}/d{x}" for u in "uvw" for x in "xyz"]

@@ -22,7 +22,7 @@ from tests.meshes import (
     with_field,
 )
 from tests.unstructured.test_gradient import sphere_patch
-from tpgrad.plotting import backend, colours, panels, scene
+from tpgrad.plotting import arrows, backend, colours, panels, scene
 
 pytestmark = pytest.mark.usefixtures("renderer")
 GRID = lattice(*[np.linspace(0, 1, 41)] * 2)
@@ -60,6 +60,11 @@ def content(mesh, component=None, compare=False):
     return panels.choose(mesh, None, component, compare, False, {})
 
 
+def scenes(mesh, component=None):
+    shown = content(mesh, component)
+    return scene.arrange(shown.mesh, shown.panels[0])
+
+
 @pytest.mark.parametrize(
     "mesh",
     [
@@ -87,25 +92,21 @@ def test_a_flat_mesh_is_seen_face_on():
 
 
 def test_arrows_are_evenly_spread_on_a_graded_mesh():
-    view = scene.arrange(content(with_field(structured(GRID**3), lambda p: p[:, 0])).mesh)
-    counts, *_ = np.histogram2d(*scene.arrows(view).points[:, :2].T, bins=3, range=[[0, 1]] * 2)
+    view = scenes(with_field(structured(GRID**3), lambda p: p[:, 0]))[0]
+    counts, *_ = np.histogram2d(*arrows.arrows(view).points[:, :2].T, bins=3, range=[[0, 1]] * 2)
     assert counts.max() < 1.5 * counts.min()
 
 
 def test_a_singular_corner_does_not_ruin_the_scale():
     mesh = with_field(structured(GRID**4), lambda p: np.linalg.norm(p, axis=1) ** 0.5)
-    scale = colours.scale_for(
-        scene.arrange(content(mesh).mesh).surface, "Recovered gradient", False
-    )
+    scale = colours.scale_for(scenes(mesh)[0].surface, "Recovered gradient", False)
     assert scale.high < 3 < 100 < scale.peak
 
 
 def test_signed_values_get_a_diverging_scale():
     mesh = with_field(structured(GRID), lambda p: (p[:, 0] - 0.25) ** 2)
-    scale = colours.scale_for(
-        scene.arrange(content(mesh, "x").mesh).surface, "Recovered gradient", False
-    )
-    assert scale == ("RdBu_r", pytest.approx(-1.5), pytest.approx(1.5), None)
+    scale = colours.scale_for(scenes(mesh, "x")[0].surface, "Recovered gradient", False)
+    assert scale == ("RdBu_r", pytest.approx(-1.5), pytest.approx(1.5), None, False)
 
 
 @pytest.mark.parametrize(
@@ -172,7 +173,7 @@ def test_what_cannot_be_drawn_is_refused(tmp_path, refusal, monkeypatch):
     "mesh", [refined(4), extruded(refined(4), 0.01), refined(4, 3)], ids=["2D", "thin", "3D"]
 )
 def test_hanging_nodes_are_not_outlined_as_walls(mesh):
-    outline = scene.arrange(content(with_field(mesh)).mesh).outline
+    outline = scenes(with_field(mesh))[0].outline
     lengths = outline.compute_cell_sizes(area=False, volume=False)["Length"]
     assert lengths.sum() == pytest.approx(12 if mesh.bounds[5] == 1 else 4)
 
@@ -180,3 +181,49 @@ def test_hanging_nodes_are_not_outlined_as_walls(mesh):
 def test_a_gradient_at_the_cells_is_shown_on_them():
     mesh = tpgrad.recover(with_field(structured(GRID), lambda p: 2 * p[:, 0]), at="cells")
     close(content(mesh).mesh.cell_data["Recovered gradient"], 2)
+
+
+def test_the_default_field_varies_and_is_no_tag():
+    mesh = structured(GRID)
+    x = mesh.points[:, 0]
+    mesh.point_data.update({"T": 0 * x, "process rank": x.round(), "residual": x, "pressure": x})
+    assert content(mesh).panels[0].quantity == "magnitude of ∇pressure"
+
+
+def test_a_magnitude_of_nought_has_no_negative_scale():
+    (view,) = scenes(with_field(structured(GRID), lambda p: 0 * p[:, 0]))
+    assert colours.scale_for(view.surface, "Recovered gradient", False) == (
+        "viridis",
+        0,
+        1,
+        None,
+        True,
+    )
+
+
+@pytest.mark.parametrize("wall", [0, -1], ids=["round a body", "along the rim"])
+def test_a_boundary_layer_gets_a_close_up(tmp_path, wall):
+    distances = np.append(0, np.geomspace(1e-3, 99, 60))
+    radii = 100 - distances[::-1] if wall else 1 + distances
+    r, angle = np.moveaxis(lattice(radii, np.linspace(0, 2 * np.pi, 721)), -1, 0)
+    mesh = structured(np.stack([r * np.cos(angle), r * np.sin(angle)], -1))
+    mesh["u"] = np.exp(-np.abs(r - radii[wall]) / 0.3).ravel()
+    tpgrad.plot(mesh, output=tmp_path / "plot.png", arrows=False)
+    pixels = np.asarray(Image.open(tmp_path / "plot.png"))[60:-125].astype(int)
+    close_up = pixels[:, pixels.shape[1] // 2 :]
+    assert ((close_up[..., 1] > 60) & (np.ptp(close_up, axis=2) > 30)).mean() > 0.03  # not purple
+
+
+@pytest.mark.parametrize("sides", [(500, 1), (1, 500)])
+def test_a_long_thin_part_is_stretched_and_says_so(sides):
+    (view,) = scenes(with_field(structured(GRID * sides), lambda p: p.sum(axis=1)))
+    assert view.caption == "stretched 60 times across"
+    close(sorted(np.ptp(view.box, axis=0)), [0, 60, 500], 1e-3)
+
+
+def test_a_solid_shows_its_surface_and_a_plate_its_face():
+    outside, inside = scenes(with_field(structured(lattice(*[range(3)] * 3))))
+    close([outside.surface.area, inside.surface.area], [24, 12], 1e-3)
+    plate = structured(lattice(range(40), range(40), [-1, 0, 1]))
+    (view,) = scenes(with_field(plate, lambda p: p[:, 0] * p[:, 2]), "x")  # as in bending
+    close(view.surface["Recovered gradient"], 1, 0.01)

@@ -121,8 +121,6 @@ def test_the_advice_of_a_refusal_works(flags, tmp_path, refusal, command):
     mesh = with_field(clipped(4))
     mesh.cell_data["r"] = np.arange(mesh.n_cells) // 30
     mesh.save(path := tmp_path / "a.vtu")
-    assert "Tetrahedralize filter (PyVista's triangulate)" in refusal(
-        "recover", path, *flags.split()
-    )
+    assert "then Tetrahedralize" in refusal("recover", path, *flags.split())
     mesh.triangulate().save(path)
     assert "Wrote" in command("recover", path, *flags.split())

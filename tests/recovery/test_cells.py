@@ -32,6 +32,7 @@ from tests.meshes import (
     uneven,
     with_field,
 )
+from tests.storages import cell_values
 from tests.unstructured.test_gradient import MESHES, flat_part, sphere_patch
 
 
@@ -170,3 +171,12 @@ def test_a_field_with_no_value_at_all_is_nan(store):
     mesh = store(curved(7, 7))
     mesh.cell_data["c"] = np.full(mesh.n_cells, np.nan)
     assert np.isnan(tpgrad.recover(mesh)["c_gradient"][:, :2]).all()
+
+
+def test_cell_data(along_x):
+    mesh, index = along_x([0, 1, 3])
+    values = cell_values(mesh, [0, 1, 3], [0.5, 2])
+    close(tpgrad.to_nodes(values, mesh, method="ppr"), np.array([0, 1, 3])[index])
+    close(tpgrad.to_nodes(values, mesh), np.array([0.5, 1.5, 2])[index])
+    mesh.cell_data["c"] = values if isinstance(mesh, pyvista.DataSet) else [values]
+    close(tpgrad.recover(mesh, "c").point_data["c_gradient"], [1, 0, 0])

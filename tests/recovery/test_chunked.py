@@ -1,3 +1,4 @@
+import dask.array
 import dask.array as da
 import numpy as np
 import pytest
@@ -90,3 +91,7 @@ def test_on_two_worker_processes():
             for method in METHODS:
                 result = tpgrad.gradient(da.from_array(u, 8), grid, method=method).compute()
                 close(result, tpgrad.gradient(u, grid, method=method))
+
+
+def test_dask_chunks_of_two():
+    close(tpgrad.gradient(dask.array.arange(5, chunks=2), Grid(range(5))).compute(), 1)

@@ -14,6 +14,7 @@ from tests.meshes import (
     structured,
     uneven,
 )
+from tests.storages import check_slopes
 from tpgrad import Grid
 
 GRIDS = [Grid(uneven(12), uneven(11, 1)), Grid.curvilinear(curved(12, 11)), Grid(*[uneven(7)] * 3)]
@@ -93,3 +94,10 @@ def test_vtk_blanking():
     for blanked in points_hidden, cells_hidden:
         close(tpgrad.recover(blanked)["u_gradient"], expected)
         close(tpgrad.to_nodes(np.repeat([1, 1, 9, 9, 1, 1], 3), blanked), expected[:, 0])
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_hole(along_x, method):
+    check_slopes(
+        along_x, range(7), [0, 1, 2, np.nan, 4, 5, 6], [1, 1, 1, np.nan, 1, 1, 1], method=method
+    )

@@ -225,3 +225,14 @@ def test_the_analysis_is_freed_without_the_garbage_collector(make):
         assert sum(type(kept) in (Mesh, tpgrad.Grid) for kept in gc.get_objects()) == before
     finally:
         gc.enable()
+
+
+@pytest.mark.parametrize("others", [[], [[0.0, 1]], [[0.0, 1], [0.0, 1]]])
+def test_two_blocks_have_no_seam(others):
+    blocks = pyvista.MultiBlock(
+        [pyvista.RectilinearGrid(np.arange(3.0) + start, *others) for start in (0, 2)]
+    )
+    for block in blocks:
+        block["u"] = block.points[:, 0] ** 2
+    for block in tpgrad.recover(blocks, "u", edge_order=1):
+        close(block["u_gradient"][block.points[:, 0] == 2], [4, 0, 0])

@@ -9,6 +9,7 @@ from tests.meshes import (
     SLOPE,
     TURN,
     bend,
+    cell_list,
     close,
     curved,
     in_3d,
@@ -146,3 +147,35 @@ def test_a_thin_warped_cell_is_not_tangled():
 def test_coordinates_must_come_last():
     with pytest.raises(TpgradError, match="coordinates last"):
         Grid.curvilinear(np.moveaxis(curved(6, 5), -1, 0))
+
+
+@pytest.mark.parametrize(
+    "y", [lattice([0] * 4, [0, 1, 2])[..., 1], np.outer([1, 1.1, 1.4, 2.3], [0, 1, 2])]
+)
+def test_first_cells_in_the_ratio_one_to_three(y):
+    x, angle = lattice([0, 1, 4, 13], [0, 1, 2])[..., 0], np.pi / 6
+    points = np.stack(
+        [x * np.cos(angle) - y * np.sin(angle), x * np.sin(angle) + y * np.cos(angle)], -1
+    )
+    close(tpgrad.gradient(x**2, Grid.curvilinear(points))[0], 0)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_sheared_grid(method):
+    points = lattice(range(4), range(3)) @ [[1, 0], [0.5, 1]]
+    close(tpgrad.gradient(points[..., 0], Grid.curvilinear(points), method=method), [1, 0])
+
+
+def test_grid_in_the_xz_plane():
+    points = lattice(range(3), range(3)) @ [[1, 0, 0], [0, 0, 1]]
+    close(tpgrad.gradient(points[..., 2].ravel(), structured(points)), [0, 0, 1])
+    close(tpgrad.gradient(points[:, :, None, 2], Grid.curvilinear(points[:, :, None])), [0, 0, 1])
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_polar_axis(method):
+    r, angle = np.moveaxis(lattice([0, 1, 2, 3], np.linspace(0, 2 * np.pi, 13)), -1, 0)
+    points = np.stack([r * np.cos(angle), r * np.sin(angle)], -1)
+    close(tpgrad.gradient(points[..., 0], Grid.curvilinear(points), method=method), [1, 0])
+    for mesh in structured(points), cell_list(points):
+        close(tpgrad.gradient(mesh.points[:, 0], mesh, method=method), [1, 0, 0])

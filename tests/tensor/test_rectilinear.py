@@ -20,6 +20,7 @@ from tests.meshes import (
     uneven,
     with_inner_nodes,
 )
+from tests.storages import check_slopes
 from tpgrad import Grid
 from tpgrad.core import Space, gauss, lobatto_nodes
 
@@ -154,3 +155,29 @@ def test_the_default_is_second_order_up_to_the_walls():
 
 def test_a_constant_gives_exactly_zero_in_single_precision():
     assert not tpgrad.gradient(np.full((6, 5, 4), 293.15, np.float32), Grid(*AXES)).any()
+
+
+def test_walls(along_x):
+    check_slopes(along_x, [0, 1, 2], [0, 1, 4], [0, 2, 4])
+    check_slopes(along_x, [0, 1, 2], [0, 1, 4], [1, 2, 3], edge_order=1)
+    check_slopes(along_x, [0, 1, 2], [0, 1, 4], [0.5, 2, 3.5], method="orthogonal")
+
+
+def test_uneven_spacing(along_x):
+    check_slopes(along_x, [0, 1, 3], [0, 1, 9], [0, 3, 6])
+    check_slopes(along_x, [0, 1, 3], [0, 1, 9], [0, 2, 6], method="ppr")
+
+
+def test_falling_axis(along_x):
+    check_slopes(along_x, [3, 2, 0], [6, 4, 0], [2, 2, 2])
+
+
+@pytest.mark.parametrize("x", [np.pi / 2 * np.arange(4), np.array([0, 1, 2.5, 2 * np.pi - 1])])
+def test_periodic_axis(x):
+    close(tpgrad.gradient(np.cos(x), Grid(x, period=[2 * np.pi]))[0], 0)
+
+
+def test_hessian_at_walls(along_x):
+    mesh, index = along_x(range(5))
+    hessian = tpgrad.hessian(index**2, mesh)
+    close(hessian, np.diag([2, 0, 0][: hessian.shape[-1]]))

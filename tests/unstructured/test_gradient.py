@@ -257,3 +257,18 @@ def test_a_bulging_wall_is_as_good_as_a_blocks(store):
     error = wall_error(store(points) if store else ring(radii, 32))
     assert error <= wall_error(cell_list(points)) + 1e-9
     assert error < 1.5e-3
+
+
+def test_a_hex_stored_with_its_bottom_quad():
+    cube = cell_list(lattice(*[[0, 1]] * 3))
+    mesh = pyvista.UnstructuredGrid(
+        {9: cube.cell_connectivity[None, :4], 12: cube.cell_connectivity[None]}, cube.points
+    )
+    close(tpgrad.gradient(mesh.points.sum(axis=1), mesh), 1)
+
+
+def test_a_bow_tie():
+    with pytest.raises(tpgrad.TpgradError, match="cell 0 is tangled"):
+        tpgrad.gradient(
+            np.arange(4), unstructured(lattice([0, 1], [0, 1]), np.array([[0, 1, 2, 3]]))
+        )

@@ -117,7 +117,7 @@ def _add_wall(wall: argparse.ArgumentParser) -> None:
 def _add_plot(plot: argparse.ArgumentParser) -> None:
     add = plot.add_argument
     add("-o", "--output", type=Path, metavar="PICTURE", help="save a PNG, and open no window")
-    add("-f", "--field", help="default: the first")
+    add("-f", "--field", help="default: a temperature or a motion, or any that varies")
     add(
         "--component",
         metavar="C",

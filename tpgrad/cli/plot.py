@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from argparse import Namespace
 
-from tpgrad.api.datasets import read
-from tpgrad.cli.report import say
+import pyvista
+
+from tpgrad.cli import report
+from tpgrad.io.readers import open_series
 from tpgrad.plotting import plot
 
 
@@ -13,6 +15,9 @@ def run(arguments: Namespace) -> None:
     """Open a window, or save a picture."""
     options = vars(arguments).copy()
     del options["command"]
-    plot(read(options.pop("input"), time=options.pop("time")), **options)
+    series = open_series(options.pop("input"))
+    step = series.index(options.pop("time"))
+    plot(pyvista.wrap(series.step(step)), **options)
+    report.steps(series, [step])
     if arguments.output:
-        say("Wrote", str(arguments.output))
+        report.wrote(arguments.output, 1)

@@ -16,6 +16,11 @@ _DISPLACEMENT = re.compile(r"dis[pl]|depl|^[ud](,|$)|^u_?[x1],|^d_?x,", re.IGNOR
 _STRESS = re.compile(r"stress|sigm|sief|^s$", re.IGNORECASE)
 _ROTATION = re.compile(r"rot|theta|^[du]?r_?[xyz123]$", re.IGNORECASE)
 
+_PROMINENT = (
+    r"temp|^(sv_)?t$",
+    rf"{_DISPLACEMENT.pattern}|^vel|^(sv_)?[uv]\b",
+    r"^pres|^p$|^dens|^rho$",
+)
 # Arrays that number or flag things, whatever their values.
 _IDS = re.compile(
     r"^vtk[A-Z]|^(gmsh|nastran|medit|netgen|su2|ugrid|avsucd):|^(point|cell)_tags$"
@@ -69,6 +74,12 @@ def tensor_layout(labels: Sequence[str]) -> Array | None:
 def is_displacement(name: str) -> bool:
     """Whether solvers give this name to a displacement."""
     return bool(_DISPLACEMENT.search(name))
+
+
+def prominence(name: str) -> int:
+    """0 for a temperature, 1 for a motion, 2 for a pressure or a density, and 3 for the rest."""
+    found = (bool(re.search(pattern, name, re.IGNORECASE)) for pattern in _PROMINENT)
+    return [*found, True].index(True)
 
 
 def is_solved_for(name: str) -> bool:

@@ -32,13 +32,15 @@ def plot(
 ) -> pyvista.Plotter | None:
     """Draw the gradient of a field, recovering it first if the mesh has none.
 
-    A flat mesh is seen face on, and a volume is sliced.
+    A flat mesh is seen face on, with a close-up if it would look blank. A volume is seen from
+    outside, and in three slices.
 
     Parameters
     ----------
     mesh : path, meshio.Mesh or PyVista data set
     field : str, optional
-        By default the first that has a gradient, or else the first that `recover` would choose.
+        By default one that varies: one with a gradient, or else a temperature, a displacement or a
+        velocity before any other.
     component : str, optional
         Show one derivative in place of the magnitude: "x", "y" or "z", or for a vector field a
         pair such as "xy", which is ∂u_x/∂y. Or show a derived quantity, such as "divergence",

@@ -19,6 +19,7 @@ class Scale(NamedTuple):
     low: float
     high: float
     peak: float | None
+    is_constant: bool = False
 
 
 def scale_for(surface: Any, name: str, on_cells: bool) -> Scale:
@@ -37,14 +38,20 @@ def scale_for(surface: Any, name: str, on_cells: bool) -> Scale:
     if min(-low, high) > 0.02 * (high - low):
         return Scale("RdBu_r", -max(-low, high), max(-low, high), peak)
     if high - low <= 1e-6 * abs(high):  # a constant, whose rounding must not show as a pattern
-        low, high = low - 0.1 * (abs(low) or 10), high + 0.1 * (abs(high) or 10)
+        return Scale("viridis", low - 0.1 * abs(low), high + 0.1 * (abs(high) or 10), None, True)
     return Scale("viridis", float(low), float(high), peak)
+
+
+def by_cell(surface: Any, name: str, on_cells: bool) -> tuple[Array, Array, Array]:
+    """The mean value, the area or length, and the centre of each cell."""
+    cells = (surface if on_cells else surface.point_data_to_cell_data()).compute_cell_sizes()
+    sizes = np.abs(cells["Area"]) + cells["Length"]
+    return np.asarray(cells.cell_data[name]), sizes, np.asarray(cells.cell_centers().points, float)
 
 
 def _bulk(surface: Any, name: str, on_cells: bool) -> Array:
     """The range of the values on all but the outlying part of the area."""
-    cells = (surface if on_cells else surface.point_data_to_cell_data()).compute_cell_sizes()
-    values, sizes = np.asarray(cells.cell_data[name]), np.abs(cells["Area"]) + cells["Length"]
+    values, sizes, _ = by_cell(surface, name, on_cells)
     order = np.argsort(values)[: np.isfinite(values).sum()]
     if not order.size:
         return np.zeros(2)

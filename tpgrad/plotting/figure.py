@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from pathlib import Path
 from typing import Any
 
@@ -9,8 +10,12 @@ import matplotlib
 import numpy as np
 import pyvista
 
+from tpgrad.arrays import Array
 from tpgrad.plotting import colours, scene
-from tpgrad.plotting.panels import ARROWS, Content
+from tpgrad.plotting.arrows import arrows
+from tpgrad.plotting.colours import Scale
+from tpgrad.plotting.panels import ARROWS, Content, Panel
+from tpgrad.plotting.scene import Scene
 
 # VTK's own fonts have no ∇ or ∂.
 FONT = str(Path(matplotlib.get_data_path(), "fonts", "ttf", "DejaVuSans.ttf"))
@@ -18,69 +23,96 @@ FONT = str(Path(matplotlib.get_data_path(), "fonts", "ttf", "DejaVuSans.ttf"))
 TOP, BOTTOM, SIDE = 56, 120, 30
 
 
-def draw(content: Content, arrows: bool, off_screen: bool) -> Any:
-    """A `Plotter` with one view for each panel, side by side, or stacked if the mesh is wide."""
-    view, count = scene.arrange(content.mesh), len(content.panels)
-    seen = np.vstack([view.surface.points, view.outline.points.reshape(-1, 3)]) @ view.camera.T
-    centre, extent = (seen.min(axis=0) + seen.max(axis=0)) / 2, np.ptp(seen, axis=0)
-    stacked = count == 1 or extent[0] > 2.2 * extent[1]
-    room = np.array([1100, 720] if stacked else [1500 / count - 2 * SIDE, 640])
-    pixel = (extent[:2] / room).max()
-    width, height = np.maximum(extent[:2] / pixel, [440, 40]) + np.array([2 * SIDE, TOP + BOTTOM])
-    shape = (count, 1) if stacked else (1, count)
+def draw(content: Content, with_arrows: bool, off_screen: bool) -> Any:
+    """A `Plotter` with a view of each panel in each scene: side by side, or stacked if wide."""
+    panels = content.panels
+    scenes = scene.arrange(
+        content.mesh, next(p for p in panels[::-1] if p.quantity == panels[0].quantity)
+    )
+    extents, count = (
+        np.array([np.ptp(own.box, axis=0)[:2] for own in scenes]),
+        len(scenes) * len(panels),
+    )
+    is_wide = (extents[:, 0] > 2.2 * extents[:, 1]).all()
+    columns = 1 if is_wide else len(panels) if len(panels) > 1 else len(scenes)
+    room = np.array([1100, 720] if columns == 1 else [1500 / columns - 2 * SIDE, 640])
+    pixels = (extents / room).max(axis=1)
+    inner = np.maximum((extents / pixels[:, None]).max(axis=0), [440, 40])
+    size = inner + np.array([2 * SIDE, TOP + BOTTOM])
+    shape = count // columns, columns
     plotter: Any = pyvista.Plotter(
         shape=shape,
-        window_size=[int(width) * shape[1], int(height) * shape[0]],
+        window_size=[int(size[0]) * columns, int(size[1]) * shape[0]],
         off_screen=off_screen or None,
         border=False,
     )
     plotter.set_background("white")
-    # The last panel of a quantity sets its scale, so the raw gradient takes the recovered one's.
-    scales = {
-        p.quantity: colours.scale_for(view.surface, p.title, p.on_cells) for p in content.panels
-    }
-    for index, panel in enumerate(content.panels):
-        plotter.subplot(*np.unravel_index(index, shape))
-        scale = scales[panel.quantity]
-        actor = plotter.add_mesh(
-            view.surface.copy(deep=False),
-            scalars=panel.title,
-            cmap=scale.colour_map,
-            clim=(scale.low, scale.high),
-            nan_color="lightgrey",
-            show_scalar_bar=False,
-            line_width=12,
-            lighting=not view.is_flat,
-            ambient=0.0 if view.is_flat else 0.6,
-            diffuse=1.0 if view.is_flat else 0.45,
-        )
-        if view.outline.n_cells:
-            plotter.add_mesh(view.outline, color="#333333", line_width=1.5)
-        if arrows and not panel.on_cells and ARROWS in view.surface.point_data:
+    # The whole takes the scale of its close-up, and the raw gradient that of the recovered one.
+    scales = [
+        {p.quantity: colours.scale_for(own.surface, p.title, p.on_cells) for p in panels}
+        for own in (scenes[-1] if view.frame else view for view in scenes)
+    ]
+    for index, (view, panel) in enumerate(itertools.product(scenes, panels)):
+        plotter.subplot(*divmod(index, columns))
+        scale = scales[index // len(panels)][panel.quantity]
+        _add_panel(plotter, view, panel, scale, size)
+        if (
+            with_arrows
+            and view.has_arrows
+            and not panel.on_cells
+            and ARROWS in view.surface.point_data
+        ):
             _add_arrows(plotter, view, scale)
-        clipped = (
-            ""
-            if scale.peak is None or panel.on_cells
-            else f"   (peak {scale.peak:.3g}, off the scale)"
-        )
-        _add_text(plotter, panel.title, 1 - TOP / 2 / height, 24)
-        _add_text(plotter, panel.quantity + clipped, (BOTTOM - 36) / height, 20)
-        _add_colour_bar(plotter, actor, scale, width, height)
-        if not view.is_flat:
-            plotter.add_axes(
-                color="#333333", viewport=(0, BOTTOM / height - 0.04, 0.16, BOTTOM / height + 0.14)
-            )
-        focus = (centre - np.array([0, (BOTTOM - TOP) / 2 * pixel, 0])) @ view.camera
-        plotter.enable_parallel_projection()
-        plotter.camera_position = [focus + 2 * extent.max() * view.camera[2], focus, view.camera[1]]
-        plotter.camera.parallel_scale = height * pixel / 2
-        plotter.reset_camera_clipping_range()
-    plotter.link_views()
+        _aim(plotter, view, pixels[index // len(panels)], size[1])
+    together = len(panels) if scenes[0].frame else count
+    for first in range(0, count, together):
+        plotter.link_views(list(range(first, first + together)))
     return plotter
 
 
-def _add_arrows(plotter: Any, view: scene.Scene, scale: colours.Scale) -> None:
-    if (glyphs := scene.arrows(view)) is not None:
+def _add_panel(plotter: Any, view: Scene, panel: Panel, scale: Scale, size: Array) -> None:
+    width, height = size
+    actor = plotter.add_mesh(
+        view.surface.copy(deep=False),
+        scalars=panel.title,
+        cmap=scale.colour_map,
+        clim=(scale.low, scale.high),
+        nan_color="lightgrey",
+        show_scalar_bar=False,
+        line_width=12,
+        lighting=not view.is_flat,
+        ambient=0.0 if view.is_flat else 0.6,
+        diffuse=1.0 if view.is_flat else 0.45,
+    )
+    if view.outline.n_cells:
+        plotter.add_mesh(view.outline, color="#333333", line_width=1.5)
+    if view.frame:
+        plotter.add_mesh(view.frame, color="#e8462a", line_width=2, lighting=False)
+    remark = "   (the same everywhere)" * scale.is_constant
+    if scale.peak is not None and not panel.on_cells:
+        remark = f"   (peak {scale.peak:.3g}, off the scale)"
+    title = ", ".join(filter(None, [panel.title, view.caption]))
+    _add_text(plotter, title, 1 - TOP / 2 / height, 24, width)
+    _add_text(plotter, panel.quantity + remark, (BOTTOM - 36) / height, 20, width)
+    _add_colour_bar(plotter, actor, scale, width, height)
+    if not view.is_flat:
+        corner = 0, BOTTOM / height - 0.04, 0.16, BOTTOM / height + 0.14
+        plotter.add_axes(color="#333333", viewport=corner)
+
+
+def _aim(plotter: Any, view: Scene, pixel: float, height: float) -> None:
+    """Point the camera, so that a pixel has this size and the texts are left their room."""
+    box = view.box
+    focus = (box.mean(axis=0) - np.array([0, (BOTTOM - TOP) / 2 * pixel, 0])) @ view.camera
+    plotter.enable_parallel_projection()
+    place = focus + 2 * np.ptp(box, axis=0).max() * view.camera[2]
+    plotter.camera_position = [place, focus, view.camera[1]]
+    plotter.camera.parallel_scale = height * pixel / 2
+    plotter.reset_camera_clipping_range()
+
+
+def _add_arrows(plotter: Any, view: Scene, scale: Scale) -> None:
+    if (glyphs := arrows(view)) is not None:
         # White is lost on the top of the colour map, and black on the rest.
         glyphs["dark"] = (glyphs["magnitude"] > 0.3 * scale.low + 0.7 * scale.high).astype(float)
         plotter.add_mesh(
@@ -93,21 +125,19 @@ def _add_arrows(plotter: Any, view: scene.Scene, scale: colours.Scale) -> None:
         )
 
 
-def _add_text(plotter: Any, text: str, height: float, size: int) -> None:
+def _add_text(plotter: Any, text: str, height: float, size: int, width: float) -> None:
     # VTK reads | as a column break, and text between two $ as TeX.
     text = text.replace("|", "∣").replace("$", "＄")
     actor = plotter.add_text(
         text, position=(0.5, height), viewport=True, font_file=FONT, color="black"
     )
     style = actor.GetTextProperty()
-    style.SetFontSize(size)
+    style.SetFontSize(int(min(size, 1.75 * width / len(text))))  # smaller, if it would not fit
     style.SetJustificationToCentered()
     style.SetVerticalJustificationToCentered()
 
 
-def _add_colour_bar(
-    plotter: Any, actor: Any, scale: colours.Scale, width: float, height: float
-) -> None:
+def _add_colour_bar(plotter: Any, actor: Any, scale: Scale, width: float, height: float) -> None:
     from matplotlib.ticker import MaxNLocator
     from vtkmodules.vtkRenderingAnnotation import vtkScalarBarActor
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 from typing import Any, NamedTuple
 
+import numpy as np
 import pyvista
 
 from tpgrad.api.options import Options, names
@@ -144,7 +145,13 @@ def _field(fields: Fields, name: str | None, on_cells: bool, options: dict[str, 
     if "young" in options:
         vectors = [field for field in candidates if field.components in (2, 3)] or candidates
         return min(vectors, key=lambda field: not meanings.is_displacement(field.name))
-    return min(candidates, key=lambda field: f"{field.name}_gradient" not in names)
+
+    def rank(field: Field) -> tuple[bool, bool, int]:
+        values = as_table(fields.values(field))
+        varies = (np.fmax.reduce(values) > np.fmin.reduce(values)).any()
+        return not varies, f"{field.name}_gradient" not in names, meanings.prominence(field.name)
+
+    return min(candidates, key=rank)
 
 
 def _shown(field: Field, component: str | None) -> _Shown:

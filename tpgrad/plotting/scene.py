@@ -2,50 +2,135 @@
 
 from __future__ import annotations
 
+import itertools
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyvista
 
 from tpgrad.arrays import Array, norm
-from tpgrad.plotting.panels import ARROWS, INNER
+from tpgrad.plotting import colours
+from tpgrad.plotting.panels import INNER, Panel
 
-# A volume this much thinner than it is wide is shown as its middle plane.
+# A volume this much thinner than it is wide is seen face on.
 THIN = 0.12
+# A flat view longer than this many times its width is stretched to that.
+LONGEST = 8
+# A flat view is blank if less than this part of it shows anything. It then gets a close-up.
+BLANK = 0.08
+INSIDE = "inside"
+_ROUND = (0, 0), (1, 0), (1, 1), (0, 1)
 
 
 class Scene(NamedTuple):
-    """A surface, the outline to draw with it, and the camera's axes as rows: right, up, back."""
+    """A surface, the outline to draw with it, and the camera's axes as rows: right, up, back.
+
+    `caption` says what of the mesh it shows. `window` has a close-up's two corners in those axes,
+    and `frame` is the square that marks it on the whole.
+    """
 
     surface: Any
     outline: Any
     camera: Array
     is_flat: bool
-    is_sliced: bool
+    has_arrows: bool
+    caption: str = ""
+    window: Array | None = None
+    frame: Any = None
+
+    @property
+    def box(self) -> Array:
+        """The corners `(2, 3)`, in the camera's axes, of what is to be seen."""
+        if self.window is not None:
+            return self.window
+        seen = np.vstack([self.surface.points, self.outline.points.reshape(-1, 3)]) @ self.camera.T
+        return np.array([seen.min(axis=0), seen.max(axis=0)])
 
 
-def arrange(mesh: Any) -> Scene:
-    """A flat mesh face on, a shell from a corner, and a volume cut by three planes."""
+def arrange(mesh: Any, panel: Panel) -> list[Scene]:
+    """A flat mesh face on, a shell from a corner, and a volume by its surface and three slices."""
     axes, extent = _principal_axes(np.asarray(mesh.points, float))
     dimension = mesh.get_cell(0).dimension
-    is_flat = extent[2] <= (THIN if dimension == 3 else 1e-6) * extent[1]
     skin = mesh.extract_surface(algorithm="dataset_surface", nonlinear_subdivision=3)
+    if extent[2] <= (THIN if dimension == 3 else 1e-6) * extent[1]:
+        camera = _facing(axes[2], axes[0] if dimension == 1 else None)
+        surface = _near_side(mesh, camera[2]) if dimension == 3 else skin
+        whole = Scene(surface, _outline(surface, False), camera, True, True)
+        return [whole] if dimension == 1 else _with_close_up(_stretched(whole), panel)
+    if dimension < 3:
+        return [Scene(skin, _outline(skin, False), _facing(_outwards(skin), None), False, True)]
+    outline, camera = _outline(skin, True), _facing(_livelier_corner(skin, panel), None)
     # Slightly off centre, since a plane through a layer of points cuts badly.
     centre = np.array(mesh.center) + 1e-4 * np.ptp(np.reshape(mesh.bounds, (3, 2)), axis=1)
-    if dimension < 3:
-        surface = skin
-    elif is_flat:
-        surface = mesh.slice(axes[2], origin=centre)
+    cuts = [cut for normal in np.eye(3) if (cut := mesh.slice(normal, origin=centre)).n_cells]
+    outside = Scene(skin, outline, camera, False, False, "on the surface")
+    if not cuts:
+        return [outside]
+    slices = pyvista.merge(cuts, merge_points=False)
+    return [outside, Scene(slices, outline, camera, False, True, INSIDE)]
+
+
+def _near_side(slab: Any, back: Array) -> Any:
+    """The face of a plate, where bending is greatest; or if its thickness varies, its middle."""
+    depths = np.asarray(slab.points, float) @ back
+    middle, face = (
+        slab.slice(back, origin=back * (depths.min() + share * np.ptp(depths)))
+        for share in (0.5001, 0.999)
+    )
+    return face if face.area > 0.98 * middle.area else middle
+
+
+def _stretched(scene: Scene) -> Scene:
+    sides = np.ptp(scene.box, axis=0)[:2]
+    if sides.max() <= 1.5 * LONGEST * sides.min():
+        return scene
+    factor, across = (
+        float(f"{sides.max() / sides.min() / LONGEST:.1g}"),
+        scene.camera[sides.argmin()],
+    )
+    surface, outline = scene.surface.copy(), scene.outline.copy()
+    for own in (own for own in (surface, outline) if own.n_points):
+        own.points = own.points @ (np.eye(3) + (factor - 1) * np.outer(across, across))
+    # Arrows would point the wrong way.
+    return Scene(surface, outline, scene.camera, True, False, f"stretched {factor:g} times across")
+
+
+def _with_close_up(whole: Scene, panel: Panel) -> list[Scene]:
+    """Also a square round what there is to see, if that is as small as a boundary layer."""
+    values, areas, centres = colours.by_cell(whole.surface, panel.title, panel.on_cells)
+    places, (low, high) = centres @ whole.camera.T, whole.box
+    # By cells and not by area, as meshes are fine where it matters.
+    strength = np.nan_to_num(np.abs(values))
+    active = strength > 0.05 * np.quantile(strength, 0.99)
+    if not active.any() or areas[active].sum() >= BLANK * areas.sum():
+        return [whole]
+    span = np.array([places[active].min(axis=0), places[active].max(axis=0)])
+    centre, side = span.mean(axis=0), 1.3 * np.ptp(span, axis=0)[:2].max()
+    while side > 0:
+        within = (np.abs(places - centre)[:, :2] < side / 2).all(axis=1)
+        if side < 0.5 * (high - low)[:2].max() and areas[active & within].sum() > BLANK * side**2:
+            break
+        centre, side = places[strength.argmax()], side / 2
+        if within.sum() < 2:
+            return [whole]
     else:
-        surface = pyvista.merge(
-            [mesh.slice(normal, origin=centre) for normal in np.eye(3)], merge_points=False
-        )
-    outline = _outline(surface, False) if is_flat else _outline(skin, dimension == 3)
-    if is_flat:
-        camera = _facing(axes[2], axes[0] if dimension == 1 else None)
-    else:
-        camera = _facing(np.array([1.0, 0.75, 0.6]) if dimension == 3 else _outwards(skin), None)
-    return Scene(surface, outline, camera, bool(is_flat), dimension == 3)
+        return [whole]
+    # Within the mesh's bounds, so that a layer at the rim does not leave half of it empty.
+    centre = np.where(
+        high - low > side, np.clip(centre, low + 0.45 * side, high - 0.45 * side), centre
+    )
+    window = centre + np.outer([-0.5, 0.5], [side, side, 0])
+    corners = np.array([[window[i, 0], window[j, 1], centre[2]] for i, j in _ROUND]) @ whole.camera
+    frame = pyvista.lines_from_points(corners, close=True)
+    part = whole.surface
+    for sign, axis in itertools.product((0, 1), (0, 1)):
+        normal = (2 * sign - 1) * whole.camera[axis]
+        part = part.clip(normal, origin=window[sign] @ whole.camera)
+    caption = f"close-up, {float(f'{side:.2g}'):g} across" if not whole.caption else "close-up"
+    return [
+        whole._replace(has_arrows=False, frame=frame),
+        whole._replace(surface=part, outline=_outline(part, False), caption=caption, window=window),
+    ]
 
 
 def _outline(surface: Any, is_closed: bool) -> Any:
@@ -68,37 +153,6 @@ def _on_boundary(surface: Any) -> Any:
     return kept.extract_surface(algorithm="dataset_surface")
 
 
-def arrows(scene: Scene) -> Any | None:
-    """Evenly spread arrows. The longest fifth have one length, which nearly reaches the next."""
-    axes = scene.camera if scene.is_flat else np.eye(3)
-    local = np.asarray(scene.surface.points, float) @ axes.T
-    extent, middle = np.ptp(local, axis=0), (local.min(axis=0) + local.max(axis=0)) / 2
-    sides = np.sort(extent)
-    spacing = max(np.sqrt(sides[2] * sides[1]) / (20 if scene.is_flat else 11), sides[2] / 48)
-    # An odd number along each axis puts a layer of places on each slice.
-    reach = (extent / spacing / 2 - 0.4).clip(0).astype(int)
-    steps = np.stack(np.meshgrid(*(np.arange(-n, n + 1) for n in reach)), axis=-1).reshape(-1, 3)
-    places = (middle + spacing * steps) @ axes
-    cells, nearest = scene.surface.find_closest_cell(places, return_closest_point=True)
-    tolerance = 0.02 if scene.is_flat else 0.1 if scene.is_sliced else 0.4
-    nearest = np.atleast_2d(nearest)[(norm(nearest - places) < tolerance * spacing) & (cells >= 0)]
-    if not len(nearest):
-        return None
-    samples = pyvista.PolyData(nearest).sample(scene.surface, tolerance=0.01 * spacing)
-    vectors = np.nan_to_num(samples[ARROWS]).astype(float)
-    magnitudes = norm(vectors)
-    longest = max(np.quantile(magnitudes, 0.8), 0.15 * magnitudes.max()) or 1
-    vectors *= 0.85 * spacing / np.maximum(magnitudes, longest)[:, None]
-    seen = magnitudes > 0.12 * longest
-    if not seen.any():
-        return None
-    lift = 0.1 * spacing * scene.camera[2]
-    tails = pyvista.PolyData((nearest - vectors / 2 + lift)[seen])
-    tails[ARROWS], tails["magnitude"] = vectors[seen], magnitudes[seen]
-    shape = pyvista.Arrow(tip_length=0.36, tip_radius=0.14, shaft_radius=0.04)
-    return tails.glyph(orient=ARROWS, scale=ARROWS, geom=shape)
-
-
 def _principal_axes(points: Array) -> tuple[Array, Array]:
     """Axes as rows, by falling extent: x, y and z, unless the mesh is thinner along others."""
     sample = points[:: max(1, len(points) // 20_000)]
@@ -107,6 +161,15 @@ def _principal_axes(points: Array) -> tuple[Array, Array]:
     axes, extent = options[int(options[1][1].min() < 0.5 * options[0][1].min())]
     order = np.argsort(-extent, kind="stable")
     return axes[order], extent[order]
+
+
+def _livelier_corner(skin: Any, panel: Panel) -> Array:
+    """The direction to look from, turned towards any side that has most of what there is to see."""
+    values, areas, centres = colours.by_cell(skin, panel.title, panel.on_cells)
+    weights = areas * np.nan_to_num(np.abs(values))
+    leaning = weights @ (centres - areas @ centres / areas.sum())
+    behind = leaning < -0.2 * weights.sum() * np.ptp(centres, axis=0)
+    return np.asarray(np.where(behind, -1, 1) * [1.0, 0.75, 0.6])
 
 
 def _outwards(shell: Any) -> Array:

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from tpgrad.arrays import Array, Sparse, as_table
+from tpgrad.arrays import Array, Sparse, as_table, norm
 from tpgrad.core.scheme import Scheme
 from tpgrad.errors import TpgradError
 from tpgrad.mesh.cyclic import Cyclic, cyclic_faces
@@ -82,6 +82,17 @@ class FaceDomain(Domain):
         centres, standard = shape.centroids.copy(), shape.owners[shape.sides.is_standard]
         centres[standard] = self.to_centres(self.volumes.points.astype(float))[standard]
         return centres
+
+    @cached_property
+    def doubt_of_centres(self) -> float:
+        """By what fraction a slope could change, if values lay at the means of cells' nodes."""
+        shape = self.volumes.shape
+        if not shape.sides.is_standard.all():
+            return 0
+        pairs = shape.owners[self.volumes.topology.links].T
+        shifts = shape.centroids - self.to_centres(self.volumes.points.astype(float))
+        changes, steps = (norm(own[pairs[0]] - own[pairs[1]]) for own in (shifts, shape.centroids))
+        return float((changes / steps).max(initial=0))
 
     @cached_property
     def cyclic_faces(self) -> list[Cyclic]:

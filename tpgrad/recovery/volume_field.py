@@ -35,6 +35,14 @@ class VolumeField(NodalField):
         self._on_faces = np.where(sources[:, None] >= 0, stored[sources], np.nan).astype(float)
         self.recovery = self.domain.for_cells(*self._placed_face_values())
         self._check_precision()
+        # The formats that give a solver's face values are those of solvers that use centroids.
+        is_unsure = self.domain.finite_volumes and not survey.stored.has_face_values
+        if is_unsure and self.domain.doubt_of_centres > 0.5:
+            warn(
+                "some cells are so thin and curved that it matters where their values lie: they "
+                "are taken at centroids; if the solver has them at the mean of the corners, use "
+                "method 'ppr' (--method ppr)"
+            )
 
     @property
     def components(self) -> tuple[int, ...]:

@@ -79,4 +79,4 @@ def on_disk(data: Content, original: Path, ending: str = "") -> Iterator[Path]:
 def require_ending(data: Content, pattern: bytes, description: str) -> None:
     """Refuse a file that has lost its end, which some readers would take for a smaller mesh."""
     if not re.search(pattern, data[-4096:]):
-        raise TpgradError(f"{description} is missing from its end; is it a whole file?")
+        raise TpgradError(f"it is cut short, without {description}; is it a whole file?")
