@@ -30,9 +30,15 @@ def test_code_runs_and_links_lead_somewhere(page, tmp_path, monkeypatch, command
         if language == "python":
             exec(code, names)
         for line in re.findall(r"(?m)^tpgrad (.*)", code):
-            command(*shlex.split(line, comments=True))
-    for link in re.findall(r"\]\(([^)#]+)", content):
-        assert (page.parent / link).exists()
+            printed = command(*shlex.split(line, comments=True))
+        assert language != "text" or code in printed
+    for line in re.findall(r"`tpgrad ([^`]*data/[^`]*)`", content):
+        command(*shlex.split(line))
+    for link, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)", content):
+        target = page.parent / (link or page.name)
+        assert target.exists()
+        headings = re.findall(r"(?m)^#+ (.*)", target.read_text("utf-8")) if anchor else [""]
+        assert anchor in [re.sub(r"[^\w-]", "", own.lower().replace(" ", "-")) for own in headings]
 
 
 def test_the_reference_has_every_name_option_and_format():

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -75,32 +76,33 @@ def parser() -> argparse.ArgumentParser:
 
 
 def _add_recover(recover: argparse.ArgumentParser) -> None:
-    add = recover.add_argument
+    add: Callable[..., object] = recover.add_argument
     add("-o", "--output", type=Path, metavar="OUT", help="default: <name>_recovered, beside IN")
     add("-f", "--field", action="append", help="may be repeated; U,V,W joins arrays; default: all")
-    _add_shared(recover)
-    add("--at", choices=PLACES, default="points", help="where the results go; default: points")
-    add("--derive", action="append", metavar="NAME", help="also add a quantity from below")
+    add(
+        "--time",
+        metavar="STEP",
+        help="first, last, all or an index; default: all for .pvd, else last",
+    )
+    add(
+        "--overwrite", action="store_true", help="replace arrays of yours that have a result's name"
+    )
+    add("--threads", type=int, metavar="N", help="default: every core")
+    add = recover.add_argument_group("what to add").add_argument
+    add("--derive", action="append", metavar="NAME", help="a quantity from below; may be repeated")
     listed = "".join(f"  {name:<14}{quantity.summary}\n" for name, quantity in DERIVED.items())
     recover.epilog = f"quantities:\n{listed}\n{recover.epilog}"
-    add("--estimate", action="store_true", help="add an error indicator to each cell")
+    add("--at", choices=PLACES, default="points", help="where the results go; default: points")
+    add("--estimate", action="store_true", help="an error indicator in each cell")
     add("--coefficient", metavar="CELL_FIELD", help="weight the estimate, for the energy norm")
     add("--mark", type=float, metavar="FRACTION", help="flag the cells with this part of the error")
+    add = _add_shared(recover)
     add("--gauss", type=int, metavar="N", help="cell fields hold N Gauss points along each axis")
     add(
         "--merge",
         action=argparse.BooleanOptionalAction,
         help="join repeated points always, or never; by default where the field agrees",
     )
-    add(
-        "--overwrite", action="store_true", help="replace arrays of yours that have a result's name"
-    )
-    add(
-        "--time",
-        metavar="STEP",
-        help="first, last, all or an index; default: all for .pvd, else last",
-    )
-    add("--threads", type=int, metavar="N", help="default: every core")
 
 
 def _add_wall(wall: argparse.ArgumentParser) -> None:
@@ -132,15 +134,19 @@ def _add_plot(plot: argparse.ArgumentParser) -> None:
     add("--time", default="last", metavar="STEP", help="first, last (the default) or an index")
 
 
-def _add_shared(command: argparse.ArgumentParser) -> None:
-    add = command.add_argument
+def _add_shared(command: argparse.ArgumentParser) -> Callable[..., object]:
+    """Add the options of both `recover` and `plot`. Returns the way to add more about the data."""
+    add = command.add_argument_group("for stress").add_argument
+    add("--young", metavar="E", help="Young's modulus: a number, or a cell field")
+    add("--poisson", metavar="NU", help="Poisson's ratio, likewise")
+    add("--plane", choices=PLANES, help="the state of a 2D mesh")
+    add("--axis", choices=AXES, help="a 2D mesh is axisymmetric about this axis")
+    add = command.add_argument_group("the method").add_argument
     add("--method", metavar="M", help=f"{METHODS[0]} (the default), {', '.join(METHODS[1:])}")
     add("--edge-order", type=int, metavar="N", help="for biorthogonal: 2 (the default) or 1")
     add("--order", type=int, metavar="N", help="for ppr on a structured block: 4, 6 or 8")
-    add("--regions", metavar="CELL_FIELD", help="recover within each material; or block, or folds")
-    add("--source", choices=PLACES, help="which array a name on both means")
     add("--limit", action="store_true", default=None, help="for shocks: no reversed slopes")
-    add("--young", metavar="E", help="Young's modulus: a number, or a cell field")
-    add("--poisson", metavar="NU", help="Poisson's ratio, likewise")
-    add("--plane", choices=PLANES, help="the state of a 2D mesh, for stress")
-    add("--axis", choices=AXES, help="a 2D mesh is axisymmetric about this axis")
+    add = command.add_argument_group("the data").add_argument
+    add("--regions", metavar="CELL_FIELD", help="recover within each material; or block, or folds")
+    add("--source", choices=PLACES, help="which array to use, if both have one of a name")
+    return add
