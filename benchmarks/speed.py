@@ -228,7 +228,7 @@ def unstructured():
     yield from on_mesh("shell of 400² quads", shell(400))
     yield from on_mesh("shell of 400² quads, ppr", shell(400), method="ppr")
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*no dual basis")
+        warnings.filterwarnings("ignore", ".*does not suit")
         yield from on_mesh("30³ hex20", hex20(30))
 
 

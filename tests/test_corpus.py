@@ -10,7 +10,7 @@ from tests.meshes import SLOPE, close, smooth, smooth_gradient, with_field
 from tpgrad.io import datasets
 from tpgrad.io.geometry import by_faces
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*no dual basis")
+pytestmark = pytest.mark.filterwarnings("ignore:.*does not suit")
 
 WITH_FIELDS = [
     "curvilinear_combustor.vts",

@@ -7,7 +7,7 @@ import tpgrad
 from tests.hard_meshes import KINDS, draw, survey, table_row
 from tests.meshes import ROOT, SLOPE, close
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*no dual basis")
+pytestmark = pytest.mark.filterwarnings("ignore:.*does not suit")
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import difflib
 import inspect
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 
 class TpgradError(ValueError):
@@ -22,6 +23,17 @@ def warn(message: str) -> None:
     while frame and frame.f_globals.get("__name__", "").startswith("tpgrad."):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, TpgradWarning, stacklevel=level)
+
+
+@contextlib.contextmanager
+def own_notes() -> Iterator[list[Warning]]:
+    """Show no warning of this block, and list tpgrad's own once it has ended."""
+    notes: list[Warning] = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("ignore")
+        warnings.simplefilter("always", TpgradWarning)
+        yield notes
+    notes += [own.message for own in caught if isinstance(own.message, TpgradWarning)]
 
 
 def unknown(kind: str, name: object, choices: Iterable[str]) -> TpgradError:

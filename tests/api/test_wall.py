@@ -147,3 +147,45 @@ def test_bad_input(tmp_path, refusal):
     assert "cannot hold" in refusal("wall", path, "-o", tmp_path / "w.vts")
     with pytest.raises(tpgrad.TpgradError, match="closed surface"):
         tpgrad.wall(with_field(pyvista.Sphere(theta_resolution=40, phi_resolution=40)), "u")
+
+
+def layered_wall(interface, warp=0):
+    """Steady conduction through k = 1 and then 10, with a flux of −10 along x."""
+    mesh = pyvista.RectilinearGrid(np.linspace(0, 1, 11), np.linspace(0, 1, 5), [0, 0.2, 0.4, 0.6])
+    mesh = mesh.cast_to_unstructured_grid()
+    mesh.points[:, 1] += warp * mesh.points[:, 0] * mesh.points[:, 1] * (1 - mesh.points[:, 1])
+    for data, points in (
+        (mesh.point_data, mesh.points),
+        (mesh.cell_data, mesh.cell_centers().points),
+    ):
+        data["T"] = np.minimum(10 * points[:, 0], 9 * interface + points[:, 0])
+    mesh.cell_data["k"] = np.where(mesh.cell_centers().points[:, 0] < interface, 1.0, 10.0)
+    return mesh
+
+
+@pytest.mark.parametrize("warp", [0, 0.5])
+@pytest.mark.parametrize(
+    ("source", "interface"), [("points", 0.9), ("points", 0.5), ("cells", 0.8)]
+)
+def test_materials_are_kept_apart_where_the_coefficient_jumps(source, interface, warp):
+    faces = tpgrad.wall(layered_wall(interface, warp), "T", coefficient="k", source=source)
+    close(faces["T_flux"], -10 * faces["normal"][:, 0], 1e-9)
+
+
+def test_doubtful_faces_are_noted():
+    with pytest.warns(tpgrad.TpgradWarning, match="where a material is one cell thick"):
+        tpgrad.wall(layered_wall(0.9), "T", coefficient="k", source="cells")
+    mesh = layered_wall(1)
+    mesh.point_data["T"][0] = np.nan
+    with pytest.warns(tpgrad.TpgradWarning, match="no values near 3 of the faces"):
+        assert np.isnan(tpgrad.wall(mesh, "T")["T_flux"]).sum() == 3
+
+
+def test_source_picks_the_cells(tmp_path, command):
+    mesh = layered_wall(1)
+    mesh.point_data["T"] *= 2
+    mesh.save(tmp_path / "a.vtu")
+    for source, flux in ("points", 20), ("cells", 10):
+        report = command("wall", tmp_path / "a.vtu", "-f", "T", "--source", source)
+        assert f"from {source[:-1]} values" in report
+        close(tpgrad.read(tmp_path / "a_wall.vtu")["T_flux"].max(), flux, 1e-9)

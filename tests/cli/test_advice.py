@@ -148,3 +148,28 @@ def test_blocks_with_different_fields_go_to_a_vtm(tmp_path, refusal, command):
     assert "use .vtm" in refusal("recover", export, "-o", tmp_path / "a.vti")
     command("recover", export, "-o", tmp_path / "a.vtm")
     assert np.isfinite(tpgrad.read(tmp_path / "a.vtm")[0]["T_gradient"]).all()
+
+
+def test_a_plane_stress_without_its_third_part_is_no_displacement(tmp_path, refusal, command):
+    mesh = cell_list(curved(5, 5))
+    for pair in "xx", "yy", "xy":
+        mesh.point_data[f"stress_{pair}"] = mesh.points[:, 0]
+    mesh.point_data["disp"] = mesh.points * [1, 0, 0]
+    mesh.save(path := tmp_path / "a.vtu")
+    material = "--derive", "von_mises", "--young", 2, "--poisson", 0, "--plane", "stress"
+    for name in "stress", "stress_xx,stress_yy,stress_xy":
+        assert "or use the displacement" in refusal("recover", path, "-f", name, *material)
+    command("recover", path, "-f", "disp", *material)
+    close(tpgrad.read(tmp_path / "a_recovered.vtu")["disp_von_mises"], 2, 1e-9)
+
+
+def test_an_estimate_across_materials_asks_for_regions(tmp_path, command):
+    mesh = pyvista.RectilinearGrid(np.arange(9.0), np.arange(4.0))
+    mesh.point_data["T"] = np.minimum(10 * mesh.points[:, 0], 36 + mesh.points[:, 0])
+    mesh.cell_data["k"] = np.where(mesh.cell_centers().points[:, 0] < 4, 1.0, 10.0)
+    mesh.save(tmp_path / "a.vtr")
+    options = "recover", tmp_path / "a.vtr", "--estimate", "--coefficient", "k"
+    assert "(--regions)" in command(*options)
+    report = command(*options, "--regions", "k")
+    assert "0% in the energy norm" in report
+    assert "Note" not in report

@@ -174,7 +174,7 @@ def test_the_input_is_never_replaced(heat, series, command, refusal):
         ("--frobnicate", "--help"),
         ("--time 4", "no time step"),
         ("--threads 0", "threads"),
-        ("-o out.stl", "keeps every field"),
+        ("-o out.stl", "keep every field"),
         ("-o out.vti", "use .vts"),
         ("-o out.msh --derive curl", "needs a vector"),
     ],

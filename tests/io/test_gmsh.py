@@ -75,3 +75,20 @@ def test_groups_keep_their_names_through_our_own_file(tmp_path):
     tpgrad.write(tmp_path / "a.msh", tpgrad.read(DATA / "gmsh" / "save_all.msh"))
     assert meshio.gmsh.read(tmp_path / "a.msh").field_data["bottom"].tolist() == [9, 1]
     close(tpgrad.wall(tmp_path / "a.msh", "u", "bottom")["area"].sum(), 3)
+
+
+def test_values_of_elements_that_were_not_saved_are_passed_over(tmp_path):
+    path = tmp_path / "a.msh"
+    path.write_text(GMSH_2 + gmsh_field("ElementData", "c", 0, {1: 9, 7: 1.5, 8: 0.5}))
+    close(tpgrad.read(path)["c"], tpgrad.read(path).cell_centers().points[:, 0])
+    path.write_text(GMSH_2 + gmsh_field("ElementData", "c", 0, {6: 1.5, 7: 0.5}))
+    with pytest.raises(tpgrad.TpgradError, match="tags that the mesh does not have"):
+        tpgrad.read(path)
+
+
+def test_steps_on_an_earlier_mesh_are_not_put_on_the_last(tmp_path):
+    moved = GMSH_4.replace("\n2 0 0\n", "\n3 0 0\n")
+    steps = (gmsh_field("ElementData", "c", t, {7: t, 8: t}) for t in (1, 2))
+    (path := tmp_path / "a.msh").write_text(GMSH_4 + next(steps) + moved + next(steps))
+    with pytest.warns(tpgrad.TpgradWarning, match="only the last is read"):
+        close(tpgrad.read(path, time="first")["c"], 2)

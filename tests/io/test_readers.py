@@ -84,6 +84,8 @@ def test_steps_of_a_pvd_are_in_the_order_of_time(tmp_path):
     [
         ("hex20.inp", "*ELEMENT", "*NODE\n1, 9, 9, 9\n*ELEMENT", "several lists of nodes"),
         ("hex20.inp", "*NODE", "*Instance, name=a\n1., 0., 0.\n*NODE", "moved into place"),
+        ("hex20.inp", "*ELEMENT", "*ELGEN\n1, 2, 1\n*ELEMENT", "its .ELGEN is not supported"),
+        ("hex20.inp", "*ELEMENT", "*ELEMENT, INPUT=more.inp", "list every node and element"),
         ("hex20.bdf", "GRID    1       0 ", "GRID    1       5 ", "local coordinate systems"),
     ],
 )
@@ -183,3 +185,36 @@ def test_plot3d(tmp_path, form, several, grid, solution):
     for name in grid, "index.p3d":
         gradient = tpgrad.recover(tmp_path / name, "Density")[0]["Density_gradient"]
         close(gradient, [1, 0, 0], 1e-5 if "f4" in form else 1e-10)
+
+
+def test_plot3d_as_fortran_prints_it(tmp_path):
+    (tmp_path / "a.xyz").write_text("2*2 1\n0. 0.15D+01 0. 0.15D+01 2*0. 2*1. 4*0.\n")
+    (tmp_path / "a.f").write_text("2*2 2*1\n2*0. 2*0.25D+01\n")
+    close(tpgrad.recover(tmp_path / "a.xyz")[0]["Function0_gradient"], [0, 2.5, 0])
+
+
+def test_a_binary_plot3d_grid_that_starts_like_an_index(tmp_path):
+    points = curved(ord("/"), 3, 2)
+    (tmp_path / "a.xyz").write_bytes(plot3d_bytes([np.array([47, 3, 2]), points.ravel("F")], "<f8"))
+    close(tpgrad.read(tmp_path / "a.xyz")[0].points.ravel("F"), points.ravel("F"))
+
+
+@pytest.mark.parametrize("form", ["", " fortran"])
+@pytest.mark.parametrize(
+    ("name", "records"),
+    [("a.q", [[4, 3, 2], np.zeros(4), np.ones(120)]), ("a.f", [[4, 3, 2, 2], np.ones(48)])],
+)
+def test_a_plot3d_solution_in_another_precision_is_refused(tmp_path, form, name, records):
+    grid = [np.array([4, 3, 2]), curved(4, 3, 2).ravel("F")]
+    (tmp_path / "a.xyz").write_bytes(plot3d_bytes(grid, "<f4" + form))
+    (tmp_path / name).write_bytes(plot3d_bytes(map(np.array, records), "<f8" + form))
+    with pytest.raises(TpgradError, match="in double precision and its grid in single"):
+        tpgrad.read(tmp_path / "a.xyz")
+
+
+def test_a_deck_with_a_comment_like_tecplots_a_continued_keyword_and_a_curved_beam(tmp_path):
+    (path := tmp_path / "a.inp").write_text(
+        "** design variables = 2\n*NODE\n1, 0, 0\n2, 1, 0\n3, 2, 0\n"
+        "*ELEMENT, ELSET=A,\n TYPE=B32\n1, 1, 2, 3\n"
+    )
+    close(tpgrad.read(path).compute_cell_sizes()["Length"], 2)

@@ -13,7 +13,7 @@ from tests.meshes import (
     curved,
     in_3d,
 )
-from tpgrad import TpgradError
+from tpgrad import TpgradError, TpgradWarning
 from tpgrad.io.readers import open_series, parsing
 
 POINTS = curved(4, 3).transpose(1, 0, 2).reshape(-1, 2)
@@ -59,10 +59,12 @@ def test_the_forms_of_headers_and_zones(tmp_path, header, zone):
 
 def test_fields_named_like_indices_or_coordinates_stay_fields(tmp_path):
     rows = listed(*np.c_[POINTS, 0 * U, U, 2 * U, 3 * U])
-    for names in "X Y Z U K I", 'X Y T "Z Vorticity" Z J':
-        mesh = read(tmp_path, f"VARIABLES = {names}\nZONE I=4 J=3\n{rows}")
+    solid = read(tmp_path, f"VARIABLES = X Y Z U K I\nZONE I=4 J=3\n{rows}")
+    with pytest.warns(TpgradWarning, match="'Z' is read as a field"):
+        plane = read(tmp_path, f'VARIABLES = X Y T "Z Vorticity" Z J\nZONE I=4 J=3\n{rows}')
+    for mesh, name in (solid, "K"), (plane, "Z"):
         assert np.array_equal(mesh.points, in_3d(POINTS))
-        close(mesh[names[-3]], 2 * U)
+        close(mesh[name], 2 * U)
 
 
 def test_fortrans_numbers():
@@ -113,3 +115,42 @@ def test_tecplot_keeps_precision_and_zones(tmp_path):
     assert tpgrad.read(path)["u"][0] == 0.1234567890123
     path.write_text(TECPLOT + TECPLOT_ZONE)
     assert [block.n_cells for block in tpgrad.read(path)] == [2, 2]
+
+
+@pytest.mark.parametrize(
+    ("names", "columns", "fields"),
+    [
+        ('"x/c" "u" "X" "Y"', [U, U, *POINTS.T], ["x_c", "u"]),
+        ('"X" "Y(OH)" "Y" "u"', [POINTS[:, 0], U, POINTS[:, 1], U], ["Y[OH]", "u"]),
+        ('"X" "Y" "Z(mix)" "u"', [*POINTS.T, U, U], ["Z[mix]", "u"]),
+        ('"x" "r [m]" "Y(OH)" "u"', [*POINTS.T, U, U], ["Y[OH]", "u"]),
+        ('"x/L" "y/H" "R" "u"', [*POINTS.T, U, U], ["R", "u"]),
+        ('"X (scaled)" "Y (scaled)" "R" "u"', [*POINTS.T, U, U], ["R", "u"]),
+        ("X, Y, Zone, geometry", [*POINTS.T, U, U], ["Zone", "geometry"]),
+    ],
+)
+def test_the_surest_names_are_the_coordinates(tmp_path, names, columns, fields):
+    mesh = read(tmp_path, f"VARIABLES = {names}\nZONE I=4 J=3 F=BLOCK\n{listed(*columns)}")
+    assert np.array_equal(mesh.points, in_3d(POINTS))
+    assert sorted(mesh.array_names) == sorted(fields)
+
+
+def test_a_zone_that_names_no_packing_is_told_by_its_lines(tmp_path):
+    with pytest.warns(TpgradWarning, match="read as BLOCK"):
+        close(read(tmp_path, f"VARIABLES = X Y u\nZONE I=4 J=3\n{BY_BLOCK}")["u"], U)
+    wrapped = "".join(listed(point, [u]) for point, u in zip(POINTS, U, strict=True))
+    with pytest.warns(TpgradWarning, match="read as POINT"):
+        close(read(tmp_path, f"VARIABLES = X Y u\nZONE I=4 J=3\n{wrapped}")["u"], U)
+
+
+@pytest.mark.parametrize("place", ["(1=CELLCENTERED)", "[1]=CELLCENTERED", "([1]=CELLCENTERED)"])
+def test_the_forms_of_a_variables_location(tmp_path, place):
+    zone = f"ZONE T='a b' I=4 J=3 F=BLOCK VARLOCATION={place}\n{listed(range(6), U, *POINTS.T)}"
+    mesh = read(tmp_path, f"VARIABLES = c u X Y\n{zone}")
+    close(mesh.cell_data["c"], range(6))
+    close(mesh.point_data["u"], U)
+
+
+def test_joined_files_keep_their_own_variables(tmp_path):
+    mesh = read(tmp_path, "".join(f"VARIABLES = X Y {name}\n{ZONES[0]}" for name in "pT"))
+    assert [block.array_names for block in mesh] == [["p"], ["T"]]

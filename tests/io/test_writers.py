@@ -124,7 +124,7 @@ def test_blocks(tmp_path):
 
 @pytest.mark.parametrize(
     ("name", "message"),
-    [("a.e", "keeps every field"), ("a.msh", "2 components"), ("no/a.vtu", "folder")],
+    [("a.e", "keep every field"), ("a.msh", "2 components"), ("no/a.vtu", "folder")],
 )
 def test_refusals(tmp_path, name, message):
     with pytest.raises(TpgradError, match=message):

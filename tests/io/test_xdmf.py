@@ -194,3 +194,38 @@ def test_structured_xdmf(tmp_path):
         <DataItem Dimensions="2 2 3" Format="XML">0 2 6 0 2 6 0 2 6 0 2 6</DataItem></Attribute>
         </Grid></Domain></Xdmf>""")
     close(tpgrad.recover(tpgrad.read(tmp_path / "box.xmf"))["u_gradient"], [2, 0, 0], 1e-6)
+
+
+def test_arrays_of_one_name_are_all_kept(tmp_path):
+    x, y = (attribute("u", item(own)) for own in POINTS.T)
+    close(tpgrad.read(saved(tmp_path, grid(x, y)))["u_2"], POINTS[:, 1])
+    whole, part = tpgrad.read(saved(tmp_path, grid(x), grid(y, cells=CELLS[:1])))
+    close(np.c_[whole["u"], part["u"]], POINTS)
+
+
+def test_an_idle_process_leaves_an_empty_piece(tmp_path):
+    idle = grid(attribute("u", item(np.zeros(0))), cells=CELLS[:0], points=POINTS[:0])
+    busy = grid(attribute("u", item(POINTS[:, 0])))
+    close(tpgrad.read(saved(tmp_path, collection("Spatial", idle, busy)))["u"], POINTS[:, 0])
+
+
+def test_a_position_in_an_include_counts_among_the_grids_that_match(tmp_path):
+    include = (
+        '<i:include xmlns:i="http://www.w3.org/2001/XInclude" xpointer="xpointer(/Xdmf/Domain/'
+        "Grid[@GridType='Uniform'][1]/*[self::Topology or self::Geometry])\"/>"
+    )
+    step = f"<Grid>{include}{at(1)}{attribute('u', item(POINTS[:, 0]))}</Grid>"
+    mesh = grid().replace("<Grid>", '<Grid GridType="Uniform">')
+    close(tpgrad.read(saved(tmp_path, collection("Temporal", step), mesh))["u"], POINTS[:, 0])
+    with pytest.raises(TpgradError, match="which it does not have"):
+        tpgrad.read(saved(tmp_path, collection("Temporal", step), grid()))
+
+
+def test_heavy_data_takes_the_declared_shape(tmp_path):
+    with h5py.File(tmp_path / "a.h5", "w") as store:
+        store["u"] = POINTS.T
+    heavy = '<DataItem Format="HDF" Dimensions="{}">a.h5:/u</DataItem>'
+    slab = f'<DataItem ItemType="HyperSlab">{item([[9], [1], [9]])}{heavy.format(18)}</DataItem>'
+    close(tpgrad.read(saved(tmp_path, grid(attribute("y", slab))))["y"], POINTS[:, 1])
+    with pytest.raises(TpgradError, match="declares 9 numbers and holds 18"):
+        tpgrad.read(saved(tmp_path, grid(attribute("u", heavy.format(9)))))

@@ -160,7 +160,7 @@ def test_serendipity_cells_fall_to_the_patch_fit_and_say_so(kind, dim):
     mesh = high_order(bend(lattice(*[QUADRATIC] * dim)), kind, 2)
     u, exact = polynomial(mesh.points, 3)
     close(tpgrad.gradient(u, mesh, method="ppr"), exact * flat_part(mesh))
-    with pytest.warns(tpgrad.TpgradWarning, match="no dual basis"):
+    with pytest.warns(tpgrad.TpgradWarning, match="does not suit"):
         close(tpgrad.gradient(u, mesh), tpgrad.gradient(u, mesh, method="spr"))
     close(tpgrad.gradient(mesh.points @ SLOPE, mesh, method="orthogonal"), SLOPE * flat_part(mesh))
 

@@ -11,6 +11,7 @@ from tpgrad.io.datasets import DIGITS, Dataset
 from tpgrad.io.fields import Field, Fields
 from tpgrad.recovery.analysis import Analysis
 from tpgrad.recovery.derived import strain
+from tpgrad.recovery.elasticity import material_numbers
 
 # Rounding may cause this fraction of the largest gradient, and two stresses may differ by this
 # fraction in the root mean square, without a note.
@@ -34,8 +35,18 @@ def compare_stress(name: str, ours: Array, field: Field, fields: Fields) -> None
     if gap > GROSS * size > 0:
         warn(
             f"the stress from {name!r} differs from the file's own {field.name!r} by "
-            f"{gap / size:.0%}; check young, poisson and their units. With plasticity, thermal "
+            f"{gap / size:.0%}; check young, poisson, their units, and any plane or axis. "
+            "With plasticity, thermal "
             "strain, incompatible modes or near-incompressibility, only the solver's own is right"
+        )
+
+
+def note_jumps(coefficient: Array) -> None:
+    """Say if the coefficient of an estimate without regions is that of several materials."""
+    if material_numbers(coefficient).any():
+        warn(
+            "where the coefficient jumps, so does the true gradient, and that counts as error; "
+            "name the same cell field for the regions (--regions)"
         )
 
 

@@ -168,6 +168,8 @@ def wall(
     patch: Names | None = None,
     coefficient: float | str = 1,
     time: int | str | None = None,
+    *,
+    source: Place | None = None,
 ) -> pyvista.UnstructuredGrid:
     """The boundary faces of a mesh, or in 2D its edges, with the wall quantities of a field.
 
@@ -178,20 +180,20 @@ def wall(
 
     Parameters
     ----------
-    mesh, field, time
+    mesh, field, time, source
         As for `recover`.
     patch : name or list of names, optional
         By default all. Without patches of its own, a block has "imin" to "kmax", and any other
         mesh has "boundary".
     coefficient : number or name of a cell field
-        The conductivity or the viscosity.
+        The conductivity or the viscosity. Where it jumps, the materials are kept apart.
     """
     import pyvista
 
     from tpgrad.api.walls import walls
 
     dataset = inputs.dataset(_step(mesh, time))
-    found = walls(dataset, names(field, "field"), names(patch, "patch"), coefficient)
+    found = walls(dataset, names(field, "field"), names(patch, "patch"), coefficient, source)
     surface: pyvista.UnstructuredGrid = pyvista.wrap(found.surface)
     return surface
 

@@ -187,7 +187,7 @@ def note_mesh(view: View, scheme: Scheme, on_cells: bool = False) -> None:
     names = " and ".join(e.name for e in elements if e.degree > 1 and not e.is_tensor)
     if names and scheme.method == "biorthogonal" and not on_cells:
         fit = advice.best_fit(view.domain).method
-        warn(f"the default has no dual basis on {names} cells, so they take a patch fit ({fit})")
+        warn(f"the default method does not suit {names} cells, so they take a patch fit ({fit})")
 
 
 def dataset(mesh: object) -> Any:

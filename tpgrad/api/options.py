@@ -47,13 +47,17 @@ class Options:
     def __post_init__(self) -> None:
         _ = self.scheme, self.fields, checked_gauss(self.gauss)
         for name in self.derived:
+            if name == "vorticity":
+                raise TpgradError("the vorticity is the velocity's curl; derive 'curl'")
             if name not in DERIVED:
                 raise unknown("derived quantity", name, DERIVED)
-        for option, place in ("source", self.source or PLACES[0]), ("at", self.at):
-            if place not in PLACES:
-                raise TpgradError(f"{option} must be 'points' or 'cells', not {place!r}")
+        check_place("source", self.source or PLACES[0])
+        check_place("at", self.at)
         if not self.estimate and (self.coefficient is not None or self.mark is not None):
-            raise TpgradError("coefficient and mark belong to the error estimate; ask for that too")
+            raise TpgradError(
+                "coefficient and mark belong to the error estimate; ask for that too, or for a "
+                "heat flux use wall"
+            )
         if self.mark is not None:
             check_fraction(self.mark)
         self._check_solid()
@@ -99,12 +103,12 @@ class Options:
         """The options given that have no form on cells that are known by their faces alone."""
         options = "edge_order", "order", "estimate", "gauss", "limit", "axis"
         given = [
-            name
+            f"the option {name}"
             for name in options
             if getattr(self, name) and (name, getattr(self, name)) != ("edge_order", 2)
         ]
-        given += ["method"] * (self.method not in (None, "auto", "biorthogonal"))
-        given += ["regions"] * (self.regions is not None)
+        given += [f"the method {self.method}"] * (self.method not in (None, "auto", "biorthogonal"))
+        given += ["the option regions"] * (self.regions is not None)
         return given + ["a material that varies"] * any(
             not isinstance(c, float) for c in self.constants
         )
@@ -140,6 +144,12 @@ class Options:
     def derived(self) -> list[str]:
         """The derived quantities asked for."""
         return names(self.derive, "derive")
+
+
+def check_place(option: str, place: str) -> None:
+    """Refuse what is neither of `PLACES`."""
+    if place not in PLACES:
+        raise TpgradError(f"{option} must be 'points' or 'cells', not {place!r}")
 
 
 def as_number(given: str | ArrayLike) -> float | str | ArrayLike:

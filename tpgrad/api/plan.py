@@ -73,7 +73,8 @@ def _task(field: Field, dataset: Dataset, options: Options) -> Task:
             )
     labels, roles = field.labels[:components], list[Role](["field"])
     roles += ["cell field"] if field.on_cells else []
-    if components in (2, 3) or (components == 6 and _is_shell_motion(field, dataset, options)):
+    is_vector = components in (2, 3) and not meanings.index_pairs(labels)
+    if is_vector or (components == 6 and _is_shell_motion(field, dataset, options)):
         return Task(field, components, [*roles, "vector"], None, ["gradient"])
     layout = meanings.tensor_layout(labels)
     roles += [] if layout is None else ["tensor"]
@@ -94,6 +95,7 @@ def _is_shell_motion(field: Field, dataset: Dataset, options: Options) -> bool:
 def _displacements(tasks: list[Task], options: Options) -> list[Task]:
     """The vectors that the material is for: those named, or else told by their names."""
     vectors = [task for task in tasks if "vector" in task.roles and options.constants]
+    vectors = [task for task in vectors if not meanings.is_stress(task.field.name)]
     if options.fields or len(vectors) < 2:
         return vectors
     if named := [task for task in vectors if meanings.is_displacement(task.field.name)]:
@@ -104,6 +106,19 @@ def _displacements(tasks: list[Task], options: Options) -> list[Task]:
 
 def _nothing_has(kind: str, tasks: list[Task], options: Options) -> TpgradError:
     quantity = QUANTITIES[kind]
+    for field in (task.field for task in tasks if "tensor" in quantity.formulas):
+        if field.components == 3 and (
+            meanings.index_pairs(field.labels) or meanings.is_stress(field.name)
+        ):
+            return TpgradError(
+                f"{kind} needs a whole tensor, and {field.name!r} lacks the part out of the plane "
+                "(zz); have the solver write that, or use the displacement, with young and poisson"
+            )
+        if meanings.places_in_cell(field.labels) == meanings.GAUSS_POINT and not options.gauss:
+            return TpgradError(
+                f"{field.name!r} has values at Gauss points; give their number along an axis of a "
+                "cell as gauss (--gauss)"
+            )
     if quantity.is_elastic and not options.constants and any("vector" in t.roles for t in tasks):
         return TpgradError(
             f"{kind} needs the material: give young and poisson (--young, --poisson)"

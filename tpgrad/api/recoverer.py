@@ -66,6 +66,8 @@ class Recoverer:
         options, split = self.options, None
         tasks, settings = plan(dataset, options), self._settings(dataset)
         regions = self._regions(dataset, settings.material)
+        if regions is None and settings.coefficient is not None:
+            checks.note_jumps(settings.coefficient)
         if regions is None:
             result = shallow_copy(dataset)
         else:

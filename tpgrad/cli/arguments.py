@@ -22,13 +22,14 @@ _EXAMPLES = {
   tpgrad recover run.pvd --time last -o end.vtu""",
     "wall": """\
   tpgrad wall case.foam -f T --coefficient 0.6  heat flux on every patch, and its table
-  tpgrad wall case.foam -f U --patch wing       shear stress and friction force""",
+  tpgrad wall case.foam -f U --patch wing --coefficient 1.8e-5    shear and friction force""",
     "info": "  tpgrad info heat.vtu                          structure, fields, the method to use",
     "plot": """\
   tpgrad plot heat.vtu -f T                     a window
   tpgrad plot heat.vtu --compare -o heat.png    raw beside recovered, with no screen""",
     "paraview-plugin": "  tpgrad paraview-plugin ~/paraview             a filter for ParaView",
 }
+_SOURCE = "which array to use, if points and cells both have one of that name"
 
 
 class _Parser(argparse.ArgumentParser):
@@ -96,13 +97,7 @@ def _add_recover(recover: argparse.ArgumentParser) -> None:
     add("--estimate", action="store_true", help="an error indicator in each cell")
     add("--coefficient", metavar="CELL_FIELD", help="weight the estimate, for the energy norm")
     add("--mark", type=float, metavar="FRACTION", help="flag the cells with this part of the error")
-    add = _add_shared(recover)
-    add("--gauss", type=int, metavar="N", help="cell fields hold N Gauss points along each axis")
-    add(
-        "--merge",
-        action=argparse.BooleanOptionalAction,
-        help="join repeated points always, or never; by default where the field agrees",
-    )
+    _add_shared(recover)
 
 
 def _add_wall(wall: argparse.ArgumentParser) -> None:
@@ -113,6 +108,7 @@ def _add_wall(wall: argparse.ArgumentParser) -> None:
     add(
         "--coefficient", default="1", metavar="X", help="conductivity or viscosity; or a cell field"
     )
+    add("--source", choices=PLACES, help=_SOURCE)
     add("--time", metavar="STEP", help="first, last, all or an index; default: all for .pvd")
 
 
@@ -134,8 +130,8 @@ def _add_plot(plot: argparse.ArgumentParser) -> None:
     add("--time", default="last", metavar="STEP", help="first, last (the default) or an index")
 
 
-def _add_shared(command: argparse.ArgumentParser) -> Callable[..., object]:
-    """Add the options of both `recover` and `plot`. Returns the way to add more about the data."""
+def _add_shared(command: argparse.ArgumentParser) -> None:
+    """Add the options of both `recover` and `plot`."""
     add = command.add_argument_group("for stress").add_argument
     add("--young", metavar="E", help="Young's modulus: a number, or a cell field")
     add("--poisson", metavar="NU", help="Poisson's ratio, likewise")
@@ -148,5 +144,10 @@ def _add_shared(command: argparse.ArgumentParser) -> Callable[..., object]:
     add("--limit", action="store_true", default=None, help="for shocks: no reversed slopes")
     add = command.add_argument_group("the data").add_argument
     add("--regions", metavar="CELL_FIELD", help="recover within each material; or block, or folds")
-    add("--source", choices=PLACES, help="which array to use, if both have one of a name")
-    return add
+    add("--source", choices=PLACES, help=_SOURCE)
+    add("--gauss", type=int, metavar="N", help="cell fields hold N Gauss points along each axis")
+    add(
+        "--merge",
+        action=argparse.BooleanOptionalAction,
+        help="join repeated points always, or never; by default where the field agrees",
+    )

@@ -32,7 +32,7 @@ def run(arguments: Namespace) -> None:
     say("File", f"{arguments.input}: {report.contents(dataset)}")
     if len(series) > 1:
         span = f"from {series.times[0]:g} to {series.times[-1]:g}"
-        say("Time", f"{len(series)} steps, {span}; the rest is for the last")
+        say("Time", f"{len(series)} steps, {span}; the lines below are for the last step")
     say("Mesh", report.structure(view))
     if grid := view.domain.grid:
         say("Spacing", _spacing(smoothness(grid)))

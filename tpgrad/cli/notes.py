@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Iterator
 
 from tpgrad.cli.report import counted, say
-from tpgrad.errors import TpgradWarning
+from tpgrad.errors import own_notes
 
 _NAME = re.compile(r"(?<!\w)'[^']*'")
 
@@ -16,7 +16,7 @@ _NAME = re.compile(r"(?<!\w)'[^']*'")
 @contextlib.contextmanager
 def printed() -> Iterator[None]:
     """Print the notes of this block after it, and nobody else's warnings."""
-    with _caught() as caught:
+    with own_notes() as caught:
         yield
     kinds: dict[str, list[Warning]] = {}
     for note in caught:
@@ -33,21 +33,11 @@ def printed() -> Iterator[None]:
 @contextlib.contextmanager
 def at_time(time: float | None) -> Iterator[None]:
     """Mark the notes of this block as those of one step among several."""
-    with _caught() as caught:
+    with own_notes() as caught:
         yield
     for note in caught:
         vars(note)["time"] = time
         warnings.warn(note, stacklevel=1)
-
-
-@contextlib.contextmanager
-def _caught() -> Iterator[list[Warning]]:
-    notes: list[Warning] = []
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("ignore")
-        warnings.simplefilter("always", TpgradWarning)
-        yield notes
-    notes += [own.message for own in caught if isinstance(own.message, Warning)]
 
 
 def _when(notes: list[Warning]) -> str:

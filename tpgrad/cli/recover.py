@@ -117,9 +117,8 @@ def _describe(recoverer: Recoverer, shared: set[str], names: list[str]) -> None:
     say("Added", _added(outcomes) + ", at the cells' centres" * (options.at == "cells"))
     for outcome in outcomes:
         if error := outcome.estimate:
-            norm = (
-                "in the energy norm" if "displacement" in outcome.task.roles else "of the gradient"
-            )
+            is_energy = options.coefficient or "displacement" in outcome.task.roles
+            norm = "in the energy norm" if is_energy else "of the gradient"
             share = f"{round(100 * error.relative, 6):.3g}% {norm}"
             say("Estimate", f"{outcome.task.field.name}: error {error.total:.4g}, {share}")
 

@@ -32,7 +32,7 @@ def run(arguments: Namespace) -> None:
                 stage(f"step {position + 1} of {len(steps)}", position / len(steps))
                 choices = arguments.field or [], arguments.patch or [], arguments.coefficient
                 with notes.at_time(series.times[step] if len(steps) > 1 else None):
-                    last[:] = [walls.walls(series.step(step), *choices)]
+                    last[:] = [walls.walls(series.step(step), *choices, arguments.source)]
                 yield series.times[step] if series.times else 0.0, last[0].surface
 
     if output.suffix.lower() == ".pvd":

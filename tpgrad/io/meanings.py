@@ -54,12 +54,12 @@ def places_in_cell(labels: Sequence[str]) -> str | None:
 
 
 def index_pairs(labels: Sequence[str]) -> list[str] | None:
-    """The pairs such as "xy" that these component names end in, if they make up a tensor."""
+    """The pairs such as "xy" that these component names end in, if they are a tensor's."""
     matches = [_PAIR.fullmatch(label) for label in labels]
     pairs = [m[1].lower().translate(str.maketrans("123", "xyz")) for m in matches if m]
     diagonal = sum(pair[0] == pair[1] for pair in pairs)
     whole = len(pairs) == len(set(pairs)) == len(labels) and diagonal >= 2
-    return pairs if whole and len(labels) in _ORDERS else None
+    return pairs if whole and len(labels) in (3, *_ORDERS) else None
 
 
 def tensor_layout(labels: Sequence[str]) -> Array | None:

@@ -6,13 +6,12 @@ import contextlib
 import io
 import re
 import threading
-import warnings
 from collections.abc import Iterator
 from contextlib import redirect_stderr, redirect_stdout
 
 from vtkmodules.vtkCommonCore import vtkLogger, vtkOutputWindow, vtkStringOutputWindow
 
-from tpgrad.errors import TpgradError
+from tpgrad.errors import TpgradError, own_notes, warn
 
 # VTK's message window and Python's streams belong to the whole process.
 _lock = threading.RLock()
@@ -47,8 +46,7 @@ def library_errors() -> Iterator[io.StringIO]:
     """Capture what Python libraries print, and turn their failures and exits into one error."""
     printed = io.StringIO()
     try:
-        with _lock, redirect_stdout(printed), redirect_stderr(printed), warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with _lock, redirect_stdout(printed), redirect_stderr(printed), own_notes() as notes:
             yield printed
     except TpgradError:
         raise
@@ -57,6 +55,8 @@ def library_errors() -> Iterator[io.StringIO]:
         if isinstance(error, OSError) and error.strerror:
             raise TpgradError(error.strerror) from error
         raise TpgradError(f"{type(error).__name__}: {one_line(reason)}".rstrip(": ")) from error
+    for note in notes:
+        warn(str(note))
 
 
 def one_line(text: str) -> str:

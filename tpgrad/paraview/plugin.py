@@ -6,7 +6,6 @@
 
 import re
 import sys
-import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -22,8 +21,9 @@ from tpgrad.api.options import Options, as_number
 from tpgrad.api.recoverer import Recoverer
 from tpgrad.api.walls import walls
 from tpgrad.core.scheme import METHODS
-from tpgrad.errors import TpgradError, TpgradWarning
+from tpgrad.errors import TpgradError, own_notes
 from tpgrad.io.datasets import Dataset, as_unstructured, is_composite
+from tpgrad.io.patches import finite_volumes
 from tpgrad.recovery.holes import PATCH_RINGS
 from tpgrad.recovery.quantities import DERIVED
 from tpgrad.recovery.section import AXES, PLANES
@@ -164,8 +164,7 @@ class GradientRecovery(_Filter):
         self.Modified()
 
     def SetArray(self, index: int, port: int, connection: int, association: int, name: str) -> None:
-        on_cells = association == vtkDataObject.FIELD_ASSOCIATION_CELLS
-        self._options["source"] = "cells" if on_cells else "points"
+        self._options["source"] = _place(association)
         self._set(self._options, "field", name)
 
     def SetMethod(self, method: str) -> None:
@@ -242,9 +241,10 @@ class WallQuantities(_Filter):
     def __init__(self) -> None:
         super().__init__(nInputPorts=1, inputType="vtkDataObject", outputType="vtkUnstructuredGrid")
         self._field, self._patches, self._coefficient = "", "", ""
+        self._source = "points"
 
     def SetArray(self, index: int, port: int, connection: int, association: int, name: str) -> None:
-        self._field = name
+        self._field, self._source = name, _place(association)
         self.Modified()
 
     def SetCoefficient(self, value: str | None) -> None:
@@ -259,23 +259,29 @@ class WallQuantities(_Filter):
         chosen = [name.strip() for name in self._patches.split(",") if name.strip()]
 
         def on_walls(dataset: Dataset) -> Dataset:
-            return walls(dataset, [self._field], chosen, self._coefficient or 1).surface
+            coefficient = self._coefficient or 1
+            # ParaView makes the point values of finite volumes itself, and offers those first.
+            source = None if finite_volumes(dataset) is not None else self._source
+            return walls(dataset, [self._field], chosen, coefficient, source).surface
 
         return _run("Wall Quantities", on_walls, inputs, outputs)
+
+
+def _place(association: int) -> str:
+    return "cells" if association == vtkDataObject.FIELD_ASSOCIATION_CELLS else "points"
 
 
 def _run(label: str, work: Callable[[Dataset], Dataset], inputs: Any, outputs: Any) -> int:
     """Fill the output, and show any notes or refusal in ParaView's own window for messages."""
     output, window = vtkDataObject.GetData(outputs, 0), vtkOutputWindow.GetInstance()
     try:
-        with warnings.catch_warnings(record=True) as notes:
-            warnings.simplefilter("always", TpgradWarning)
+        with own_notes() as notes:
             result = work(vtkDataObject.GetData(inputs[0], 0))
     except TpgradError as error:
         window.DisplayErrorText(f"{label}: {error}\n")
         output.Initialize()
         return 1
-    for note in (note for note in notes if note.category is TpgradWarning):
-        window.DisplayWarningText(f"{label}: {note.message}\n")
+    for note in notes:
+        window.DisplayWarningText(f"{label}: {note}\n")
     output.ShallowCopy(as_unstructured(result) if output.IsA("vtkUnstructuredGrid") else result)
     return 1

@@ -141,7 +141,9 @@ def _add_colour_bar(plotter: Any, actor: Any, scale: Scale, width: float, height
     from matplotlib.ticker import MaxNLocator
     from vtkmodules.vtkRenderingAnnotation import vtkScalarBarActor
 
-    ticks = MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(scale.low, scale.high)
+    ticks = MaxNLocator(6, steps=[1, 2, 2.5, 5, 10], min_n_ticks=3).tick_values(
+        scale.low, scale.high
+    )
     ticks = ticks[(ticks >= scale.low) & (ticks <= scale.high)]
     bar, length = vtkScalarBarActor(), min(0.8, 520 / width)
     bar.SetLookupTable(actor.mapper.lookup_table)

@@ -9,6 +9,7 @@ import numpy as np
 import pyvista
 
 from tpgrad.api.options import Options, names
+from tpgrad.api.plan import plan
 from tpgrad.api.recoverer import Recoverer
 from tpgrad.api.walls import walls
 from tpgrad.arrays import Array, as_table, norm
@@ -65,14 +66,22 @@ def choose(
     """Recover what is missing, and lay out the panels."""
     is_fv = patches.finite_volumes(dataset) is not None
     field = _field(
-        Fields(dataset), name, options.get("source", "cells" * is_fv) == "cells", options
+        Fields(dataset),
+        name,
+        options.get("source", "cells" * (is_fv or "gauss" in options)) == "cells",
+        options,
     )
-    if component in WALL_QUANTITIES or "patch" in options:
+    of_flux = "coefficient" in options and not (error or options.get("estimate"))
+    if component in WALL_QUANTITIES or "patch" in options or of_flux:
         if compare or error:
             raise TpgradError("a wall quantity has no raw form or error indicator; show it alone")
         return _on_walls(dataset, field, component, options)
     if component is None and "young" in options:
         component = "von_mises"
+    if options.get("gauss") and field.on_cells:
+        field = field._replace(
+            components=plan(dataset, Options(field.name, gauss=options["gauss"]))[0].components
+        )
     shown = _shown(field, component)
     needed = {f"{field.name}_{kind}" for kind in [shown.kind, *["error"] * error]}
     given, wanted = dataset, dict[str, Any](overwrite=True)
@@ -90,7 +99,7 @@ def choose(
         (mesh.cell_data if on_cells else mesh.point_data)[title] = values
         panels.append(Panel(title, quantity, on_cells))
 
-    what = "stress" if QUANTITIES[shown.kind].is_elastic else "gradient"
+    what = "stress" if QUANTITIES[shown.kind].is_elastic else shown.kind.replace("_", " ")
     if compare:
         if isinstance(geometry.stored_geometry(given).geometry, Volumes):
             raise needs_standard_cells("the raw gradient")
@@ -120,10 +129,12 @@ def choose(
 
 
 def _on_walls(dataset: Dataset, field: Field, kind: str | None, options: dict[str, Any]) -> Content:
-    if others := sorted(set(options) - {"patch", "coefficient"}):
+    if others := sorted(set(options) - {"patch", "coefficient", "source"}):
         raise TpgradError(f"a wall quantity takes no {others[0]}; leave it out")
     chosen, coefficient = names(options.get("patch"), "patch"), options.get("coefficient", 1)
-    mesh = pyvista.wrap(walls(dataset, [field.name], chosen, coefficient).surface)
+    mesh = pyvista.wrap(
+        walls(dataset, [field.name], chosen, coefficient, options.get("source")).surface
+    )
     present = [own for own in WALL_QUANTITIES if f"{field.name}_{own}" in mesh.cell_data]
     if (kind := kind or present[0]) not in present:
         raise unknown(f"wall quantity of {field.name!r}", kind, present)
@@ -141,7 +152,7 @@ def _field(fields: Fields, name: str | None, on_cells: bool, options: dict[str, 
     if name is not None:
         base = name.removesuffix("_gradient")
         return fields.find(base if base in names else name, on_cells)
-    candidates = fields.defaults(on_cells=on_cells)
+    candidates = fields.defaults(on_cells=on_cells, gauss=bool(options.get("gauss")))
     if "young" in options:
         vectors = [field for field in candidates if field.components in (2, 3)] or candidates
         return min(vectors, key=lambda field: not meanings.is_displacement(field.name))

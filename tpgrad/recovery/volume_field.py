@@ -40,8 +40,8 @@ class VolumeField(NodalField):
         if is_unsure and self.domain.doubt_of_centres > 0.5:
             warn(
                 "some cells are so thin and curved that it matters where their values lie: they "
-                "are taken at centroids; if the solver has them at the mean of the corners, use "
-                "method 'ppr' (--method ppr)"
+                "are taken at centroids; if the solver has them at the mean of the corners, "
+                "recover with method 'ppr' (--method ppr)"
             )
 
     @property

@@ -30,7 +30,7 @@ READERS = {
 }
 # What the start of a file matches.
 _SIGNATURES = {
-    "vtk_files": rb'\A# vtk|<VTKFile\s|"file-series-version"',
+    "vtk_files": rb'\A# vtk DataFile|<VTKFile\s|"file-series-version"',
     "exodus": rb"\ACDF[\x01\x02\x05]",
     "flow": rb"\A.{4}ADF Database|^FORMAT\s+type:\s*ensight",
     "xdmf": rb"<Xdmf[\s>]",
@@ -38,7 +38,7 @@ _SIGNATURES = {
     "calculix": rb"\A {4}1C",
     "plot3d": rb'"filenames"\s*:',
     "meshio_files": rb"\A\(\d+ |^\*(node|heading)\s*(,|$)|^BEGIN BULK|^GRID[ *,]",
-    "tecplot": rb"""(^|["\s])VARIABLES\s*=""",
+    "tecplot": rb"^(?![*$#])[^\n]*?\bVARIABLES\s*=",  # not in another format's comment
 }
 # What an HDF5 file has at its root.
 _HDF5_KEYS = {"VTKHDF": "vtk_files", "ENS_MAA": "med", "CGNSLibraryVersion": "flow"}

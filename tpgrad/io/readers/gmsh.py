@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tpgrad.arrays import Array
-from tpgrad.errors import TpgradError
+from tpgrad.errors import TpgradError, warn
 from tpgrad.io import datasets
 from tpgrad.io.datasets import Dataset
 from tpgrad.io.readers import gmsh_mesh, parsing, text
@@ -65,7 +65,7 @@ def open_series(path: Path) -> Series:
     ):
         group = np.array([int(tag), int(dim)])
         bare.GetFieldData().AddArray(datasets.from_numpy(group, name.decode(errors="replace")))
-    fields = _fields(listed, encoding)
+    fields = _fields(_on_last_mesh(listed), encoding)
     steps = sorted({step for field in fields.values() for step in field})
 
     def load(index: int) -> Dataset:
@@ -75,11 +75,14 @@ def open_series(path: Path) -> Series:
             parts = field[max((own for own in field if own <= steps[index]), default=min(field))]
             count = grid.GetNumberOfCells() if on_cells else len(nodes.tags)
             values = np.full((count, parts[0].values.shape[1]), np.nan)
+            has_strays = False
             for part in parts:
                 rows = parsing.positions(cell_tags if on_cells else nodes.tags, part.tags)
-                if (rows < 0).any():
-                    raise TpgradError(f"{name!r} has values for tags that the mesh does not have")
-                values[cell_rows[rows] if on_cells else rows] = part.values
+                known, has_strays = rows >= 0, has_strays or bool((rows < 0).any())
+                values[cell_rows[rows[known]] if on_cells else rows[known]] = part.values[known]
+            # Gmsh saves the values of elements that it leaves out; but gaps too mean other tags.
+            if has_strays and np.isnan(values).all(axis=1).any():
+                raise TpgradError(f"{name!r} has values for tags that the mesh does not have")
             datasets.add_array(grid, name, values, on_cells)
         return grid
 
@@ -102,6 +105,17 @@ def _sections(data: bytes) -> Iterator[tuple[str, bytes]]:
             raise TpgradError(f"its ${match[1].decode()} has no end; is it a whole file?")
         yield match[1].decode(), data[match.end() : end]
         position = end + 1
+
+
+def _on_last_mesh(sections: list[tuple[str, bytes]]) -> list[tuple[str, bytes]]:
+    """Those from the last change of mesh on, in a file that has been appended to."""
+    start, latest = 0, dict[str, bytes]()
+    for position, (name, body) in enumerate(sections):
+        if name in ("Nodes", "Elements") and latest.setdefault(name, body) != body:
+            start, latest[name] = position, body
+    if start:
+        warn("the file holds several meshes, and only the last is read, with its own steps")
+    return sections[start:]
 
 
 def _mesh(nodes: Nodes, elements: list[Elements]) -> tuple[Dataset, Array, Array]:

@@ -56,6 +56,9 @@ def _load(file_format: str, path: Path) -> Any:
         mesh = reader_map[file_format](str(tidied))
     if re.search(r"cannot handle|[Ss]kipping|not closed", printed.getvalue()):
         raise TpgradError(f"meshio would lose part of it ({one_line(printed.getvalue())})")
+    for block in mesh.cells if file_format == "abaqus" else ():
+        if block.type == "line3":  # Abaqus has the middle node second
+            block.data = block.data[:, [0, 2, 1]]
     if file_format == "nastran" and np.any(mesh.point_data.get("nastran:ref", 0)):
         raise TpgradError(
             "its GRID points use local coordinate systems, which are not supported; export them in "
@@ -70,6 +73,12 @@ def _checked_abaqus(data: bytes, path: Path) -> bytes:
 
     data = re.sub(rb"(?im)^\*include\s*,\s*input\s*=(.*)\n", included, data)
     data = re.sub(rb"(?m)^\*\*.*\n", b"", data)  # meshio ends a list of nodes at a comment
+    data = re.sub(rb"(?m)^(\*.*,)[ \t]*\n(?=\s*[A-Za-z])", rb"\1", data)  # a continued keyword
+    making = rb"(?im)^\*(?:el|n)(?:gen|copy|fill|map)\b|^\*(?:node|element)\s*,.*\binput\s*="
+    if made := re.search(making, data):
+        raise TpgradError(
+            f"its {made[0].decode()} is not supported; list every node and element in the file"
+        )
     count = len(re.findall(rb"(?im)^\*node\s*(,.*)?$", data))
     moved = re.search(
         rb"(?im)^\*instance\b.*\n\s*[-+.\d]|^\*(system|include)\b|^\*node.*system", data

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import itertools
 import re
 from pathlib import Path
@@ -13,7 +14,7 @@ from vtkmodules.vtkIOParallel import vtkMultiBlockPLOT3DReader
 from tpgrad.arrays import Array
 from tpgrad.errors import TpgradError
 from tpgrad.io.datasets import Dataset
-from tpgrad.io.readers import text, vtk_files
+from tpgrad.io.readers import parsing, text, vtk_files
 from tpgrad.io.readers.series import Series
 
 # The settings of an index, and the reader's switches that they stand for.
@@ -22,7 +23,7 @@ _SWITCHES = {"multi-grid": "MultiGrid", "blanking": "IBlanking", "2D": "TwoDimen
 
 def open_series(path: Path) -> Series:
     """Open a Plot3D grid or index. VTK's own reader of the index hides the faults of its files."""
-    if re.match(rb"\s*[{/]", text.start(path)):
+    if re.fullmatch(rb"\s*[{/][^\0]*", text.start(path)):
         index = text.json_value(path)
     else:
         index = {"filenames": [{"xyz": path.name, **_beside(path)}]}
@@ -61,6 +62,12 @@ def _load(files: dict[str, Path], index: dict[str, Any]) -> Dataset:
         raise TpgradError(
             f"the size of {files['xyz'].name} fits no Plot3D grid; is it a whole file?"
         )
+    for key in files.keys() - {"xyz"} if found and found.get("precision") == 32 else ():
+        if _is_double(files[key], key, found or {}):
+            raise TpgradError(
+                f"{files[key].name} is in double precision and its grid in single, which is not "
+                "supported; save the two alike"
+            )
     settings, reader = index | (found or {}), vtkMultiBlockPLOT3DReader()
     is_binary = settings.get("format") != "ascii"
     reader.SetBinaryFile(is_binary)
@@ -70,12 +77,34 @@ def _load(files: dict[str, Path], index: dict[str, Any]) -> Dataset:
     reader.SetDoublePrecision(settings.get("precision") == 64 or not is_binary)
     reader.SetHasByteCount(settings.get("language") == "fortran")
     reader.SetByteOrder(int(settings.get("byte-order") == "little"))
-    for key, setter in ("q", reader.SetQFileName), ("function", reader.SetFunctionFileName):
-        if key in files:
-            setter(str(files[key]))
     for name in index.get("function-names", ()):
         reader.AddFunctionName(name)
-    return vtk_files.run(reader, files["xyz"])
+    with contextlib.ExitStack() as stack:
+        if not is_binary:
+            files = {key: stack.enter_context(_plain(file)) for key, file in files.items()}
+        for key, setter in ("q", reader.SetQFileName), ("function", reader.SetFunctionFileName):
+            if key in files:
+                setter(str(files[key]))
+        return vtk_files.run(reader, files["xyz"])
+
+
+def _plain(file: Path) -> contextlib.AbstractContextManager[Path]:
+    """A text file without Fortran's `1.5D+02` and `4*0`, which VTK misreads."""
+    if re.search(rb"[Dd*]", data := text.content(file)):
+        values = parsing.numbers(data[:])
+        data = b"%.17g\n" * len(values) % tuple(values.tolist())
+    return text.on_disk(data, file)
+
+
+def _is_double(file: Path, key: str, dialect: dict[str, Any]) -> bool:
+    """Whether a solution or function file has just the size for double precision."""
+    order, marks = "<" if dialect["byte-order"] else ">", int(bool(dialect["language"]))
+    several, dim = dialect["multi-grid"], 3 - dialect["2D"]
+    # A function file has the number of functions after each shape, and a solution four constants.
+    width, variables, extra = (dim, dim + 2, 32 + 8 * marks) if key == "q" else (dim + 1, 1, 0)
+    count, points = _declared(_head(file, order, marks), several, width, marks)
+    header = _header_size(count, several, width, marks) + count * extra
+    return file.stat().st_size == header + 8 * points * variables
 
 
 def is_grid(path: Path) -> bool:
@@ -85,9 +114,12 @@ def is_grid(path: Path) -> bool:
 
 def _dialect(path: Path) -> dict[str, Any] | None:
     """The settings of an index under which a grid has just the size that its header declares."""
-    if re.fullmatch(rb"[-+.\dEe,\s]+", text.start(path)):
-        words = text.content(path)[:].replace(b",", b" ").split()
-        head = np.array([word if word.isdigit() else b"0" for word in words[:300_000]], float)
+    if re.fullmatch(rb"[-+.\dEeDd*,\s]+", text.start(path)):
+        try:
+            words = parsing.numbers(text.content(path)[:])
+        except TpgradError:
+            return None
+        head = np.where(words == np.floor(words), words, 0)[:300_000]
         for several, dim, blanking in itertools.product((1, 0), (3, 2), (0, 1)):
             count, points = _declared(head, several, dim, 0)
             if points and len(words) == several + count * dim + points * (dim + blanking):
@@ -100,10 +132,8 @@ def _dialect(path: Path) -> dict[str, Any] | None:
         return None
     size = path.stat().st_size
     for order, marks, several, dim in itertools.product("<>", (0, 1), (1, 0), (3, 2)):
-        # Fortran puts a record's length before and after it.
-        head = np.fromfile(path, f"{order}i4", min(size // 4, 300_000)).astype(float)[marks:]
-        count, points = _declared(head, several, dim, marks)
-        header = 4 * (several + count * dim) + 8 * marks * (several + 1 + count)
+        count, points = _declared(_head(path, order, marks), several, dim, marks)
+        header = _header_size(count, several, dim, marks)
         for precision, blanking in itertools.product((4, 8), (0, 4)):
             # A record above 2 GB has further marks within it.
             if points and 0 <= size - header - points * (dim * precision + blanking) <= 1e-8 * size:
@@ -114,6 +144,16 @@ def _dialect(path: Path) -> dict[str, Any] | None:
                     "byte-order": "little" * (order == "<"),
                 }
     return None
+
+
+def _head(path: Path, order: str, marks: int) -> Array:
+    count = min(path.stat().st_size // 4, 300_000)
+    return np.fromfile(path, f"{order}i4", count).astype(float)[marks:]
+
+
+def _header_size(count: int, several: int, dim: int, marks: int) -> int:
+    """In bytes, with the lengths that Fortran puts before and after each record."""
+    return 4 * (several + count * dim) + 8 * marks * (several + 1 + count)
 
 
 def _declared(head: Array, several: int, dim: int, marks: int) -> tuple[int, float]:

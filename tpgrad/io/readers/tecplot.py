@@ -6,6 +6,7 @@ J or K for coordinates, and never returns from a file that is cut short.
 
 from __future__ import annotations
 
+import itertools
 import math
 import re
 from collections.abc import Iterator
@@ -15,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tpgrad.arrays import Array
-from tpgrad.errors import TpgradError
+from tpgrad.errors import TpgradError, warn
 from tpgrad.io import cell_types, datasets
 from tpgrad.io.datasets import Dataset
 from tpgrad.io.readers import limits, parsing, text
@@ -32,19 +33,20 @@ _RECORD = re.compile(
     re.IGNORECASE,
 )
 _SETTING = re.compile(
-    rb"[\s,]*(AUXDATA\s+)?([A-Z][\w.]*)\s*=\s*(" + _QUOTED + rb"|\([^)]*\)|\[[^]]*\]|[^\s,]+)",
+    rb"[\s,]*(AUXDATA\s+)?([A-Z][\w.]*)\s*=\s*"
+    rb"(" + _QUOTED + rb"|'[^'\n]*'|\([^)]*\)|\[[^]]*\](?:=\w+)?|[^\s,]+)",
     re.IGNORECASE,
 )
-# X, CoordinateX or x-coordinate, perhaps with a unit: "X [m]", "X mm", "x/c". Not "X Velocity".
+# X, CoordinateX or x-coordinate; not "X Velocity".
 _PLACE = r"(?:coord(?:inate)?|points?|pos(?:ition)?)"
-_COORDINATE = re.compile(
-    rf"{_PLACE}?[ _:-]?([xyz])(?:[ _-]?{_PLACE})?"
-    r"(?:\s*[\[(/].*|[ _,]+(?:[mcukµ]?m|in|ft|px|pixels?))?",
-    re.IGNORECASE,
-)
+_AXIS = rf"{_PLACE}?[ _:-]?([xyz])(?:[ _-]?{_PLACE})?"
+_UNIT = r"(?:[ _,\[(]+(?:[mcukµ]?m|in|ft|px|pixels?|-)[\])]?)?"
+# The names of coordinates, the surest first: "X [m]", "x/c", a radius, and "X (scaled)".
+_COORDINATES = _AXIS + _UNIT, _AXIS + r"\s*/.*", "(r)" + _UNIT, _AXIS + r"\s*[\[(].*"
 
 
 class _Zone(NamedTuple):
+    names: list[str]
     settings: dict[str, str]
     shape: list[int]  # of an ordered zone; otherwise empty
     kind: int
@@ -67,12 +69,13 @@ def open_series(path: Path) -> Series:
     ):
         if keyword == "VARIABLES":
             words = re.findall(_QUOTED + rb'|[^\s,"]+', body)
-            names = [_unquoted(word).strip("' ") for word in words]
+            names = list(map(_unquoted, words))
         elif keyword == "ZONE" and names:
-            zones.append(_zone(body, len(names), zones))
+            zones.append(_zone(body, names, zones))
     if not zones:
         raise TpgradError("it is not a Tecplot text file, with VARIABLES and a ZONE")
-    names = _array_names(names, len(zones) == 1 and not zones[0].shape)
+    is_one_fe_zone = len(zones) == 1 and not zones[0].shape
+    zones = [zone._replace(names=_array_names(zone.names, is_one_fe_zone)) for zone in zones]
     # Tecplot itself writes STRANDID=0 for a static zone, which belongs to every step.
     has_strands = any(zone.settings.get("STRANDID", "0") != "0" for zone in zones)
     stamps = [
@@ -87,7 +90,7 @@ def open_series(path: Path) -> Series:
             for zone, time in zip(zones, stamps, strict=True)
             if time in (None, *times[index:][:1])
         ]
-        blocks = [(zone.settings.get("T"), _dataset(zone, names)) for zone in own]
+        blocks = [(zone.settings.get("T"), _dataset(zone)) for zone in own]
         return blocks[0][1] if len(blocks) == 1 else datasets.as_blocks(blocks)
 
     return Series(path, load, times if len(times) > 1 else ())
@@ -105,13 +108,21 @@ def _array_names(names: list[str], is_one_fe_zone: bool) -> list[str]:
 
 def _records(data: bytes) -> Iterator[tuple[str, bytes]]:
     """The keyword of each record, and all that follows it up to the next."""
-    found = [match for match in _RECORD.finditer(data) if match.lastindex]
+    found = list(filter(_starts_record, _RECORD.finditer(data)))
     for match, end in zip(found, [*(m.start() for m in found[1:]), len(data)], strict=False):
         yield (match[1] or match[2]).decode().upper(), data[match.end() : end]
 
 
+def _starts_record(match: re.Match[bytes]) -> bool:
+    """Whether this is a keyword, and no name or title without quotes that reads like one."""
+    if not match[2] or match[2].upper() not in (b"ZONE", b"TEXT", b"GEOMETRY"):
+        return bool(match.lastindex)
+    before = match.string[match.string.rfind(b"\n", 0, match.start()) + 1 : match.start()]
+    return not before.strip() or bool(_SETTING.match(match.string, match.end()))
+
+
 def _unquoted(word: bytes) -> str:
-    return (word[1:-1].replace(b'\\"', b'"') if word[:1] == b'"' else word).decode()
+    return (word[1:-1].replace(b'\\"', b'"') if word[:1] == b'"' else word).decode().strip("' ")
 
 
 def _variables(ranges: str) -> list[int]:
@@ -121,8 +132,8 @@ def _variables(ranges: str) -> list[int]:
     return [index for first, last in spans for index in range(int(first) - 1, int(last or first))]
 
 
-def _zone(body: bytes, count: int, earlier: list[_Zone]) -> _Zone:
-    """A zone of `count` variables, which may share those and its cells with `earlier` zones."""
+def _zone(body: bytes, names: list[str], earlier: list[_Zone]) -> _Zone:
+    """A zone of these variables, which may share those and its cells with `earlier` zones."""
     given, start = {}, 0
     while match := _SETTING.match(body, start):
         if not match[1]:
@@ -142,7 +153,7 @@ def _zone(body: bytes, count: int, earlier: list[_Zone]) -> _Zone:
     values, on_cells, nodes = _shared(given, earlier)
     on_cells |= _centred(given.get("VARLOCATION", ""))
     left_out = {*values, *_variables(given.get("PASSIVEVARLIST", ""))}
-    stored = [index for index in range(count) if index not in left_out]
+    stored = [index for index in range(len(names)) if index not in left_out]
     data = parsing.numbers(body[start:])
     if not kind and "I" not in given and stored:  # a plain list of points
         shape[0] = points = len(data) // len(stored)
@@ -155,19 +166,34 @@ def _zone(body: bytes, count: int, earlier: list[_Zone]) -> _Zone:
     ):
         cut = "; is it a whole file?" * (len(data) < needed)
         raise TpgradError(f"a zone declares {needed:,} numbers and holds {len(data):,}{cut}")
-    if "BLOCK" in layout or on_cells.intersection(stored):
+    if on_cells.intersection(stored) or "BLOCK" in (
+        layout or _packing(body[start:], len(stored), points)
+    ):
         values.update(zip(stored, np.split(data, np.cumsum(sizes, dtype=int)), strict=False))
     else:
         values.update(zip(stored, data[: sum(sizes)].reshape(points, -1).T, strict=True))
     if kind and nodes is None:
         nodes = data[sum(sizes) : needed].reshape(cells, corners).astype(int) - 1
-    return _Zone(given, [] if kind else shape, cell_types.BY_NAME[name], nodes, values, on_cells)
+    shape = [] if kind else shape
+    return _Zone(names, given, shape, cell_types.BY_NAME[name], nodes, values, on_cells)
+
+
+def _packing(data: bytes, variables: int, points: int) -> str:
+    """That of a zone which names none, by where its lines end: versions differ on the default."""
+    lines = re.finditer(rb"\S.*", data)
+    ends = itertools.accumulate(len(parsing.numbers(line[0])) for line in lines)
+    first = list(itertools.takewhile(lambda end: end <= variables, ends))
+    if first[:1] == [variables] or min(variables, points) < 2:
+        return "POINT"
+    packing = "POINT" if variables in first else "BLOCK"
+    warn(f"a zone names no DATAPACKING, and is read as {packing}; add that to it if this is wrong")
+    return packing
 
 
 def _centred(locations: str) -> set[int]:
     """The variables in `([3-4]=CELLCENTERED)`, or in the older `(NODAL, NODAL, CELLCENTERED)`."""
-    if "[" in locations:
-        return set(_variables(",".join(re.findall(r"\[([^]]*)\]\s*=\s*CELL", locations))))
+    if "=" in locations:
+        return set(_variables(",".join(re.findall(r"([-\d,\s]+)\]?\s*=\s*CELL", locations))))
     return {i for i, word in enumerate(re.findall(r"\w+", locations)) if word.startswith("CELL")}
 
 
@@ -190,28 +216,34 @@ def _shared(
     return values, {index for index, zone in sources.items() if index in zone.on_cells}, nodes
 
 
-def _coordinates(names: list[str], is_solid: bool) -> dict[int, int]:
-    """The axis of each variable that is a coordinate."""
+def _coordinates(names: list[str], dim: int) -> dict[int, int]:
+    """The axis of each variable that is a coordinate, for a zone of `dim` dimensions."""
     found: dict[int, int] = {}
-    for index, name in enumerate(names):
-        if match := _COORDINATE.fullmatch(name):
-            found.setdefault("xyz".index(match[1].lower()), index)
-    # In a plane, a Z far from X and Y is a field, such as a mixture fraction.
-    if len(found) == 3 and not is_solid and max(found.values()) - min(found.values()) > 2:
-        del found[2]
-    if not found:
-        letters = [name.upper() for name in names]
-        found = {axis: letters.index(own) for axis, own in enumerate("IJK") if own in letters}
-    if not found:
+    for pattern in _COORDINATES:
+        if len(found) >= max(dim, 1):  # so that a mass fraction Y(OH) stays a field
+            break
+        for index, name in enumerate(names):
+            if not (match := re.fullmatch(pattern, name, re.IGNORECASE)):
+                continue
+            if (letter := match[1].lower()) != "r":
+                found.setdefault("xyz".index(letter), index)
+            elif len(found) == 1:
+                found[int(0 in found)] = index
+    letters = [name.upper() for name in names]
+    found = found or {axis: letters.index(own) for axis, own in enumerate("IJK") if own in letters}
+    if len(found) < max(dim, 1):
         raise TpgradError(
-            f"none of its variables {', '.join(names)} is a coordinate; name those X, Y and Z"
+            f"too few of its variables {', '.join(names)} are coordinates; name those X, Y and Z"
         )
+    # In a plane, a Z far from X and Y is a field, such as a mixture fraction.
+    if len(found) == 3 and dim < 3 and max(found.values()) - min(found.values()) > 2:
+        warn(f"{names[found.pop(2)]!r} is read as a field; as a coordinate it must follow X and Y")
     return {index: axis for axis, index in found.items()}
 
 
-def _dataset(zone: _Zone, names: list[str]) -> Dataset:
-    is_solid = min(zone.shape) > 1 if zone.shape else cell_types.dimension(zone.kind) == 3
-    axes = _coordinates(names, is_solid)
+def _dataset(zone: _Zone) -> Dataset:
+    dim = sum(n > 1 for n in zone.shape) if zone.shape else cell_types.dimension(zone.kind)
+    axes = _coordinates(zone.names, dim)
     columns = {axis: zone.values[index] for index, axis in axes.items() if index in zone.values}
     if not columns or zone.on_cells.intersection(axes):
         raise TpgradError("a zone has no coordinates at its nodes")
@@ -222,5 +254,5 @@ def _dataset(zone: _Zone, names: list[str]) -> Dataset:
     else:
         grid = datasets.unstructured(points, datasets.cell_list([(zone.kind, zone.nodes)]))
     for index in sorted(zone.values.keys() - axes):
-        datasets.add_array(grid, names[index], zone.values[index], index in zone.on_cells)
+        datasets.add_array(grid, zone.names[index], zone.values[index], index in zone.on_cells)
     return grid

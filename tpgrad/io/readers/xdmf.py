@@ -47,15 +47,22 @@ def open_series(path: Path) -> Series:
             steps.setdefault(step, []).append(grid)
     static, timed = steps.pop(None, []), sorted(step for step in steps if step)
 
+    # meshio, which names its grids so, calls any six components Tensor6 and keeps their order.
+    by_meshio = any(grid.get("Name") in ("Grid", "TimeSeries_meshio") for grid in root.iter("Grid"))
+
     def load(index: int) -> Dataset:
         meshes: list[tuple[str | None, Dataset]] = []
+        by_points: dict[int, list[Dataset]] = {}
         own = steps[timed[index]] if timed else []
-        for grid in [*own, *static]:
-            is_extra = bool(own) and grid not in own
+        for position, grid in enumerate([*own, *static]):
+            is_extra = 0 < len(own) <= position
             if is_extra and not document.children(grid, "Attribute"):
                 continue  # it is there for the steps to refer to
-            mesh = _mesh(document, grid)
-            if not any(_absorb(other, mesh, is_extra) for _, other in meshes):
+            if (mesh := _mesh(document, grid, by_meshio)) is None:
+                continue
+            alike = by_points.setdefault(hash(datasets.points_of(mesh).astype(float).tobytes()), [])
+            if not any(_absorb(other, mesh, is_extra) for other in alike):
+                alike.append(mesh)
                 meshes.append((grid.get("Name"), mesh))
         return meshes[0][1] if len(meshes) == 1 else datasets.as_blocks(meshes)
 
@@ -85,7 +92,8 @@ def _uniform_grids(
 def _time(document: Document, grid: Element, deep: bool) -> float | None:
     """A grid's own time; or if `deep`, that of its first piece with one."""
     for stamp in document.children(grid, "Time"):
-        if type_of(stamp) in ("", "single") and keyword(grid, "CollectionType") != "temporal":
+        is_series = keyword(grid, "CollectionType") == "temporal"
+        if type_of(stamp) in ("", "single", "range") and not is_series:
             return float(stamp.get("Value") or document.arrays(stamp)[0].ravel()[0])
     pieces = (_time(document, piece, deep) for piece in document.children(grid, "Grid") * deep)
     return next((time for time in pieces if time is not None), None)
@@ -103,19 +111,23 @@ def _times(document: Document, collection: Element, grids: list[Element]) -> lis
     return [float(index) if time is None else time for index, time in enumerate(times)]
 
 
-def _mesh(document: Document, grid: Element) -> Dataset:
+def _mesh(document: Document, grid: Element, by_meshio: bool) -> Dataset | None:
+    """None for an empty piece, such as that of an idle process."""
     geometry = document.children(grid, "Geometry")[0]
     columns, width = document.arrays(geometry), len(type_of(geometry) or "xyz")
     if len(columns) > 1:
         columns = [np.stack([column.ravel() for column in columns], axis=1)]
         width = columns[0].shape[1]
-    points = columns[0].reshape(-1, width)
+    if not (points := columns[0].reshape(-1, width)).size:
+        return None
     mesh = datasets.unstructured(
         points, _cells(document, document.children(grid, "Topology")[0], len(points))
     )
     counts = {"node": len(points), "cell": mesh.GetNumberOfCells()}
+    names: dict[str, list[str]] = {}
     for attribute in document.children(grid, "Attribute"):
-        name, centre = attribute.attrib["Name"], keyword(attribute, "Center", default="node")
+        earlier = names.setdefault(centre := keyword(attribute, "Center", default="node"), [])
+        earlier.append(name := parsing.distinct([*earlier, attribute.attrib["Name"]])[-1])
         if keyword(attribute, "ItemType") == "finiteelementfunction":
             raise TpgradError(f"{name!r} is a checkpoint; write it as nodal or cell values")
         values = document.arrays(attribute)[0]
@@ -125,8 +137,7 @@ def _mesh(document: Document, grid: Element) -> Dataset:
         if values.size % counts[centre] or not values.size:
             raise TpgradError(f"{name!r} has {values.size} values for {counts[centre]} {centre}s")
         values = values.reshape(counts[centre], -1)
-        # meshio, which names its grid so, calls any six components that and keeps their order.
-        if type_of(attribute) == "tensor6" and values.shape[1] == 6 and grid.get("Name") != "Grid":
+        if type_of(attribute) == "tensor6" and values.shape[1] == 6 and not by_meshio:
             values = values[:, [0, 3, 5, 1, 4, 2]]  # from xx, xy, xz, yy, yz, zz to VTK's order
         if attribute.find("Information[@Name='Symmetric']") is not None and values.shape[1] == 9:
             values = values[:, [0, 4, 8, 1, 5, 2]]
@@ -181,6 +192,8 @@ def _absorb(mesh: Dataset, other: Dataset, is_extra: bool) -> bool:
         else parsing.positions(parsing.cell_keys(whole.cells), parsing.cell_keys(part.cells))
     )
     arrays = list(datasets.each_array(other.GetCellData()))
+    if not is_extra and _disagree(mesh, other):
+        return False
     if (rows < 0).any():
         are_faces = faces.top_dimension([part]) == faces.top_dimension([whole]) - 1
         tags = [datasets.to_numpy(array) for array in arrays]
@@ -202,6 +215,17 @@ def _absorb(mesh: Dataset, other: Dataset, is_extra: bool) -> bool:
             if not (is_extra and getattr(mesh, data)().HasArray(array.GetName())):
                 getattr(mesh, data)().AddArray(array)
     return True
+
+
+def _disagree(mesh: Dataset, other: Dataset) -> bool:
+    """Whether the two have different arrays of one name."""
+    return any(
+        ours is not None
+        and not np.array_equal(datasets.to_numpy(ours), datasets.to_numpy(theirs), True)
+        for data in ("GetPointData", "GetCellData")
+        for theirs in datasets.each_array(getattr(other, data)())
+        for ours in [getattr(mesh, data)().GetArray(theirs.GetName())]
+    )
 
 
 def _add_side_sets(mesh: Dataset, part: faces.Part, tags: Array) -> None:

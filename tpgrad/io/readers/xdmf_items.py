@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import re
 from pathlib import Path
@@ -18,7 +19,7 @@ from tpgrad.io.readers.series import BY_PARAVIEW
 _INCLUDE = re.compile(r"\{.*XInclude\}include")
 # Each type of number: NumPy's letter, and its size in bytes if that is fixed.
 _NUMBERS = {"float": "f", "int": "i", "uint": "u", "char": "i1", "uchar": "u1"}
-_NUMBERS |= {"short": "i2", "ushort": "u2"}
+_NUMBERS |= {"short": "i2", "ushort": "u2", "integer": "i", "double": "f8"}
 _TERM = re.compile(r"(?:([-+.\deE]+)\*)?\$(\d+)")
 
 
@@ -48,6 +49,7 @@ class Document:
     def __init__(self, root: Element, folder: Path) -> None:
         self._top, self._folder = Element("top"), folder
         self._top.append(root)
+        self._selected: dict[str, list[Element]] = {}  # each step of a series repeats one path
 
     def children(self, parent: Element, tag: str) -> list[Element]:
         """The children with this tag, with each include or reference replaced by its target."""
@@ -70,17 +72,23 @@ class Document:
 
     def _select(self, path: str) -> list[Element]:
         """The elements at an XPath, which may end in `*[self::A or self::B]`."""
-        tags = re.findall(r"self::(\w+)", path)
-        found = self._top.findall("." + re.sub(r"\[self::.*\]$", "", path.strip()))
-        return [element for element in found if not tags or element.tag in tags]
+        if path not in self._selected:
+            tags, found = re.findall(r"self::(\w+)", path), [self._top]
+            # ElementTree would count a position among all siblings, and not among those that pass.
+            pieces = re.split(r"(?<=\])\[(\d+)\]", re.sub(r"\[self::.*\]$", "", path.strip()))
+            for piece, position in itertools.zip_longest(pieces[::2], pieces[1::2]):
+                found = [own for parent in found for own in parent.findall("." + piece)]
+                found = found[int(position) - 1 :][:1] if position else found
+            self._selected[path] = [own for own in found if not tags or own.tag in tags]
+        if not self._selected[path]:
+            raise TpgradError(f"it refers to {path.strip()}, which it does not have")
+        return self._selected[path]
 
     def _followed(self, element: Element) -> Element:
         if not (reference := element.get("Reference")):
             return element
         path = element.text or "" if reference.lower() == "xml" else reference
-        if not (targets := self._select(path)):
-            raise TpgradError(f"it refers to {path.strip()}, which it does not have")
-        return self._followed(targets[0])
+        return self._followed(self._select(path)[0])
 
     def arrays(self, parent: Element) -> list[Array]:
         """The values of each data item in `parent`."""
@@ -96,6 +104,7 @@ class Document:
         if kind != "uniform":
             raise TpgradError(f"its data items of type {kind} are not supported; {BY_PARAVIEW}")
         file, name, selection_text = source(item)
+        shape = tuple(map(int, item.get("Dimensions", "-1").split()))
         if name:
             rows = [row.split() for row in selection_text.split(":")[:3] if row]
             with h5py.File(self._folder / file) as store:
@@ -104,22 +113,29 @@ class Document:
                 limits.check_counts(
                     [math.prod(map(int, rows[2])) if rows else store[name].size], None
                 )
-                return np.asarray(store[name][_slab(np.array(rows, int)) if rows else ()])
-        shape = tuple(map(int, item.get("Dimensions", "-1").split()))
+                values = np.asarray(store[name][_slab(np.array(rows, int)) if rows else ()])
+            # Some writers declare the rows alone.
+            return values if rows or shape == values.shape[:1] else _shaped(values, shape)
         letter = _NUMBERS[keyword(item, "NumberType", "DataType", default="float")]
         if not file:
             words = (item.text or "").encode()
             values = parsing.numbers(words) if letter == "f" else np.array(words.split(), int)
-            if shape != (-1,) and values.size != math.prod(shape):
-                raise TpgradError(
-                    f"an item declares {math.prod(shape):,} numbers and holds {values.size:,}"
-                )
-            return values.reshape(shape)
+            return _shaped(values, shape)
         if keyword(item, "Compression", default="raw") != "raw":
             raise TpgradError(f"its compressed binary data is not supported; {BY_PARAVIEW}")
         order = {"big": ">", "little": "<"}.get(keyword(item, "Endian"), "=")
         dtype = order + letter + item.get("Precision", "4") * (len(letter) == 1)
         return np.array(np.memmap(self._folder / file, dtype, "r", int(item.get("Seek", 0)), shape))
+
+
+def _shaped(values: Array, shape: tuple[int, ...]) -> Array:
+    if shape == (-1,):
+        return values
+    if values.size != math.prod(shape):
+        raise TpgradError(
+            f"an item declares {math.prod(shape):,} numbers and holds {values.size:,}"
+        )
+    return values.reshape(shape)
 
 
 def _slab(selection: Array) -> tuple[slice, ...]:

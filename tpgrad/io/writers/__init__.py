@@ -22,7 +22,9 @@ def check_output(path: Path, dataset: Dataset | None = None, widths: Iterable[in
     ending = path.suffix.lower()
     with writing(path):
         if ending not in ENDINGS:
-            raise TpgradError(f"its ending is not one that keeps every field: {' '.join(ENDINGS)}")
+            raise TpgradError(
+                f"tpgrad writes only formats that keep every field: {' '.join(ENDINGS)}"
+            )
         if path.is_dir():
             raise TpgradError("it is a folder; name a file")
         folder = path.resolve().parent
