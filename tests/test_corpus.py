@@ -211,7 +211,7 @@ def test_the_files_of_flow_solvers_go_through(corpus, name, tmp_path, command):
 
 def test_where_a_value_lies_in_a_thin_curved_cell_is_noted(corpus):
     path, name = corpus / FLOW_SOLVERS[0], "ccfv_cell_coords_1"  # x, at the mean of the corners
-    with pytest.warns(tpgrad.TpgradWarning, match="use method 'ppr'"):
+    with pytest.warns(tpgrad.TpgradWarning, match="with method 'ppr'"):
         tpgrad.recover(path, name)
     for leaf in datasets.leaves(tpgrad.recover(path, name, method="ppr")):
         close(pyvista.wrap(leaf)[f"{name}_gradient"], [1, 0, 0], 1e-8)

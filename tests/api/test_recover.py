@@ -218,7 +218,8 @@ def test_marking_and_the_energy_norm():
     [
         ({"field": "U"}, "did you mean 'u'.*choose from 'u'"),
         ({"derive": "curl"}, "needs a vector"),
-        ({"derive": "vorticity"}, "choose from"),
+        ({"derive": "swirl"}, "choose from"),
+        ({"derive": "vorticity"}, "derive .curl."),
         ({"regions": "material"}, "no scalar cell field"),
         ({"mark": 0.5}, "estimate"),
         ({"time": "last"}, "one time step"),

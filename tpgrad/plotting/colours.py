@@ -29,7 +29,7 @@ def scale_for(surface: Any, name: str, on_cells: bool) -> Scale:
         return Scale("viridis", 0, 1, None)
     least, greatest = np.nanmin(values), np.nanmax(values)
     bulk_low, bulk_high = _bulk(surface, name, on_cells)
-    margin = bulk_high - bulk_low  # a peak is cut off only if it would take half of the scale
+    margin = 2 * (bulk_high - bulk_low)  # a peak is cut off if it would take 2/3 of the scale
     if not margin > 1e-6 * (greatest - least):  # the outliers are all that there is to see
         bulk_low, bulk_high, margin = least, greatest, 0
     low = least if least >= bulk_low - margin else bulk_low
