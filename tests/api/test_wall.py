@@ -151,8 +151,7 @@ def test_bad_input(tmp_path, refusal):
 
 def layered_wall(interface, warp=0):
     """Steady conduction through k = 1 and then 10, with a flux of −10 along x."""
-    mesh = pyvista.RectilinearGrid(np.linspace(0, 1, 11), np.linspace(0, 1, 5), [0, 0.2, 0.4, 0.6])
-    mesh = mesh.cast_to_unstructured_grid()
+    mesh = cell_list(lattice(np.linspace(0, 1, 11), np.linspace(0, 1, 5), [0, 0.2, 0.4, 0.6]))
     mesh.points[:, 1] += warp * mesh.points[:, 0] * mesh.points[:, 1] * (1 - mesh.points[:, 1])
     for data, points in (
         (mesh.point_data, mesh.points),
