@@ -91,6 +91,15 @@ def pattern(rows: Array, columns: Array, shape: tuple[int, int]) -> Sparse:
     return sparse(np.ones(1, bool), rows, columns, shape)
 
 
+def positions(tags: Array, wanted: Array) -> Array:
+    """Where each of `wanted` is among `tags`, or −1."""
+    if not len(tags):
+        return np.full(wanted.shape, -1)
+    order = np.argsort(tags, kind="stable")
+    rows = order[np.searchsorted(tags[order], wanted) % len(tags)]
+    return np.where(tags[rows] == wanted, rows, -1)
+
+
 def selection(indices: Array, size: int) -> Sparse:
     """The matrix that takes these entries of a vector; −1 takes 0."""
     rows = np.flatnonzero(indices >= 0)

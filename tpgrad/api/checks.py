@@ -36,8 +36,8 @@ def compare_stress(name: str, ours: Array, field: Field, fields: Fields) -> None
         warn(
             f"the stress from {name!r} differs from the file's own {field.name!r} by "
             f"{gap / size:.0%}; check young, poisson, their units, and any plane or axis. "
-            "With plasticity, thermal "
-            "strain, incompatible modes or near-incompressibility, only the solver's own is right"
+            "With plasticity, thermal strain, incompatible modes or near-incompressibility, only "
+            "the solver's own is right"
         )
 
 

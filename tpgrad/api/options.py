@@ -51,8 +51,8 @@ class Options:
                 raise TpgradError("the vorticity is the velocity's curl; derive 'curl'")
             if name not in DERIVED:
                 raise unknown("derived quantity", name, DERIVED)
-        check_place("source", self.source or PLACES[0])
-        check_place("at", self.at)
+        check_choice("source", self.source or PLACES[0], PLACES)
+        check_choice("at", self.at, PLACES)
         if not self.estimate and (self.coefficient is not None or self.mark is not None):
             raise TpgradError(
                 "coefficient and mark belong to the error estimate; ask for that too, or for a "
@@ -64,10 +64,8 @@ class Options:
 
     def _check_solid(self) -> None:
         for option, value, choices in ("plane", self.plane, PLANES), ("axis", self.axis, AXES):
-            if value is not None and value not in choices:
-                raise TpgradError(
-                    f"{option} must be {' or '.join(map(repr, choices))}, not {value!r}"
-                )
+            if value is not None:
+                check_choice(option, value, choices)
         if self.plane and self.axis:
             raise TpgradError("a 2D mesh is either plane or axisymmetric; give plane or axis")
         if self.axis and "hessian" in self.derived:
@@ -146,10 +144,10 @@ class Options:
         return names(self.derive, "derive")
 
 
-def check_place(option: str, place: str) -> None:
-    """Refuse what is neither of `PLACES`."""
-    if place not in PLACES:
-        raise TpgradError(f"{option} must be 'points' or 'cells', not {place!r}")
+def check_choice(option: str, value: str, choices: Sequence[str]) -> None:
+    """Refuse a value that is none of a few `choices`."""
+    if value not in choices:
+        raise TpgradError(f"{option} must be {' or '.join(map(repr, choices))}, not {value!r}")
 
 
 def as_number(given: str | ArrayLike) -> float | str | ArrayLike:

@@ -66,9 +66,9 @@ class Recoverer:
         options, split = self.options, None
         tasks, settings = plan(dataset, options), self._settings(dataset)
         regions = self._regions(dataset, settings.material)
-        if regions is None and settings.coefficient is not None:
-            checks.note_jumps(settings.coefficient)
         if regions is None:
+            if settings.coefficient is not None:
+                checks.note_jumps(settings.coefficient)
             result = shallow_copy(dataset)
         else:
             result, split = split_dataset(dataset, regions)
@@ -122,15 +122,12 @@ class Recoverer:
                 faces, cells = self._owners(arrays.dataset, field)
                 values[faces] = values[cells]
             arrays.add(task.field, kind, task.labels(kind), on_cells, values, options.overwrite)
-        if settings.material and options.is_elastic and (own := checks.solvers_stress(arrays)):
-            there = replace(settings, in_cells=own.on_cells)
-            ours = (
-                analysis
-                if there.in_cells == settings.in_cells
-                else replace(analysis, settings=there)
-            )
-            if not self._raw:
-                checks.compare_stress(task.field.name, ours.stress, own, arrays)
+        has_stress = settings.material and options.is_elastic and not self._raw
+        if has_stress and (own := checks.solvers_stress(arrays)):
+            ours = analysis
+            if own.on_cells != settings.in_cells:
+                ours = replace(analysis, settings=replace(settings, in_cells=own.on_cells))
+            checks.compare_stress(task.field.name, ours.stress, own, arrays)
         if options.fields or meanings.is_solved_for(task.field.name):
             checks.check_digits(task.field.name, analysis, arrays.dataset)
         error = analysis.estimate if options.estimate else None

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tpgrad.api import inputs
-from tpgrad.api.options import as_number, check_place
+from tpgrad.api.options import PLACES, as_number, check_choice
 from tpgrad.arrays import Array, as_table, dot
 from tpgrad.core.scheme import Scheme
 from tpgrad.errors import TpgradError, warn
@@ -43,7 +43,7 @@ def walls(
 ) -> Walls:
     """For the fields `names` on the patches `chosen`, or for all of either."""
     arrays, coefficient = Fields(dataset), as_number(coefficient)  # type: ignore[assignment]
-    check_place("source", source or "points")
+    check_choice("source", source or "points", PLACES)
     is_fv = patches.finite_volumes(dataset) is not None
     prefers_cells = source == "cells" if source else is_fv
     given = [coefficient] if isinstance(coefficient, str) else []
@@ -73,7 +73,7 @@ def walls(
             scale = 1 if kind == "normal_gradient" else factors[:, None]
             results[f"{field.name}_{kind}"] = (result * scale).astype(values.dtype)
     for name, result in results.items():
-        surface.GetCellData().AddArray(datasets.from_numpy(result, name))
+        datasets.add_array(surface, name, result, on_cells=True)
     surface.GetFieldData().AddArray(datasets.from_strings(boundary.names, PATCH_NAMES))
     return Walls(surface, fields)
 
@@ -93,18 +93,22 @@ def _within_materials(
     boundary: Boundary, field: Field, values: Array, materials: Array
 ) -> _Results:
     """Each face from the cells of its own material alone, since the slope jumps with k."""
-    found = _on_faces(boundary, _sampled(boundary.survey, field, values))
-    mixed = np.zeros(len(boundary.cells), bool)
-    for number in np.unique(materials[boundary.cells]) if materials.any() else ():
+    if not materials.any():
+        return _on_faces(boundary, _sampled(boundary.survey, field, values))
+    found: _Results = {}
+    thin = np.zeros(len(boundary.cells), bool)
+    for number in np.unique(at_faces := materials[boundary.cells]):
         survey = boundary.survey.where_known(np.where(materials == number, 0, np.nan))
-        sample, own = _sampled(survey, field, values), materials[boundary.cells] == number
+        sample, own = _sampled(survey, field, values), at_faces == number
         if sample.on_cells:  # only with a second layer of cells does x have the slope n
             slopes = _on_faces(boundary, sample.coordinates())["normal_gradient"]
-            thin = own & ~(dot(slopes, boundary.normals[:, : slopes.shape[1]]) > 0.9)
-            own, mixed = own & ~thin, mixed | thin
+            thin |= own & ~(dot(slopes, boundary.normals[:, : slopes.shape[1]]) > 0.9)
         for kind, result in _on_faces(boundary, sample).items():
-            found[kind][own] = result[own]
-    if found["normal_gradient"][mixed].any():
+            found.setdefault(kind, result)[own] = result[own]
+    if thin.any():
+        for kind, result in _on_faces(boundary, _sampled(boundary.survey, field, values)).items():
+            found[kind][thin] = result[thin]
+    if found["normal_gradient"][thin].any():
         _note_mixing(field, "where a material is one cell thick")
     return found
 

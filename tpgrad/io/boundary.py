@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from tpgrad.arrays import Array, Sparse, dot, norm, sparse, unit
+from tpgrad.arrays import Array, Sparse, dot, norm, positions, sparse, unit
 from tpgrad.errors import TpgradError, unknown
 from tpgrad.io import cell_types, datasets, faces, geometry, patches
 from tpgrad.io.datasets import CellList, Dataset
@@ -73,10 +73,7 @@ class Boundary:
     def rows_in(self, field: VolumeField) -> Array:
         """Where each face is among the outer ones of a `volume_field`, or −1 beside a hole."""
         own, theirs = self._keys(self._volumes, self._sides), field.domain.volumes
-        keys = self._keys(theirs, theirs.topology.outer)
-        order = np.argsort(keys)
-        rows = order[np.searchsorted(keys, own, sorter=order) % len(keys)]
-        return np.where(keys[rows] == own, rows, -1)
+        return positions(self._keys(theirs, theirs.topology.outer), own)
 
     @staticmethod
     def _keys(volumes: Volumes, rows: Array) -> Array:

@@ -93,6 +93,11 @@ def add_array(
     data.AddArray(labelled(from_numpy(values, name), labels))
 
 
+def add_field_data(leaf: Dataset, name: str, values: Array) -> None:
+    """Give a data set an array that belongs to neither its points nor its cells."""
+    leaf.GetFieldData().AddArray(from_numpy(np.atleast_1d(values), name))
+
+
 def each_array(data: Any) -> Iterator[VtkArray]:
     """The named arrays of point, cell or field data."""
     arrays = (data.GetAbstractArray(index) for index in range(data.GetNumberOfArrays()))
@@ -137,6 +142,11 @@ def as_blocks(named: Iterable[tuple[str | None, Dataset]]) -> Dataset:
         if name:
             blocks.GetMetaData(index).Set(blocks.NAME(), name)
     return blocks
+
+
+def one_or_blocks(named: Sequence[tuple[str | None, Dataset]]) -> Dataset:
+    """As `as_blocks`, but a single data set stays as it is."""
+    return named[0][1] if len(named) == 1 else as_blocks(named)
 
 
 def named_leaves(dataset: Dataset) -> list[tuple[tuple[str, ...], Dataset]]:

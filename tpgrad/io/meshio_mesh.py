@@ -44,7 +44,7 @@ def to_vtk(mesh: Any, with_data: bool = True) -> Dataset:
                 data.AddArray(results.label(array) if name in made else array)
         for name, values in mesh.field_data.items():
             if isinstance(values, np.ndarray) and values.dtype.kind in "biuf":
-                grid.GetFieldData().AddArray(datasets.from_numpy(np.atleast_1d(values), name))
+                datasets.add_field_data(grid, name, values)
     wedges.mark(grid)
     return grid
 

@@ -24,7 +24,7 @@ _TAGS = re.compile(r"physical|tag|boundary|marker|:ref$|objectid", re.IGNORECASE
 
 def mark(leaf: Dataset, name: str, value: int) -> None:
     """Leave one of the field arrays."""
-    leaf.GetFieldData().AddArray(datasets.from_numpy(np.array([value], np.int32), name))
+    datasets.add_field_data(leaf, name, np.array([value], np.int32))
 
 
 def finite_volumes(dataset: Dataset) -> bool | None:

@@ -101,11 +101,9 @@ def _load(content: text.Content, mesh: slice, blocks: list[_Block]) -> Dataset:
             values[~np.isin(ids, _listed_nodes(content, block))] = np.nan
         datasets.add_array(result, block.name, values, False, block.labels * (values.ndim > 1))
     if blocks:
-        result.GetFieldData().AddArray(datasets.from_numpy(np.array([blocks[0].time]), "StepValue"))
+        datasets.add_field_data(result, "StepValue", np.array([blocks[0].time]))
         if blocks[0].encoding < 2:
-            result.GetFieldData().AddArray(
-                datasets.from_numpy(np.array([_TEXT_DIGITS]), datasets.DIGITS)
-            )
+            datasets.add_field_data(result, datasets.DIGITS, np.array([_TEXT_DIGITS]))
     return result
 
 

@@ -85,7 +85,7 @@ def _mesh(path: Path) -> tuple[Dataset, dict[int, int]]:
     block_ids = np.repeat([ids[n - 1] for n in numbers], list(counts.values())).astype(np.int32)
     datasets.add_array(grid, BLOCK_IDS, block_ids, on_cells=True)
     for name, corners in side_sets:
-        grid.GetFieldData().AddArray(datasets.from_numpy(corners, SIDE_SET + name))
+        datasets.add_field_data(grid, SIDE_SET + name, corners)
     return grid, counts
 
 
@@ -97,7 +97,7 @@ def _add_fields(grid: Dataset, variables: Any, step: int, counts: dict[int, int]
             datasets.add_array(grid, name, values.astype(float), bool(on_cells))
     for index, name in enumerate(_names(variables, "name_glo_var")):
         value = variables["vals_glo_var"][step, index : index + 1]
-        grid.GetFieldData().AddArray(datasets.from_numpy(value, name))
+        datasets.add_field_data(grid, name, value)
 
 
 def _open(path: Path) -> Any:

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tpgrad.arrays import Array
+from tpgrad.arrays import Array, positions
 from tpgrad.errors import TpgradError, warn
 from tpgrad.io import datasets
 from tpgrad.io.datasets import Dataset
@@ -64,7 +64,7 @@ def open_series(path: Path) -> Series:
         rb'(\d+)\s+(\d+)\s+"(.*)"', sections.get("PhysicalNames", b"")
     ):
         group = np.array([int(tag), int(dim)])
-        bare.GetFieldData().AddArray(datasets.from_numpy(group, name.decode(errors="replace")))
+        datasets.add_field_data(bare, name.decode(errors="replace"), group)
     fields = _fields(_on_last_mesh(listed), encoding)
     steps = sorted({step for field in fields.values() for step in field})
 
@@ -77,7 +77,7 @@ def open_series(path: Path) -> Series:
             values = np.full((count, parts[0].values.shape[1]), np.nan)
             has_strays = False
             for part in parts:
-                rows = parsing.positions(cell_tags if on_cells else nodes.tags, part.tags)
+                rows = positions(cell_tags if on_cells else nodes.tags, part.tags)
                 known, has_strays = rows >= 0, has_strays or bool((rows < 0).any())
                 values[cell_rows[rows[known]] if on_cells else rows[known]] = part.values[known]
             # Gmsh saves the values of elements that it leaves out; but gaps too mean other tags.
@@ -126,7 +126,7 @@ def _mesh(nodes: Nodes, elements: list[Elements]) -> tuple[Dataset, Array, Array
     if not elements:
         raise TpgradError("it holds no elements")
     cells = datasets.cell_list([(own.kind, own.nodes) for own in elements])
-    loops = Polygons(np.diff(cells.offsets), parsing.positions(nodes.tags, cells.connectivity))
+    loops = Polygons(np.diff(cells.offsets), positions(nodes.tags, cells.connectivity))
     if (loops.nodes < 0).any():
         raise TpgradError(
             f"an element has the node {cells.connectivity[loops.nodes < 0][0]}, which is not listed"
@@ -136,7 +136,7 @@ def _mesh(nodes: Nodes, elements: list[Elements]) -> tuple[Dataset, Array, Array
         for name in ("tags", "physical", "geometrical")
     )
     keys = parsing.cell_keys(cells) + geometrical.astype(np.uint64)
-    first = parsing.positions(keys, keys)
+    first = positions(keys, keys)
     originals = np.where(physical != physical[first], first, np.arange(len(keys)))
     kept, rows = np.unique(originals, return_inverse=True)
     loops = loops.take(kept)

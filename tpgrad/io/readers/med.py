@@ -46,7 +46,7 @@ def _load(path: Path) -> Dataset:
         if "ENS_MAA" not in file:
             raise TpgradError("it holds no MED mesh")
         meshes = [(name, _with_fields(file, name)) for name in file["ENS_MAA"]]
-    return meshes[0][1] if len(meshes) == 1 else datasets.as_blocks(meshes)
+    return datasets.one_or_blocks(meshes)
 
 
 def _text(group: Any, attribute: str) -> str:
@@ -81,7 +81,7 @@ def _name_groups(grid: Dataset, blocks: dict[str, _Block], families: Any) -> Non
         tag = family.attrs["NUM"]
         for block in (own for own in blocks.values() if own.tags is not None and tag in own.tags):
             group = np.array([tag, cell_types.dimension(block.kind)])
-            grid.GetFieldData().AddArray(datasets.from_numpy(group, "+".join(names)))
+            datasets.add_field_data(grid, "+".join(names), group)
 
 
 def _mesh(group: Any) -> tuple[Dataset, dict[str, _Block]]:

@@ -45,15 +45,6 @@ def run_of(words: Array, start: int, stride: int, key: slice) -> Array:
     return records
 
 
-def positions(tags: Array, wanted: Array) -> Array:
-    """Where each of `wanted` is among `tags`, or −1."""
-    if not len(tags):
-        return np.full(wanted.shape, -1)
-    order = np.argsort(tags, kind="stable")
-    rows = order[np.searchsorted(tags[order], wanted) % len(tags)]
-    return np.where(tags[rows] == wanted, rows, -1)
-
-
 def cell_keys(cells: CellList) -> Array:
     """A hash of each cell's set of nodes."""
     return np.asarray(np.add.reduceat(node_keys(cells.connectivity), cells.offsets[:-1]))

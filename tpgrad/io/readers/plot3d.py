@@ -15,7 +15,7 @@ from tpgrad.arrays import Array
 from tpgrad.errors import TpgradError
 from tpgrad.io.datasets import Dataset
 from tpgrad.io.readers import parsing, text, vtk_files
-from tpgrad.io.readers.series import Series
+from tpgrad.io.readers.series import Series, require_files
 
 # The settings of an index, and the reader's switches that they stand for.
 _SWITCHES = {"multi-grid": "MultiGrid", "blanking": "IBlanking", "2D": "TwoDimensionalGeometry"}
@@ -33,9 +33,7 @@ def open_series(path: Path) -> Series:
         for entry in entries
     ]
     files = [file for step in steps for file in step.values()]
-    for file in files:
-        if not file.is_file():
-            raise TpgradError(f"it names {file}, which is missing")
+    require_files(files)
     times = [float(entry.get("time", 0)) for entry in entries]
     return Series(
         path, lambda step: _load(steps[step], index), times if len(times) > 1 else (), files
@@ -62,8 +60,8 @@ def _load(files: dict[str, Path], index: dict[str, Any]) -> Dataset:
         raise TpgradError(
             f"the size of {files['xyz'].name} fits no Plot3D grid; is it a whole file?"
         )
-    for key in files.keys() - {"xyz"} if found and found.get("precision") == 32 else ():
-        if _is_double(files[key], key, found or {}):
+    for key in files.keys() - {"xyz"}:
+        if found and found.get("precision") == 32 and _is_double(files[key], key, found):
             raise TpgradError(
                 f"{files[key].name} is in double precision and its grid in single, which is not "
                 "supported; save the two alike"
@@ -102,7 +100,7 @@ def _is_double(file: Path, key: str, dialect: dict[str, Any]) -> bool:
     several, dim = dialect["multi-grid"], 3 - dialect["2D"]
     # A function file has the number of functions after each shape, and a solution four constants.
     width, variables, extra = (dim, dim + 2, 32 + 8 * marks) if key == "q" else (dim + 1, 1, 0)
-    count, points = _declared(_head(file, order, marks), several, width, marks)
+    count, points = _declared(_head(file, order)[marks:], several, width, marks)
     header = _header_size(count, several, width, marks) + count * extra
     return file.stat().st_size == header + 8 * points * variables
 
@@ -130,9 +128,9 @@ def _dialect(path: Path) -> dict[str, Any] | None:
                     "blanking": blanking,
                 }
         return None
-    size = path.stat().st_size
+    size, heads = path.stat().st_size, {order: _head(path, order) for order in "<>"}
     for order, marks, several, dim in itertools.product("<>", (0, 1), (1, 0), (3, 2)):
-        count, points = _declared(_head(path, order, marks), several, dim, marks)
+        count, points = _declared(heads[order][marks:], several, dim, marks)
         header = _header_size(count, several, dim, marks)
         for precision, blanking in itertools.product((4, 8), (0, 4)):
             # A record above 2 GB has further marks within it.
@@ -146,9 +144,9 @@ def _dialect(path: Path) -> dict[str, Any] | None:
     return None
 
 
-def _head(path: Path, order: str, marks: int) -> Array:
+def _head(path: Path, order: str) -> Array:
     count = min(path.stat().st_size // 4, 300_000)
-    return np.fromfile(path, f"{order}i4", count).astype(float)[marks:]
+    return np.fromfile(path, f"{order}i4", count).astype(float)
 
 
 def _header_size(count: int, several: int, dim: int, marks: int) -> int:

@@ -6,7 +6,7 @@ import contextlib
 import math
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from numbers import Integral
 from pathlib import Path
@@ -67,6 +67,13 @@ class Series:
             for leaf in leaves:
                 _check(leaf)
         return dataset
+
+
+def require_files(named: Iterable[Path]) -> None:
+    """Refuse a file that names others which are not there."""
+    for file in named:
+        if not file.is_file():
+            raise TpgradError(f"it names {file}, which is missing")
 
 
 def _apart(times: Sequence[float]) -> list[float]:

@@ -90,8 +90,7 @@ def open_series(path: Path) -> Series:
             for zone, time in zip(zones, stamps, strict=True)
             if time in (None, *times[index:][:1])
         ]
-        blocks = [(zone.settings.get("T"), _dataset(zone)) for zone in own]
-        return blocks[0][1] if len(blocks) == 1 else datasets.as_blocks(blocks)
+        return datasets.one_or_blocks([(zone.settings.get("T"), _dataset(zone)) for zone in own])
 
     return Series(path, load, times if len(times) > 1 else ())
 

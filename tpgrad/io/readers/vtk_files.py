@@ -18,7 +18,7 @@ from tpgrad.io import datasets
 from tpgrad.io.datasets import Dataset
 from tpgrad.io.messages import vtk_errors
 from tpgrad.io.readers import limits, parsing, text
-from tpgrad.io.readers.series import BY_PARAVIEW, Series, reading
+from tpgrad.io.readers.series import BY_PARAVIEW, Series, reading, require_files
 from tpgrad.io.readers.text import Content
 from tpgrad.io.readers.xml_sizes import check_sizes
 
@@ -66,9 +66,7 @@ def open_series(path: Path) -> Series:
         entries = parts[times[index]]
         loaded = [_load(_resolve(path, entry.attrib["file"])) for entry in entries]
         names = [entry.get("name") or f"part {position}" for position, entry in enumerate(entries)]
-        return (
-            loaded[0] if len(loaded) == 1 else datasets.as_blocks(zip(names, loaded, strict=True))
-        )
+        return datasets.one_or_blocks(list(zip(names, loaded, strict=True)))
 
     return Series(path, load, times, others)
 
@@ -81,8 +79,7 @@ def _open_index(path: Path) -> Series:
         raise TpgradError("it lists no files")
     others = []
     for _, file in entries:
-        if not file.is_file():
-            raise TpgradError(f"it names {file}, which is missing")
+        require_files([file])
         others += [file, *_named_files(file, ())]
     return Series(path, lambda index: _load(entries[index][1]), [t for t, _ in entries], others)
 
@@ -167,8 +164,7 @@ def _named_files(path: Path, parents: tuple[Path, ...]) -> Iterator[Path]:
     _check_xml(data)
     for match in _REFERENCE.finditer(re.sub(rb"(?s)<!--.*?-->", b"", data[:])):
         part = _resolve(path, html.unescape(match[3].decode()))
-        if not part.is_file():
-            raise TpgradError(f"it names {part}, which is missing")
+        require_files([part])
         yield part
         yield from _named_files(part, (*parents, path.resolve()))
 

@@ -13,12 +13,12 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from tpgrad.arrays import Array
+from tpgrad.arrays import Array, positions
 from tpgrad.errors import TpgradError
 from tpgrad.io import cell_types, datasets, faces, numbering, patches
 from tpgrad.io.datasets import CellList, Dataset
 from tpgrad.io.readers import parsing, text, vtk_files
-from tpgrad.io.readers.series import BY_PARAVIEW, Series
+from tpgrad.io.readers.series import BY_PARAVIEW, Series, require_files
 from tpgrad.io.readers.xdmf_items import Document, keyword, source, type_of
 
 _BY_NAME = {name.lower(): own for own in numbering.XDMF for name in own.names}
@@ -32,9 +32,7 @@ def open_series(path: Path) -> Series:
         raise TpgradError("it is not an XDMF file")
     heavy = {source(item)[0] for item in root.iter("DataItem")}
     others = [path.parent / name for name in sorted(heavy) if name]
-    for other in others:
-        if not other.is_file():
-            raise TpgradError(f"it names {other}, which is missing")
+    require_files(others)
     if any("mesh" in type_of(topology) for topology in root.iter("Topology")):
         from vtkmodules.vtkIOXdmf2 import vtkXdmfReader
 
@@ -64,7 +62,7 @@ def open_series(path: Path) -> Series:
             if not any(_absorb(other, mesh, is_extra) for other in alike):
                 alike.append(mesh)
                 meshes.append((grid.get("Name"), mesh))
-        return meshes[0][1] if len(meshes) == 1 else datasets.as_blocks(meshes)
+        return datasets.one_or_blocks(meshes)
 
     return Series(path, load, [time for time, _ in timed], others)
 
@@ -132,7 +130,7 @@ def _mesh(document: Document, grid: Element, by_meshio: bool) -> Dataset | None:
             raise TpgradError(f"{name!r} is a checkpoint; write it as nodal or cell values")
         values = document.arrays(attribute)[0]
         if centre not in counts:
-            mesh.GetFieldData().AddArray(datasets.from_numpy(np.atleast_1d(values), name))
+            datasets.add_field_data(mesh, name, values)
             continue
         if values.size % counts[centre] or not values.size:
             raise TpgradError(f"{name!r} has {values.size} values for {counts[centre]} {centre}s")
@@ -184,16 +182,16 @@ def _absorb(mesh: Dataset, other: Dataset, is_extra: bool) -> bool:
     """
     if not np.array_equal(datasets.points_of(mesh), datasets.points_of(other)):
         return False
+    if not is_extra and _disagree(mesh, other):
+        return False
     whole, part = faces.parts_of([mesh]) + faces.parts_of([other])
     same = np.array_equal(whole.cells.connectivity, part.cells.connectivity)
     rows = (
         np.arange(len(part.cells.types))
         if same
-        else parsing.positions(parsing.cell_keys(whole.cells), parsing.cell_keys(part.cells))
+        else positions(parsing.cell_keys(whole.cells), parsing.cell_keys(part.cells))
     )
     arrays = list(datasets.each_array(other.GetCellData()))
-    if not is_extra and _disagree(mesh, other):
-        return False
     if (rows < 0).any():
         are_faces = faces.top_dimension([part]) == faces.top_dimension([whole]) - 1
         tags = [datasets.to_numpy(array) for array in arrays]
@@ -235,6 +233,4 @@ def _add_side_sets(mesh: Dataset, part: faces.Part, tags: Array) -> None:
             own = cell_types.corners(kind, nodes.shape[1])
             corners[ids] = nodes[:, np.pad(own, (0, 4 - len(own)), "edge")]
     for tag in np.unique(tags).tolist():
-        mesh.GetFieldData().AddArray(
-            datasets.from_numpy(corners[tags == tag], f"{patches.SIDE_SET}{tag}")
-        )
+        datasets.add_field_data(mesh, f"{patches.SIDE_SET}{tag}", corners[tags == tag])
