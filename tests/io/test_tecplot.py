@@ -141,6 +141,9 @@ def test_a_zone_that_names_no_packing_is_told_by_its_lines(tmp_path):
     wrapped = "".join(listed(point, [u]) for point, u in zip(POINTS, U, strict=True))
     with pytest.warns(TpgradWarning, match="read as POINT"):
         close(read(tmp_path, f"VARIABLES = X Y u\nZONE I=4 J=3\n{wrapped}")["u"], U)
+    five_a_line = listed(*np.split(np.c_[POINTS, U].ravel(), range(5, 36, 5)))
+    with pytest.warns(TpgradWarning, match="read as POINT"):
+        close(read(tmp_path, f"VARIABLES = X Y u\nZONE I=4 J=3\n{five_a_line}")["u"], U)
 
 
 @pytest.mark.parametrize("place", ["(1=CELLCENTERED)", "[1]=CELLCENTERED", "([1]=CELLCENTERED)"])

@@ -181,10 +181,10 @@ def _packing(data: bytes, variables: int, points: int) -> str:
     """That of a zone which names none, by where its lines end: versions differ on the default."""
     lines = re.finditer(rb"\S.*", data)
     ends = itertools.accumulate(len(parsing.numbers(line[0])) for line in lines)
-    first = list(itertools.takewhile(lambda end: end <= variables, ends))
+    first = list(itertools.takewhile(lambda end: end <= max(variables, points), ends))
     if first[:1] == [variables] or min(variables, points) < 2:
         return "POINT"
-    packing = "POINT" if variables in first else "BLOCK"
+    packing = "BLOCK" if points in first and variables not in first else "POINT"
     warn(f"a zone names no DATAPACKING, and is read as {packing}; add that to it if this is wrong")
     return packing
 
