@@ -7,8 +7,8 @@ import pyvista
 import tpgrad
 from tests.hard_meshes import centres, gradient_of, with_vtk
 from tests.meshes import SLOPE, close, smooth, smooth_gradient, with_field
-from tpgrad.io import datasets
-from tpgrad.io.geometry import by_faces
+from tpgrad.adapters import datasets
+from tpgrad.adapters.geometry import by_faces
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*does not suit")
 

@@ -9,8 +9,8 @@ import pytest
 import tpgrad
 from tests.meshes import DATA, ROOT
 from tpgrad.cli.arguments import parser
-from tpgrad.io.readers.formats import READERS
-from tpgrad.io.writers import ENDINGS
+from tpgrad.formats.readers.signatures import READERS
+from tpgrad.formats.writers import ENDINGS
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

@@ -11,7 +11,7 @@ import pyvista
 import xarray
 
 import tpgrad
-from tests.io.solver_files import TECPLOT, write_pvd
+from tests.formats.solver_files import TECPLOT, write_pvd
 from tests.meshes import DATA, SLOPE, cell_list, close, curved, high_order, lattice, with_field
 
 LINEAR = with_field(cell_list(curved(5, 5, 5)), lambda points: points @ SLOPE)

@@ -11,8 +11,8 @@ import pytest
 import pyvista
 
 import tpgrad
+from tests.formats.solver_files import write_pvd
 from tests.hard_meshes import graded
-from tests.io.solver_files import write_pvd
 from tests.meshes import (
     DATA,
     SLOPE,
@@ -28,7 +28,7 @@ from tests.meshes import (
 from tests.test_compiled import in_new_process
 from tpgrad.api.recoverer import Recoverer
 from tpgrad.cli import main, progress
-from tpgrad.io.readers.series import Series
+from tpgrad.formats.readers.series import Series
 
 
 @pytest.fixture

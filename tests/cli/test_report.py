@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import tpgrad
-from tests.io.solver_files import write_pvd
+from tests.formats.solver_files import write_pvd
 from tests.meshes import cell_list, curved, exploded, high_order, smooth, with_field
 
 TAGS = [

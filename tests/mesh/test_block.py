@@ -17,7 +17,7 @@ from tests.meshes import (
     smooth,
     unstructured,
 )
-from tpgrad.io.geometry import stored_geometry
+from tpgrad.adapters.geometry import stored_geometry
 from tpgrad.mesh.block import find_block
 
 

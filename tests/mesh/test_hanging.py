@@ -24,7 +24,7 @@ from tests.meshes import (
     with_field,
 )
 from tests.unstructured.test_gradient import flat_part
-from tpgrad.io.geometry import stored_geometry
+from tpgrad.adapters.geometry import stored_geometry
 from tpgrad.mesh.hanging import may_hang
 
 

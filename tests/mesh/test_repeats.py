@@ -3,7 +3,7 @@ import pytest
 from scipy.spatial.distance import cdist
 
 from tests.meshes import cell_list, curved, exploded, l_shape, lattice, scrambled
-from tpgrad.io.geometry import stored_geometry
+from tpgrad.adapters.geometry import stored_geometry
 from tpgrad.mesh import repeats
 
 

@@ -7,8 +7,8 @@ import pyvista
 
 import tpgrad
 from tests.api.test_recover import KINDS
-from tests.io.solver_files import write_pvd
-from tests.io.test_writers import NAMES
+from tests.formats.solver_files import write_pvd
+from tests.formats.test_writers import NAMES
 from tests.meshes import (
     DATA,
     SLOPE,
@@ -21,8 +21,8 @@ from tests.meshes import (
     structured,
     with_field,
 )
-from tpgrad.io.writers import vtk_files
-from tpgrad.io.writers.kinds import fitting_ending
+from tpgrad.formats.writers import vtk_files
+from tpgrad.formats.writers.kinds import fitting_ending
 
 
 def check(seen, mesh):

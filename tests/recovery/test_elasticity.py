@@ -19,8 +19,8 @@ from tests.meshes import (
     structured,
     with_field,
 )
+from tpgrad.adapters import datasets
 from tpgrad.cli import main
-from tpgrad.io import datasets
 from tpgrad.recovery.quantities import QUANTITIES
 
 E, NU = 200.0, 0.25

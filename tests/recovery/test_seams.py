@@ -19,8 +19,8 @@ from tests.meshes import (
     structured,
     with_field,
 )
-from tpgrad.io import datasets
-from tpgrad.io.geometry import stored_geometry
+from tpgrad.adapters import datasets
+from tpgrad.adapters.geometry import stored_geometry
 from tpgrad.mesh.mesh import Mesh
 from tpgrad.recovery.ring import RingDomain
 from tpgrad.recovery.seams import Patchwork

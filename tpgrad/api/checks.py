@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
+from tpgrad.adapters import meanings
+from tpgrad.adapters.datasets import DIGITS, Dataset
+from tpgrad.adapters.fields import Field, Fields
 from tpgrad.arrays import Array, as_table
 from tpgrad.errors import warn
-from tpgrad.io import meanings
-from tpgrad.io.datasets import DIGITS, Dataset
-from tpgrad.io.fields import Field, Fields
 from tpgrad.recovery.analysis import Analysis
 from tpgrad.recovery.derived import strain
 from tpgrad.recovery.elasticity import material_numbers

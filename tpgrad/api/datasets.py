@@ -37,7 +37,7 @@ def read(path: PathLike, *, time: int | str = "last") -> PyVistaMesh:
     """
     import pyvista
 
-    from tpgrad.io.readers import open_series
+    from tpgrad.formats.readers import open_series
 
     series = open_series(_path(path))
     mesh: PyVistaMesh = pyvista.wrap(series.step(series.index(time)))
@@ -152,7 +152,7 @@ def recover(
     recoverer = Recoverer(options)
     result: Any = recoverer(inputs.dataset(mesh))
     if inputs.is_instance(mesh, "meshio", "Mesh"):
-        from tpgrad.io.meshio_mesh import with_results
+        from tpgrad.adapters.meshio_mesh import with_results
 
         result = with_results(mesh, result, recoverer.point_source)
     elif inputs.is_instance(mesh, "pyvista", "DataObject"):
@@ -212,7 +212,7 @@ def write(path: PathLike, mesh: AnyMesh) -> None:
     An earlier file stays whole until the new one is complete. A format that cannot hold all of the
     mesh is refused.
     """
-    from tpgrad.io.writers import write_dataset
+    from tpgrad.formats.writers import write_dataset
 
     write_dataset(_path(path), inputs.dataset(mesh))
 

@@ -34,10 +34,10 @@ def stored(grid: Any) -> Stored:
     """A `Grid`, meshio mesh or VTK data set as plain arrays."""
     if isinstance(grid, Grid):
         return Stored(grid, grid.shape, grid.cell_shape)
-    from tpgrad.io.geometry import stored_geometry
+    from tpgrad.adapters.geometry import stored_geometry
 
     if is_instance(grid, "meshio", "Mesh"):
-        from tpgrad.io.meshio_mesh import to_vtk
+        from tpgrad.adapters.meshio_mesh import to_vtk
 
         return stored_geometry(to_vtk(grid, with_data=False), dim=np.shape(grid.points)[1])
     if not is_dataset(grid):
@@ -141,7 +141,7 @@ def cell_array(values: Any, grid: object) -> Any:
         return joined_blocks(values, grid)
     if isinstance(grid, Grid):
         raise TpgradError(f"a Grid has no field named {values!r}; pass an array of cell values")
-    from tpgrad.io.fields import Fields
+    from tpgrad.adapters.fields import Fields
 
     return Fields(dataset(grid)).labels(values)
 
@@ -193,7 +193,7 @@ def note_mesh(view: View, scheme: Scheme, on_cells: bool = False) -> None:
 def dataset(mesh: object) -> Any:
     """A meshio mesh or PyVista data set as a VTK data set."""
     if is_instance(mesh, "meshio", "Mesh"):
-        from tpgrad.io.meshio_mesh import to_vtk
+        from tpgrad.adapters.meshio_mesh import to_vtk
 
         return to_vtk(mesh)
     if not is_dataset(mesh):

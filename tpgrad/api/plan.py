@@ -5,13 +5,13 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import NamedTuple
 
+from tpgrad.adapters import meanings, patches
+from tpgrad.adapters.datasets import Dataset
+from tpgrad.adapters.fields import Field, Fields
+from tpgrad.adapters.geometry import stored_geometry
 from tpgrad.api.options import Options
 from tpgrad.arrays import Array
 from tpgrad.errors import TpgradError
-from tpgrad.io import meanings, patches
-from tpgrad.io.datasets import Dataset
-from tpgrad.io.fields import Field, Fields
-from tpgrad.io.geometry import stored_geometry
 from tpgrad.recovery.quantities import QUANTITIES, ROLES, Role
 
 

@@ -8,16 +8,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from tpgrad.adapters import boundary, meanings, patches
+from tpgrad.adapters.datasets import Dataset, leaves, shallow_copy
+from tpgrad.adapters.fields import Fields
+from tpgrad.adapters.geometry import by_faces, cut_geometry, defining_arrays, stored_geometry
+from tpgrad.adapters.regions import split_dataset
 from tpgrad.api import checks, inputs
 from tpgrad.api.options import Options
 from tpgrad.api.plan import Task, plan
 from tpgrad.arrays import Array
 from tpgrad.core.scheme import Scheme
-from tpgrad.io import boundary, meanings, patches
-from tpgrad.io.datasets import Dataset, leaves, shallow_copy
-from tpgrad.io.fields import Fields
-from tpgrad.io.geometry import by_faces, cut_geometry, defining_arrays, stored_geometry
-from tpgrad.io.regions import split_dataset
 from tpgrad.mesh.regions import region_numbers
 from tpgrad.mesh.volumes import Volumes
 from tpgrad.recovery import advice, sampled

@@ -7,15 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tpgrad.adapters import datasets, meanings, patches
+from tpgrad.adapters.boundary import Boundary
+from tpgrad.adapters.datasets import Dataset
+from tpgrad.adapters.fields import Field, Fields
 from tpgrad.api import inputs
 from tpgrad.api.options import PLACES, as_number, check_choice
 from tpgrad.arrays import Array, as_table, dot
 from tpgrad.core.scheme import Scheme
 from tpgrad.errors import TpgradError, warn
-from tpgrad.io import datasets, meanings, patches
-from tpgrad.io.boundary import Boundary
-from tpgrad.io.datasets import Dataset
-from tpgrad.io.fields import Field, Fields
 from tpgrad.recovery import sampled, section
 from tpgrad.recovery.advice import DEFAULT
 from tpgrad.recovery.elasticity import material_numbers

@@ -8,15 +8,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from tpgrad.adapters import meanings
+from tpgrad.adapters.boundary import Boundary
+from tpgrad.adapters.fields import Field, Fields
+from tpgrad.adapters.geometry import by_faces, stored_geometry
+from tpgrad.adapters.patches import finite_volumes
 from tpgrad.cli import report
 from tpgrad.cli.report import say
 from tpgrad.errors import TpgradError
-from tpgrad.io import meanings
-from tpgrad.io.boundary import Boundary
-from tpgrad.io.fields import Field, Fields
-from tpgrad.io.geometry import by_faces, stored_geometry
-from tpgrad.io.patches import finite_volumes
-from tpgrad.io.readers import open_series
+from tpgrad.formats.readers import open_series
 from tpgrad.recovery.advice import DEFAULT, advise
 from tpgrad.recovery.domain import Domain
 from tpgrad.recovery.survey import Survey

@@ -6,9 +6,9 @@ import re
 from pathlib import Path
 
 from tpgrad.errors import TpgradError
-from tpgrad.io import writers
-from tpgrad.io.readers.series import Series
-from tpgrad.io.writers.atomic import earlier_parts
+from tpgrad.formats import writers
+from tpgrad.formats.readers.series import Series
+from tpgrad.formats.writers.atomic import earlier_parts
 
 
 def steps(series: Series, time: str | None, output: Path | None) -> list[int]:

@@ -7,7 +7,7 @@ from argparse import Namespace
 import pyvista
 
 from tpgrad.cli import report
-from tpgrad.io.readers import open_series
+from tpgrad.formats.readers import open_series
 from tpgrad.plotting import plot
 
 

@@ -8,18 +8,18 @@ from argparse import Namespace
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
+from tpgrad.adapters.datasets import GHOST_FLAGS, Dataset
+from tpgrad.adapters.fields import Fields
 from tpgrad.api.options import Options
 from tpgrad.api.plan import plan
 from tpgrad.api.recoverer import Outcome, Recoverer
 from tpgrad.cli import notes, outputs, report
 from tpgrad.cli.progress import Stage, progress
 from tpgrad.cli.report import say
-from tpgrad.io import writers
-from tpgrad.io.datasets import GHOST_FLAGS, Dataset
-from tpgrad.io.fields import Fields
-from tpgrad.io.readers import open_series
-from tpgrad.io.readers.series import Series
-from tpgrad.io.writers.kinds import fitting_ending
+from tpgrad.formats import writers
+from tpgrad.formats.readers import open_series
+from tpgrad.formats.readers.series import Series
+from tpgrad.formats.writers.kinds import fitting_ending
 from tpgrad.recovery.advice import advise
 
 

@@ -18,7 +18,7 @@ from tpgrad.recovery.view import View
 from tpgrad.unstructured.gradient import MeshRecovery, fit_method
 
 if TYPE_CHECKING:
-    from tpgrad.io.readers.series import Series
+    from tpgrad.formats.readers.series import Series
 
 
 def say(label: str, text: str) -> None:
@@ -39,7 +39,7 @@ def counted(count: int, noun: str) -> str:
 
 def contents(dataset: Any) -> str:
     """The numbers of blocks, points and cells of each type."""
-    from tpgrad.io import cell_types, datasets
+    from tpgrad.adapters import cell_types, datasets
 
     leaves, cells = datasets.leaves(dataset), Counter[str]()
     for leaf in leaves:

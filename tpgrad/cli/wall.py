@@ -7,15 +7,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from tpgrad.adapters import datasets
+from tpgrad.adapters.datasets import Dataset
 from tpgrad.api import walls
 from tpgrad.api.walls import Walls
 from tpgrad.arrays import Array, norm
 from tpgrad.cli import notes, outputs, report
 from tpgrad.cli.progress import progress
 from tpgrad.cli.report import say
-from tpgrad.io import datasets, writers
-from tpgrad.io.datasets import Dataset
-from tpgrad.io.readers import open_series
+from tpgrad.formats import writers
+from tpgrad.formats.readers import open_series
 
 
 def run(arguments: Namespace) -> None:

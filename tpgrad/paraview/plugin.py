@@ -17,13 +17,13 @@ from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline 
 
 sys.path.insert(0, str(Path(__file__).with_name("tpgrad_library")))
 
+from tpgrad.adapters.datasets import Dataset, as_unstructured, is_composite
+from tpgrad.adapters.patches import finite_volumes
 from tpgrad.api.options import Options, as_number
 from tpgrad.api.recoverer import Recoverer
 from tpgrad.api.walls import walls
 from tpgrad.core.scheme import METHODS
 from tpgrad.errors import TpgradError, own_notes
-from tpgrad.io.datasets import Dataset, as_unstructured, is_composite
-from tpgrad.io.patches import finite_volumes
 from tpgrad.recovery.holes import PATCH_RINGS
 from tpgrad.recovery.quantities import DERIVED
 from tpgrad.recovery.section import AXES, PLANES

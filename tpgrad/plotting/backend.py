@@ -14,7 +14,7 @@ from typing import Any
 import pyvista
 
 from tpgrad.errors import TpgradError
-from tpgrad.io.writers import atomic, writing
+from tpgrad.formats.writers import atomic, writing
 
 _PROBE = """
 from vtkmodules import vtkRenderingCore, vtkRenderingOpenGL2

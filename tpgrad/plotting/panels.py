@@ -8,15 +8,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyvista
 
+from tpgrad.adapters import datasets, geometry, meanings, patches
+from tpgrad.adapters.datasets import Dataset
+from tpgrad.adapters.fields import Field, Fields
 from tpgrad.api.options import Options, names
 from tpgrad.api.plan import plan
 from tpgrad.api.recoverer import Recoverer
 from tpgrad.api.walls import walls
 from tpgrad.arrays import Array, as_table, norm
 from tpgrad.errors import TpgradError, unknown
-from tpgrad.io import datasets, geometry, meanings, patches
-from tpgrad.io.datasets import Dataset
-from tpgrad.io.fields import Field, Fields
 from tpgrad.mesh.mesh import Mesh
 from tpgrad.mesh.volumes import Volumes
 from tpgrad.recovery.by_faces import needs_standard_cells

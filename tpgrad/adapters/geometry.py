@@ -1,0 +1,178 @@
+"""The geometry of a VTK data set as a `Grid` or a `Mesh`."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from tpgrad.adapters import cell_types, datasets, faces, patches
+from tpgrad.adapters.datasets import Dataset
+from tpgrad.adapters.faces import Part
+from tpgrad.arrays import Array, concatenated
+from tpgrad.errors import TpgradError
+from tpgrad.mesh import repeats
+from tpgrad.mesh.elements import Cells, Element, with_own_spacing
+from tpgrad.mesh.mesh import Mesh
+from tpgrad.mesh.regions import Split
+from tpgrad.mesh.tiling import Blocks
+from tpgrad.mesh.volumes import Volumes
+from tpgrad.recovery.survey import Stored
+from tpgrad.tensor.grid import Grid, named_space
+from tpgrad.tensor.lattice import as_coordinates, check_finite
+
+# The bits of VTK's ghost flags.
+DUPLICATE_CELL, HIDDEN_POINT, REFINED_CELL, BLANKED_CELL = 1, 2, 8, 32
+HIDDEN_CELL = REFINED_CELL | BLANKED_CELL
+
+
+def stored_geometry(dataset: Dataset, dim: int = 3) -> Stored:
+    """The points, in their first `dim` coordinates, and the cells. Blocks follow one another."""
+    leaves = datasets.leaves(dataset)
+    point_flags, cell_flags = (ghost_flags(leaves, on_cells) for on_cells in (False, True))
+    hidden, blanked = cell_flags & HIDDEN_CELL > 0, point_flags & HIDDEN_POINT > 0
+    if not len(hidden) or len(blanked) < 2:
+        raise TpgradError("the mesh has no cells; tpgrad needs quads or hexes")
+    has_ghosts = bool((cell_flags & DUPLICATE_CELL).any())
+    structured = all(map(datasets.is_structured, leaves))
+    geometry: Grid | Blocks | Mesh
+    if structured and len(leaves) == 1 and not hidden.any():
+        geometry = _grid(leaves[0])
+    elif structured and not (hidden.any() or has_ghosts) and (blocks := _blocks(leaves)):
+        geometry = Blocks(blocks, _lister(leaves))
+    elif faces.has_polytopes(parts := faces.parts_of(leaves)):
+        return replace(by_faces(dataset, parts=parts), dim=dim)
+    else:
+        geometry = mesh_of(leaves, hidden, dim, parts)
+        if not structured and geometry.cell_dim < 2:
+            raise TpgradError("the mesh has only line cells; tpgrad needs quads or hexes")
+    points, cells = (mask if mask.any() else None for mask in (blanked, hidden))
+    is_grid = isinstance(geometry, Grid)
+    return Stored(geometry, blanked.shape, hidden.shape, has_ghosts, points, cells, is_grid)
+
+
+def by_faces(
+    dataset: Dataset, volumes: Volumes | None = None, parts: list[Part] | None = None
+) -> Stored:
+    """The geometry as `Volumes`: that of all cells, unless those of some are given."""
+    leaves = datasets.leaves(dataset)
+    if volumes is None:
+        parts = parts or faces.parts_of(leaves)
+        dim = faces.top_dimension(parts)
+        if any(cell_types.is_curved(kind) for part in parts for kind in part.kinds):
+            raise TpgradError("cells of higher degree cannot be mixed with polyhedra or polygons")
+        sides = faces.sides_of(parts, dim, ~(ghost_flags(leaves, True) & HIDDEN_CELL > 0))
+        volumes = Volumes(all_points(leaves), dim, sides, patches.patches_of(dataset, parts, dim))
+    blanked, kind = ghost_flags(leaves, False) & HIDDEN_POINT > 0, patches.finite_volumes(dataset)
+    shapes = blanked.shape, (sum(leaf.GetNumberOfCells() for leaf in leaves),)
+    stored = Stored(volumes, *shapes, blanked=blanked if blanked.any() else None)
+    return replace(stored, finite_volumes=kind is not None, has_face_values=bool(kind))
+
+
+def own_cells(leaves: list[Dataset]) -> Array:
+    """The mask of the cells that are neither blanked nor another piece's."""
+    return np.asarray(ghost_flags(leaves, True) & (HIDDEN_CELL | DUPLICATE_CELL) == 0)
+
+
+def all_points(leaves: list[Dataset]) -> Array:
+    """The coordinates `(n, 3)` of the leaves in turn."""
+    points = as_coordinates(concatenated([datasets.points_of(leaf) for leaf in leaves]))
+    check_finite(points)
+    return points
+
+
+def cut_geometry(whole: Dataset, result: Dataset, split: Split | None) -> Stored:
+    """That of the `result` of a `split` of `whole`: still a block, if that was a plain one."""
+    leaves, (before,) = datasets.leaves(result), datasets.leaves(whole) if split else [None]
+    flagged = any(ghost_flags(leaves, on_cells).any() for on_cells in (False, True))
+    blocks = split and datasets.is_structured(before) and not flagged and _blocks([before])
+    if not blocks or (found := repeats.on_blocks(blocks)) is None or len(found):
+        return stored_geometry(result)
+    shapes = (leaves[0].GetNumberOfPoints(),), (leaves[0].GetNumberOfCells(),)
+    return Stored(Blocks(blocks, _lister(leaves), split), *shapes)
+
+
+def defining_arrays(dataset: Dataset) -> list[Array]:
+    """Arrays that are equal for two data sets just if their geometry is."""
+    leaves = datasets.leaves(dataset)
+    arrays = [ghost_flags(leaves, on_cells) for on_cells in (False, True)]
+    for leaf in leaves:
+        if not datasets.is_structured(leaf):
+            arrays += [datasets.points_of(leaf), *datasets.cells_of(leaf)]
+        elif leaf.IsA("vtkStructuredGrid"):
+            arrays += [datasets.points_of(leaf), np.array(leaf.GetExtent())]
+        else:
+            axes, *placement = datasets.rectilinear_axes(leaf)
+            arrays += axes + placement
+    return arrays
+
+
+def mesh_of(
+    leaves: list[Dataset], hidden: Array, dim: int = 3, parts: list[Part] | None = None
+) -> Mesh:
+    """The cells of the highest dimension that are not `hidden`. Others are boundary markers."""
+    parts = parts or faces.parts_of(leaves)
+    if (top := faces.top_dimension(parts)) < 1:
+        raise TpgradError("the mesh has only points; tpgrad needs quads or hexes")
+    found: dict[Element, list[tuple[Array, Array]]] = defaultdict(list)
+    for part in parts:
+        _refuse_mixed_degrees(part.leaf)
+        for kind in (kind for kind in part.kinds if cell_types.dimension(kind) == top):
+            for ids, nodes in part.rows_of(kind, ~hidden):
+                found[cell_types.element(kind, nodes.shape[1])].append((ids, nodes))
+    if not found:
+        raise TpgradError("every cell of the mesh is blanked, so there is nothing to recover on")
+    points = all_points(leaves)
+    groups = [
+        with_own_spacing(Cells(element, concatenated([nodes for _, nodes in own])), points)
+        for element, own in found.items()
+    ]
+    ids = concatenated([ids for own in found.values() for ids, _ in own])
+    return Mesh(np.ascontiguousarray(points[:, :dim]), groups, ids)
+
+
+def _grid(leaf: Dataset) -> Grid:
+    """VTK runs fastest along i, so its arrays are those of a grid with the axes (k, j, i)."""
+    shape = datasets.dimensions(leaf)[::-1]
+    if leaf.IsA("vtkStructuredGrid"):
+        return Grid.curvilinear(datasets.points_of(leaf).reshape(*shape, 3))
+    axes, origin, directions = datasets.rectilinear_axes(leaf)
+    spaces = [named_space(name, axis) for name, axis in zip("xyz", axes, strict=True)]
+    return Grid.affine(spaces[::-1], origin, directions[::-1])
+
+
+def _blocks(leaves: list[Dataset]) -> list[Array]:
+    """The points of structured leaves, if all their cells are of one type, and no lines."""
+    shapes = [[n for n in datasets.dimensions(leaf)[::-1] if n > 1] for leaf in leaves]
+    curved = {leaf.IsA("vtkStructuredGrid") for leaf in leaves}
+    if len(curved) > 1 or {len(shape) for shape in shapes} not in ({2}, {3}):
+        return []
+    points = (as_coordinates(datasets.points_of(leaf)) for leaf in leaves)
+    return [own.reshape(*shape, 3) for own, shape in zip(points, shapes, strict=True)]
+
+
+def _lister(leaves: list[Dataset]) -> Callable[[], Mesh]:
+    """What lists the cells later. It keeps no fields alive, and none of the caller's objects."""
+    kept, count = list(map(datasets.bare, leaves)), sum(leaf.GetNumberOfCells() for leaf in leaves)
+    return lambda: mesh_of(kept, np.zeros(count, bool))
+
+
+def ghost_flags(leaves: list[Dataset], on_cells: bool) -> Array:
+    """Those of the points or the cells of the leaves in turn, with 0 where one has none."""
+    flags = [np.zeros(0, np.uint8)]
+    for leaf in leaves:
+        array = (leaf.GetCellData() if on_cells else leaf.GetPointData()).GetArray(
+            datasets.GHOST_FLAGS
+        )
+        count = leaf.GetNumberOfCells() if on_cells else leaf.GetNumberOfPoints()
+        flags.append(np.zeros(count, np.uint8) if array is None else datasets.to_numpy(array))
+    return np.concatenate(flags).astype(np.uint8, copy=False)
+
+
+def _refuse_mixed_degrees(leaf: Dataset) -> None:
+    if array := leaf.GetCellData().GetHigherOrderDegrees():
+        degrees = datasets.to_numpy(array)
+        if ((degrees != degrees[:, :1]) & (degrees > 0))[:, :2].any():
+            raise TpgradError("Lagrange cells must have the same degree along each of their axes")

@@ -1,0 +1,181 @@
+"""Gmsh's `.msh` files and their fields, by the Gmsh manual.
+
+meshio fails on partitions, on parametric nodes and on entities without a physical group. It also
+takes a field's rows to be in the order of the nodes, whatever their tags say.
+"""
+
+from __future__ import annotations
+
+import io
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from tpgrad.adapters import datasets
+from tpgrad.adapters.datasets import Dataset
+from tpgrad.arrays import Array, positions
+from tpgrad.errors import TpgradError, warn
+from tpgrad.formats.readers import gmsh_mesh, parsing, text
+from tpgrad.formats.readers.gmsh_mesh import Elements, Encoding, Nodes, Stream
+from tpgrad.formats.readers.series import Series
+from tpgrad.mesh.polygons import Polygons
+
+_SECTION = re.compile(rb"\$(\w+)[ \t]*\r?\n")
+_FORMAT = re.compile(rb"\$MeshFormat\s+([\d.]+)\s+([01])\s+(\d+)\s*?\n(.)", re.DOTALL)
+_UNSUPPORTED = {
+    "ElementNodeData": "export node or element data",
+    "ParametricNodes": "save it in the format 4.1",
+}
+
+
+class _Part(NamedTuple):
+    """A field's values at one step, or those of one partition."""
+
+    time: float
+    step: int
+    tags: Array
+    values: Array
+
+
+def open_series(path: Path) -> Series:
+    """Open a Gmsh file."""
+    data = text.content(path)
+    if not (header := _FORMAT.search(text.start(path))):
+        raise TpgradError("it is neither a Gmsh nor a Fluent mesh")
+    order = "" if header[2] == b"0" else "<" if header[4] == b"\1" else ">"
+    encoding, version = Encoding(order, int(header[3])), float(header[1])
+    listed = list(_sections(data[:] if order else text.plain_text(data)))
+    sections = dict(listed)
+    for name in sections.keys() & _UNSUPPORTED:
+        raise TpgradError(f"its ${name} is not supported; {_UNSUPPORTED[name]}")
+    if version == 4:
+        return _open_format_4_0(path, sections)
+    if not {"Nodes", "Elements"} <= sections.keys():
+        raise TpgradError("it has no $Nodes or no $Elements; save the mesh with the results")
+    nodes, elements = (gmsh_mesh.format_2 if version < 4 else gmsh_mesh.format_4)(
+        sections, encoding
+    )
+    bare, cell_tags, cell_rows = _mesh(nodes, elements)
+    for dim, tag, name in re.findall(
+        rb'(\d+)\s+(\d+)\s+"(.*)"', sections.get("PhysicalNames", b"")
+    ):
+        group = np.array([int(tag), int(dim)])
+        datasets.add_field_data(bare, name.decode(errors="replace"), group)
+    fields = _fields(_on_last_mesh(listed), encoding)
+    steps = sorted({step for field in fields.values() for step in field})
+
+    def load(index: int) -> Dataset:
+        grid = datasets.shallow_copy(bare)
+        for (name, on_cells), field in fields.items():
+            # A field stays in force until its next step.
+            parts = field[max((own for own in field if own <= steps[index]), default=min(field))]
+            count = grid.GetNumberOfCells() if on_cells else len(nodes.tags)
+            values = np.full((count, parts[0].values.shape[1]), np.nan)
+            has_strays = False
+            for part in parts:
+                rows = positions(cell_tags if on_cells else nodes.tags, part.tags)
+                known, has_strays = rows >= 0, has_strays or bool((rows < 0).any())
+                values[cell_rows[rows[known]] if on_cells else rows[known]] = part.values[known]
+            # Gmsh saves the values of elements that it leaves out; but gaps too mean other tags.
+            if has_strays and np.isnan(values).all(axis=1).any():
+                raise TpgradError(f"{name!r} has values for tags that the mesh does not have")
+            datasets.add_array(grid, name, values, on_cells)
+        return grid
+
+    return Series(path, load, [time for time, _ in steps] if len(steps) > 1 else ())
+
+
+def _open_format_4_0(path: Path, sections: dict[str, bytes]) -> Series:
+    from tpgrad.formats.readers import meshio_files
+
+    if sections.keys() & {"NodeData", "ElementData"}:
+        raise TpgradError("fields in Gmsh's format 4.0 are not supported; save it as 4.1 or 2.2")
+    return meshio_files.open_as("gmsh", path)
+
+
+def _sections(data: bytes) -> Iterator[tuple[str, bytes]]:
+    text.require_ending(data, rb"\$End\w+\s*$", "the last section's $End")
+    position = 0
+    while match := _SECTION.search(data, position):
+        if (end := data.find(b"$End" + match[1], match.end())) < 0:
+            raise TpgradError(f"its ${match[1].decode()} has no end; is it a whole file?")
+        yield match[1].decode(), data[match.end() : end]
+        position = end + 1
+
+
+def _on_last_mesh(sections: list[tuple[str, bytes]]) -> list[tuple[str, bytes]]:
+    """Those from the last change of mesh on, in a file that has been appended to."""
+    start, latest = 0, dict[str, bytes]()
+    for position, (name, body) in enumerate(sections):
+        if name in ("Nodes", "Elements") and latest.setdefault(name, body) != body:
+            start, latest[name] = position, body
+    if start:
+        warn("the file holds several meshes, and only the last is read, with its own steps")
+    return sections[start:]
+
+
+def _mesh(nodes: Nodes, elements: list[Elements]) -> tuple[Dataset, Array, Array]:
+    """The grid, the tags of all elements, and the cell that each of those is.
+
+    Format 2 lists an element once for each of its physical groups. Only the first is kept.
+    """
+    if not elements:
+        raise TpgradError("it holds no elements")
+    cells = datasets.cell_list([(own.kind, own.nodes) for own in elements])
+    loops = Polygons(np.diff(cells.offsets), positions(nodes.tags, cells.connectivity))
+    if (loops.nodes < 0).any():
+        raise TpgradError(
+            f"an element has the node {cells.connectivity[loops.nodes < 0][0]}, which is not listed"
+        )
+    tags, physical, geometrical = (
+        np.concatenate([getattr(own, name) for own in elements])
+        for name in ("tags", "physical", "geometrical")
+    )
+    keys = parsing.cell_keys(cells) + geometrical.astype(np.uint64)
+    first = positions(keys, keys)
+    originals = np.where(physical != physical[first], first, np.arange(len(keys)))
+    kept, rows = np.unique(originals, return_inverse=True)
+    loops = loops.take(kept)
+    cells = datasets.CellList(cells.types[kept], np.append(0, loops.sizes.cumsum()), loops.nodes)
+    grid = datasets.unstructured(nodes.points, cells)
+    if nodes.entities is not None:
+        datasets.add_array(grid, "gmsh:dim_tags", nodes.entities, on_cells=False)
+    if physical.any() or nodes.entities is None:
+        datasets.add_array(grid, "gmsh:physical", physical[kept], on_cells=True)
+    datasets.add_array(grid, "gmsh:geometrical", geometrical[kept], on_cells=True)
+    return grid, tags, rows
+
+
+def _fields(
+    sections: list[tuple[str, bytes]], encoding: Encoding
+) -> dict[tuple[str, bool], dict[tuple[float, int], list[_Part]]]:
+    """By name and place, then by time and the count of the field's earlier steps at that time."""
+    fields: dict[tuple[str, bool], dict[tuple[float, int], list[_Part]]] = defaultdict(dict)
+    for section, body in sections:
+        if section in ("NodeData", "ElementData"):
+            name, part = _part(body, encoding)
+            field = fields[name, section == "ElementData"]
+            earlier = [step for step in field if step[0] == part.time]
+            continued = (
+                step
+                for step in earlier
+                if field[step][0].step == part.step
+                and not any(np.array_equal(own.tags, part.tags) for own in field[step])
+            )
+            field.setdefault(next(continued, (part.time, len(earlier))), []).append(part)
+    return fields
+
+
+def _part(body: bytes, encoding: Encoding) -> tuple[str, _Part]:
+    lines = io.BytesIO(body)
+    strings, reals, integers = (
+        [lines.readline().strip() for _ in range(min(int(lines.readline()), 100))] for _ in range(3)
+    )
+    step, width, count = map(int, integers[:3])
+    name = b"".join(strings[:1]).decode(errors="replace").removeprefix('"').removesuffix('"')
+    rows = Stream(lines.read(), encoding).tagged_rows(count, width)
+    return name or "unnamed", _Part(float(reals[0]) if reals else 0.0, step, *rows)
