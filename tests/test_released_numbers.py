@@ -1,6 +1,6 @@
 """Named methods on point values give what the release d6e86c4 gave, to rounding.
 
-`python -m tests.test_released_numbers`, run with that release, wrote the file.
+`python -m tests.test_released_numbers` wrote the file, with that release and without Numba.
 """
 
 import warnings
