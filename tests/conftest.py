@@ -40,7 +40,6 @@ def with_kernels(monkeypatch):
     def call(function, *arguments, **options):
         with monkeypatch.context() as patch:
             patch.setattr(compiled, "MINIMUM_WORK", 1)
-            patch.setattr(compiled, "COMPILING_WORK", 1)
             return function(*arguments, **options)
 
     return call

@@ -8,7 +8,8 @@ import tpgrad
 from tests.hard_meshes import centres, gradient_of, with_vtk
 from tests.meshes import SLOPE, close, smooth, smooth_gradient, with_field
 from tpgrad.adapters import datasets
-from tpgrad.adapters.geometry import by_faces
+from tpgrad.adapters.geometry import stored_geometry
+from tpgrad.mesh.survey import Survey
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*does not suit")
 
@@ -221,26 +222,29 @@ def test_where_a_value_lies_in_a_thin_curved_cell_is_noted(corpus):
 @pytest.mark.parametrize("name", [FLOW_SOLVERS[0], FLOW_SOLVERS[2]])
 def test_finite_volumes_without_face_values_beat_vtk(corpus, name):
     mesh = tpgrad.read(corpus / name)
-    shape, leaves = by_faces(mesh).geometry.shape, list(map(pyvista.wrap, datasets.leaves(mesh)))
+    cells, leaves = (
+        Survey(stored_geometry(mesh)).finite_volume_view().geometry.mesh,
+        list(map(pyvista.wrap, datasets.leaves(mesh))),
+    )
     ends, scale = (
         np.cumsum([leaf.n_cells for leaf in leaves]),
-        1 / np.ptp(shape.centroids, axis=0).max(),
+        1 / np.ptp(cells.centres, axis=0).max(),
     )
     values = np.full((2, ends[-1]), np.nan)
-    values[:, shape.cell_ids] = shape.centroids @ SLOPE, smooth(scale * shape.centroids)
+    values[:, cells.cell_ids] = cells.centres @ SLOPE, smooth(scale * cells.centres)
     for leaf, (linear, u) in zip(leaves, np.split(values, ends[:-1], axis=1), strict=True):
         leaf.cell_data.update({"linear": linear, "u": u})
     cells = [
         pyvista.wrap(leaf)
         for leaf in datasets.leaves(tpgrad.recover(mesh, ["linear", "u"], at="cells"))
     ]
-    spanned = np.ptp(shape.centroids, axis=0) > 0
+    spanned = np.ptp(cells.centres, axis=0) > 0
     close(np.concatenate([leaf["linear_gradient"] for leaf in cells]), SLOPE * spanned, 1e-6)
     theirs = [leaf.compute_derivative("u")["gradient"] for leaf in leaves]
     errors = [
         np.abs(
-            np.concatenate(own)[shape.cell_ids] / scale
-            - spanned * smooth_gradient(scale * shape.centroids)
+            np.concatenate(own)[cells.cell_ids] / scale
+            - spanned * smooth_gradient(scale * cells.centres)
         ).max()
         for own in ([leaf["u_gradient"] for leaf in cells], theirs)
     ]

@@ -12,7 +12,7 @@ from tpgrad.api.functions import derive, estimate_error, gradient, hessian, oper
 from tpgrad.compiled import set_threads
 from tpgrad.errors import TpgradError, TpgradWarning
 from tpgrad.plotting import plot
-from tpgrad.recovery.estimate import ErrorEstimate
+from tpgrad.quantities.estimate import ErrorEstimate
 from tpgrad.tensor.grid import Grid
 
 __version__ = "0.1.0"

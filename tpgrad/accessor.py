@@ -7,7 +7,8 @@ from typing import Any
 import pyvista
 
 from tpgrad.api.datasets import recover
-from tpgrad.api.signatures import Names, PyVistaMesh
+from tpgrad.api.options import Names
+from tpgrad.api.signatures import PyVistaMesh
 from tpgrad.plotting import plot
 
 

@@ -28,6 +28,23 @@ def is_counting(indices: Array) -> bool:
     return all(np.array_equal(indices[part], np.arange(part.start, part.stop)) for part in parts)
 
 
+def index_type(count: int) -> type[np.signedinteger[Any]]:
+    """The narrowest type for indices up to `count` that SciPy's products keep without a copy."""
+    return np.int32 if count < 2**31 else np.int64
+
+
+def mask_of(indices: Array, size: int) -> Array:
+    """The mask `(size,)` that is true at these indices."""
+    mask = np.zeros(size, bool)
+    mask[indices] = True
+    return mask
+
+
+def ranges(starts: Array, sizes: Array) -> Array:
+    """The indices start, start + 1, … of each range, one range after another."""
+    return np.asarray(np.arange(sizes.sum()) + np.repeat(starts - sizes.cumsum() + sizes, sizes))
+
+
 def as_table(values: Array, leading: int = 1) -> Array:
     """`values` as a 2D array: its first `leading` axes are the rows, the others the columns."""
     return values.reshape(math.prod(values.shape[:leading]), math.prod(values.shape[leading:]))
@@ -67,13 +84,17 @@ def unit(vectors: Array) -> Array:
     return units
 
 
+def in_space(vectors: Array) -> Array:
+    """`vectors` with zeros added to their last axis, to make it 3 long."""
+    missing = 3 - vectors.shape[-1]
+    return np.pad(vectors, [(0, 0)] * (vectors.ndim - 1) + [(0, missing)]) if missing else vectors
+
+
 def sparse(weights: Array, rows: Array, columns: Array, shape: tuple[int, int]) -> Sparse:
     """A CSR array from entries whose three arrays broadcast together. Repeats are summed."""
     from scipy.sparse import csr_array
 
-    index = (
-        np.int32 if max(shape) < 2**31 else np.int64
-    )  # what SciPy's products keep without a copy
+    index = index_type(max(shape))
     rows, columns = rows.astype(index, copy=False), columns.astype(index, copy=False)
     weights, rows, columns = (a.ravel() for a in np.broadcast_arrays(weights, rows, columns))
     return csr_array((weights, (rows, columns)), shape=shape)
@@ -124,7 +145,7 @@ def by_rows(entries: Array, counts: Array, columns: Array, width: int) -> Sparse
     """A CSR array from entries that are in the order of their rows, `counts` in each."""
     from scipy.sparse import csr_array
 
-    index = np.int32 if max(len(entries), width) < 2**31 else np.int64
+    index = index_type(max(len(entries), width))
     starts = np.zeros(len(counts) + 1, index)
     np.cumsum(counts, out=starts[1:])
     return csr_array((entries, columns.astype(index, copy=False), starts), (len(counts), width))

@@ -7,14 +7,13 @@ that they never wait for a compiler, and every input where Numba is missing, as 
 from __future__ import annotations
 
 import functools
-import importlib.util
+import importlib
 import os
 import sys
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from numbers import Integral
-from pathlib import Path
 from typing import TypeVar, cast
 
 import numpy as np
@@ -25,16 +24,14 @@ from tpgrad.errors import TpgradError
 Result = TypeVar("Result")
 Pattern = tuple[Array, Array]
 
-# Work is counted in units of one value through a stencil, which takes NumPy about 25 ns. A kernel
-# is worth calling from the first figure, loading from the second, and compiling from the third.
-SMALLEST_WORK, MINIMUM_WORK, COMPILING_WORK = 10_000, 500_000, 80_000_000
+# Work is counted in values that go through a stencil, each of which takes NumPy about 25 ns. Less
+# than the first figure is not worth the call of a kernel. Less than the second is worth neither
+# loading one nor starting threads.
+SMALLEST_WORK, MINIMUM_WORK = 10_000, 500_000
 # Several slabs a thread even out the load and keep a slab's scratch space small.
 SLABS_PER_THREAD = 8
 
 _threads: int | None = None
-_job = 0
-_first_job: dict[str, int] = {}
-_work_done = Counter[str]()
 
 
 def set_threads(count: int | None) -> None:
@@ -63,47 +60,10 @@ def thread_count() -> int:
 def worthwhile(work: int, kernels: str) -> bool:
     """Whether this much work should go through the module `kernels`, such as "mesh.kernels".
 
-    NumPy serves until it has cost as much as loading or compiling them does, so that no job waits
-    longer for that than it has worked. Whoever comes back with a second job, in this process
-    or another, is worth the wait.
+    Large work always does, and medium work does once that module has been loaded.
     """
-    if work < min(SMALLEST_WORK, MINIMUM_WORK):
-        return False
-    _work_done[kernels] += work
-    if f"tpgrad.{kernels}" in sys.modules and "numba" in sys.modules:
-        return True
-    if _work_done[kernels] < MINIMUM_WORK and not ("numba" in sys.modules and _is_on_disk(kernels)):
-        return False
-    if kernels not in _first_job:
-        _first_job[kernels] = -1 if _was_wanted_before(kernels) else _job
-    again = _first_job[kernels] != _job
-    return (again or _work_done[kernels] >= COMPILING_WORK or _is_on_disk(kernels)) and _has_numba()
-
-
-def start_job() -> None:
-    """Tell `worthwhile` that work on another mesh or grid begins."""
-    global _job
-    _job += 1
-
-
-def _was_wanted_before(kernels: str) -> bool:
-    """Whether an earlier process had work for these kernels. This one leaves a mark in turn."""
-    folder = os.environ.get("NUMBA_CACHE_DIR") or Path(__file__).with_name("__pycache__")
-    try:
-        Path(folder).mkdir(exist_ok=True)
-        Path(folder, f"tpgrad.{kernels}.wanted").touch(exist_ok=False)
-    except OSError as error:
-        return isinstance(error, FileExistsError)
-    return False
-
-
-@functools.cache
-def _is_on_disk(kernels: str) -> bool:
-    """Whether Numba has kept a kernel of this module since it was last changed."""
-    source = Path(__file__).parent.joinpath(*kernels.split(".")).with_suffix(".py")
-    elsewhere = os.environ.get("NUMBA_CACHE_DIR")
-    kept = Path(elsewhere or source.parent).glob(f"*/{source.stem}.*.nbi")
-    return any(index.stat().st_mtime >= source.stat().st_mtime for index in kept)
+    is_loaded = f"tpgrad.{kernels}" in sys.modules
+    return (work >= MINIMUM_WORK or (is_loaded and work >= SMALLEST_WORK)) and _has_numba()
 
 
 @functools.cache
@@ -181,6 +141,15 @@ def take_rows(array: Array, rows: Array, out: Array | None = None) -> Array:
 
     in_slabs(take, len(rows), out.size // 2)
     return out
+
+
+def all_finite(array: Array) -> bool:
+    """`np.isfinite(array).all()`, on all threads."""
+
+    def check(start: int, stop: int) -> bool:
+        return bool(np.isfinite(array[start:stop]).all())
+
+    return all(in_slabs(check, len(array), array.size // 8))
 
 
 def frozen(array: Array) -> Array:

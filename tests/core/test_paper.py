@@ -5,15 +5,14 @@ import pytest
 
 from tests.meshes import close, uneven
 from tpgrad import core
-from tpgrad.core.recovery import first_derivative
-from tpgrad.core.scheme import Scheme
+from tpgrad.core.recovery import biorthogonal
 
 X = 3 * uneven(9) - 1
 A, B, C = 0.7, -1.3, 0.4
 
 
 def recovered(u, x=X, edge_order=1):
-    return first_derivative(core.Space(x), Scheme("biorthogonal", edge_order)).apply(u)
+    return biorthogonal(core.Space(x), edge_order).apply(u)
 
 
 def test_theorem_1():

@@ -22,7 +22,7 @@ from tpgrad.mesh.block import find_block
 
 
 def block_of(mesh):
-    return find_block(stored_geometry(mesh).geometry)
+    return find_block(stored_geometry(mesh).cells)
 
 
 @pytest.mark.parametrize("shape", [(2, 2), (2, 7), (5, 4), (2, 2, 2), (2, 5, 2), (5, 4, 3)])

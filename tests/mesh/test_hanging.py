@@ -23,9 +23,8 @@ from tests.meshes import (
     smooth,
     with_field,
 )
-from tests.unstructured.test_gradient import flat_part
+from tests.schemes.test_gradient import flat_part
 from tpgrad.adapters.geometry import stored_geometry
-from tpgrad.mesh.hanging import may_hang
 
 
 def corner(centres):
@@ -33,7 +32,7 @@ def corner(centres):
 
 
 def hanging_of(mesh):
-    return stored_geometry(mesh).geometry.hanging
+    return stored_geometry(mesh).cells.hanging
 
 
 @pytest.mark.parametrize(("dim", "ratio"), [(2, 2), (2, 3), (2, 4), (3, 2), (3, 3)])
@@ -51,9 +50,9 @@ def test_they_are_found_and_are_no_wall(dim, ratio, with_kernels):
 
 
 @pytest.mark.parametrize("shape", [(7, 7), (7, 7, 4)])
-def test_the_quick_look_clears_a_conforming_mesh(shape, with_kernels):
-    mesh = stored_geometry(scrambled(l_shape(curved(*shape)))[0]).geometry
-    assert not with_kernels(may_hang, mesh.points, mesh.groups, mesh.cells_at, mesh.on_open_faces)
+def test_a_conforming_mesh_has_none(shape, with_kernels):
+
+    assert not with_kernels(hanging_of, scrambled(l_shape(curved(*shape)))[0])
 
 
 def test_a_crack_and_faces_that_do_not_nest_have_none():

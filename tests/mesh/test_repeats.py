@@ -20,13 +20,13 @@ def test_the_search_finds_what_comparing_all_points_does(shape, compiled, with_k
     points[:, 1] = points[:, 0] + 1e-6 * (points[:, 1] - points[:, 0])
     listed = scrambled(exploded(l_shape(points))[0])[0]
     listed.points += np.random.default_rng(0).uniform(-1e-13, 1e-13, listed.points.shape)
-    mesh, call = stored_geometry(listed).geometry, with_kernels if compiled else lambda f, *a: f(*a)
+    mesh, call = stored_geometry(listed).cells, with_kernels if compiled else lambda f, *a: f(*a)
     found = call(repeats.in_mesh, mesh, np.full(mesh.size, True))
     assert len(found) > mesh.size / 2
     np.testing.assert_array_equal(found, by_all_distances(mesh.points))
     assert not len(
         repeats.in_mesh(
-            stored_geometry(cell_list(points)).geometry, np.ones(points[..., 0].size, bool)
+            stored_geometry(cell_list(points)).cells, np.ones(points[..., 0].size, bool)
         )
     )
 

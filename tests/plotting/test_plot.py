@@ -21,7 +21,7 @@ from tests.meshes import (
     structured,
     with_field,
 )
-from tests.unstructured.test_gradient import sphere_patch
+from tests.schemes.test_gradient import sphere_patch
 from tpgrad.plotting import arrows, backend, colours, panels, scene
 
 pytestmark = pytest.mark.usefixtures("renderer")

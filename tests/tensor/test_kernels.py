@@ -21,9 +21,8 @@ from tests.meshes import (
 )
 from tpgrad import Grid, compiled
 from tpgrad.mesh.mesh import grid_mesh
+from tpgrad.schemes.integration import squared_errors
 from tpgrad.tensor import norms, rectilinear
-from tpgrad.tensor.centres import beside_kinks
-from tpgrad.unstructured.integration import squared_errors
 
 X, Y, Z = uneven(9, 0), uneven(7, 1)[::-1], uneven(6, 2)
 GRIDS = {
@@ -108,8 +107,7 @@ def test_a_large_input_is_not_copied(order, method):
 def test_cell_values_on_a_curved_block(shape, kinked, with_kernels):
     points = bend(in_3d(lattice(*(uneven(max(size, 2))[:size] for size in shape))))
     points[..., -1 if shape[1] == 1 else 1] += kinked * 0.3 * np.abs(points[..., 0] - 0.5)
-    grid, mesh = Grid.curvilinear(points), structured(points)
-    np.testing.assert_array_equal(with_kernels(beside_kinks, grid), beside_kinks(grid))
+    mesh = structured(points)
     mesh.cell_data["u"] = np.random.default_rng(0).normal(size=(mesh.n_cells, 2))
     close(
         with_kernels(tpgrad.recover, mesh)["u_gradient"], tpgrad.recover(mesh)["u_gradient"], 1e-8

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from vtkmodules.util import numpy_support
-from vtkmodules.vtkCommonCore import vtkPoints, vtkStringArray
+from vtkmodules.vtkCommonCore import vtkIdTypeArray, vtkPoints, vtkStringArray
 from vtkmodules.vtkCommonDataModel import (
     vtkCellArray,
     vtkMultiBlockDataSet,
@@ -276,6 +276,9 @@ def checked_cells(leaf: Dataset) -> CellList:
 def rows_by_size(cells: CellList, chosen: Array) -> Iterator[tuple[Array, Array]]:
     """The indices `(m,)` and nodes `(m, n)` of the cells in a mask, for each number of nodes n."""
     sizes = np.diff(cells.offsets)
+    if len(sizes) and chosen.all() and sizes.min() == sizes.max():
+        yield np.arange(len(sizes)), cells.connectivity.reshape(len(sizes), -1)
+        return
     for size in np.flatnonzero(np.bincount(sizes[chosen])):
         ids = np.flatnonzero(chosen & (sizes == size))
         if ids[-1] - ids[0] == len(ids) - 1:
@@ -307,10 +310,19 @@ def _structured_cells(leaf: Dataset) -> CellList:
 
 def cell_array(cells: CellList) -> Any:
     """The nodes of `cells` as a `vtkCellArray`."""
-    indices = (np.ascontiguousarray(array, np.int64) for array in cells[1:])
     result = vtkCellArray()
-    result.SetData(*(numpy_support.numpy_to_vtkIdTypeArray(a, deep=True) for a in indices))
+    result.SetData(*map(id_array, cells[1:]))
     return result
+
+
+def id_array(indices: Array) -> Any:
+    """A `vtkIdTypeArray` that owns its memory, as a `vtkCellArray` keeps no NumPy array alive."""
+    array = vtkIdTypeArray()
+    array.SetNumberOfValues(len(indices))
+    if len(indices):
+        target = to_numpy(array)
+        in_slabs(lambda a, b: np.copyto(target[a:b], indices[a:b]), len(indices), len(indices) // 4)
+    return array
 
 
 def unstructured(points: Array, cells: CellList) -> Dataset:

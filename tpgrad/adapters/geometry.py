@@ -1,25 +1,25 @@
-"""The geometry of a VTK data set as a `Grid` or a `Mesh`."""
+"""The geometry of a VTK data set as a `Grid`, `Blocks` or a `Mesh`."""
 
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
-from tpgrad.adapters import cell_types, datasets, faces, patches
+from tpgrad.adapters import cell_types, datasets, patches
 from tpgrad.adapters.datasets import Dataset
-from tpgrad.adapters.faces import Part
+from tpgrad.adapters.parts import Part, parts_of, polyhedron_faces, top_dimension
 from tpgrad.arrays import Array, concatenated
 from tpgrad.errors import TpgradError
 from tpgrad.mesh import repeats
+from tpgrad.mesh.blocks import Blocks
 from tpgrad.mesh.elements import Cells, Element, with_own_spacing
 from tpgrad.mesh.mesh import Mesh
+from tpgrad.mesh.patches import Patches
+from tpgrad.mesh.polytopes import Polytopes
 from tpgrad.mesh.regions import Split
-from tpgrad.mesh.tiling import Blocks
-from tpgrad.mesh.volumes import Volumes
-from tpgrad.recovery.survey import Stored
+from tpgrad.mesh.survey import Stored
+from tpgrad.ragged import Ragged
 from tpgrad.tensor.grid import Grid, named_space
 from tpgrad.tensor.lattice import as_coordinates, check_finite
 
@@ -37,38 +37,40 @@ def stored_geometry(dataset: Dataset, dim: int = 3) -> Stored:
         raise TpgradError("the mesh has no cells; tpgrad needs quads or hexes")
     has_ghosts = bool((cell_flags & DUPLICATE_CELL).any())
     structured = all(map(datasets.is_structured, leaves))
-    geometry: Grid | Blocks | Mesh
+    is_fv = patches.finite_volumes(dataset) is not None
+    cells: Grid | Blocks | Mesh
+    parts, points = None, None
     if structured and len(leaves) == 1 and not hidden.any():
-        geometry = _grid(leaves[0])
+        cells = _grid(leaves[0])
     elif structured and not (hidden.any() or has_ghosts) and (blocks := _blocks(leaves)):
-        geometry = Blocks(blocks, _lister(leaves))
-    elif faces.has_polytopes(parts := faces.parts_of(leaves)):
-        return replace(by_faces(dataset, parts=parts), dim=dim)
+        cells = Blocks(blocks)
     else:
-        geometry = mesh_of(leaves, hidden, dim, parts)
-        if not structured and geometry.cell_dim < 2:
+        parts, points = parts_of(leaves), all_points(leaves)
+        cells = mesh_of(parts, np.ascontiguousarray(points[:, :dim]), hidden)
+        if not structured and cells.cell_dim < 2:
             raise TpgradError("the mesh has only line cells; tpgrad needs quads or hexes")
-    points, cells = (mask if mask.any() else None for mask in (blanked, hidden))
-    is_grid = isinstance(geometry, Grid)
-    return Stored(geometry, blanked.shape, hidden.shape, has_ghosts, points, cells, is_grid)
+    return Stored(
+        cells,
+        blanked.shape,
+        hidden.shape,
+        has_ghosts,
+        blanked if blanked.any() else None,
+        hidden if hidden.any() else None,
+        last_axis_first=parts is None,
+        patches=patches_of(dataset, parts, points) if is_fv else None,
+    )
 
 
-def by_faces(
-    dataset: Dataset, volumes: Volumes | None = None, parts: list[Part] | None = None
-) -> Stored:
-    """The geometry as `Volumes`: that of all cells, unless those of some are given."""
+def patches_of(
+    dataset: Dataset, parts: list[Part] | None = None, points: Array | None = None
+) -> Patches:
+    """The faces that `dataset` names. Its `parts` and `points` are listed here unless given."""
     leaves = datasets.leaves(dataset)
-    if volumes is None:
-        parts = parts or faces.parts_of(leaves)
-        dim = faces.top_dimension(parts)
-        if any(cell_types.is_curved(kind) for part in parts for kind in part.kinds):
-            raise TpgradError("cells of higher degree cannot be mixed with polyhedra or polygons")
-        sides = faces.sides_of(parts, dim, ~(ghost_flags(leaves, True) & HIDDEN_CELL > 0))
-        volumes = Volumes(all_points(leaves), dim, sides, patches.patches_of(dataset, parts, dim))
-    blanked, kind = ghost_flags(leaves, False) & HIDDEN_POINT > 0, patches.finite_volumes(dataset)
-    shapes = blanked.shape, (sum(leaf.GetNumberOfCells() for leaf in leaves),)
-    stored = Stored(volumes, *shapes, blanked=blanked if blanked.any() else None)
-    return replace(stored, finite_volumes=kind is not None, has_face_values=bool(kind))
+    if not parts and len(leaves) == 1 and datasets.is_structured(leaves[0]):
+        none = np.zeros(0, int)
+        return Patches(np.zeros((0, 3)), Ragged.joined([]), none, none, [], {})
+    points = all_points(leaves) if points is None else points
+    return patches.stored_patches(dataset, parts or parts_of(leaves), points)
 
 
 def own_cells(leaves: list[Dataset]) -> Array:
@@ -87,11 +89,12 @@ def cut_geometry(whole: Dataset, result: Dataset, split: Split | None) -> Stored
     """That of the `result` of a `split` of `whole`: still a block, if that was a plain one."""
     leaves, (before,) = datasets.leaves(result), datasets.leaves(whole) if split else [None]
     flagged = any(ghost_flags(leaves, on_cells).any() for on_cells in (False, True))
-    blocks = split and datasets.is_structured(before) and not flagged and _blocks([before])
-    if not blocks or (found := repeats.on_blocks(blocks)) is None or len(found):
+    plain = not flagged and patches.finite_volumes(whole) is None
+    blocks = split and datasets.is_structured(before) and plain and _blocks([before])
+    if not split or not blocks or (found := repeats.on_blocks(blocks)) is None or len(found):
         return stored_geometry(result)
     shapes = (leaves[0].GetNumberOfPoints(),), (leaves[0].GetNumberOfCells(),)
-    return Stored(Blocks(blocks, _lister(leaves), split), *shapes)
+    return Stored(Blocks(blocks).cut(split), *shapes, last_axis_first=True)
 
 
 def defining_arrays(dataset: Dataset) -> list[Array]:
@@ -109,28 +112,46 @@ def defining_arrays(dataset: Dataset) -> list[Array]:
     return arrays
 
 
-def mesh_of(
-    leaves: list[Dataset], hidden: Array, dim: int = 3, parts: list[Part] | None = None
-) -> Mesh:
+def mesh_of(parts: list[Part], points: Array, hidden: Array) -> Mesh:
     """The cells of the highest dimension that are not `hidden`. Others are boundary markers."""
-    parts = parts or faces.parts_of(leaves)
-    if (top := faces.top_dimension(parts)) < 1:
+    if (top := top_dimension(parts)) < 1:
         raise TpgradError("the mesh has only points; tpgrad needs quads or hexes")
     found: dict[Element, list[tuple[Array, Array]]] = defaultdict(list)
+    # For polygons their nodes, and for polyhedra those of their faces and how many each has.
+    others, loops, counts = list[Array](), list[Ragged | Array](), list[Array]()
     for part in parts:
         _refuse_mixed_degrees(part.leaf)
         for kind in (kind for kind in part.kinds if cell_types.dimension(kind) == top):
+            if kind == cell_types.POLYHEDRON:
+                shown = ~hidden[part.first_cell :][: len(part.cells.types)]
+                if (cells := np.flatnonzero(shown & (part.cells.types == kind))).size:
+                    own, faces = polyhedron_faces(part.leaf, cells)
+                    others.append(cells + part.first_cell)
+                    loops.append(Ragged(faces.starts, faces.items + part.first_point))
+                    counts.append(own)
+                continue
             for ids, nodes in part.rows_of(kind, ~hidden):
-                found[cell_types.element(kind, nodes.shape[1])].append((ids, nodes))
-    if not found:
+                if kind == cell_types.POLYGON and nodes.shape[1] > 4:
+                    others.append(ids)
+                    loops.append(nodes)
+                else:
+                    found[cell_types.element(kind, nodes.shape[1])].append((ids, nodes))
+    if not (found or others):
         raise TpgradError("every cell of the mesh is blanked, so there is nothing to recover on")
-    points = all_points(leaves)
+    if others and any(element.degree > 1 for element in found):
+        raise TpgradError("cells of higher degree cannot be mixed with polyhedra or polygons")
     groups = [
         with_own_spacing(Cells(element, concatenated([nodes for _, nodes in own])), points)
         for element, own in found.items()
     ]
-    ids = concatenated([ids for own in found.values() for ids, _ in own])
-    return Mesh(np.ascontiguousarray(points[:, :dim]), groups, ids)
+    ids = concatenated([ids for own in found.values() for ids, _ in own] + others)
+    if not others:
+        return Mesh(points, groups, ids)
+    if top == 2:
+        return Mesh(points, groups, ids, Polytopes.polygons(Ragged.joined(loops)))
+    return Mesh(
+        points, groups, ids, Polytopes.polyhedra(concatenated(counts), Ragged.joined(loops))
+    )
 
 
 def _grid(leaf: Dataset) -> Grid:
@@ -151,12 +172,6 @@ def _blocks(leaves: list[Dataset]) -> list[Array]:
         return []
     points = (as_coordinates(datasets.points_of(leaf)) for leaf in leaves)
     return [own.reshape(*shape, 3) for own, shape in zip(points, shapes, strict=True)]
-
-
-def _lister(leaves: list[Dataset]) -> Callable[[], Mesh]:
-    """What lists the cells later. It keeps no fields alive, and none of the caller's objects."""
-    kept, count = list(map(datasets.bare, leaves)), sum(leaf.GetNumberOfCells() for leaf in leaves)
-    return lambda: mesh_of(kept, np.zeros(count, bool))
 
 
 def ghost_flags(leaves: list[Dataset], on_cells: bool) -> Array:

@@ -9,16 +9,15 @@ import numpy as np
 
 from tpgrad.adapters import cell_types, datasets
 from tpgrad.adapters.datasets import Dataset
-from tpgrad.adapters.faces import Part
+from tpgrad.adapters.parts import Part, top_dimension
 from tpgrad.arrays import Array
-from tpgrad.mesh.polygons import Polygons
-from tpgrad.mesh.volumes import Patches
+from tpgrad.mesh.patches import UNNAMED, Patches
+from tpgrad.ragged import Ragged
 
 # Field arrays that readers leave. The first marks finite volumes, and is 1 if the values on their
 # patches are the solver's. The second is equal on two cyclic patches. The third starts the name of
 # a patch that is no cells, and has the corners of its faces, with the last repeated to fill a row.
 FINITE_VOLUMES, CYCLIC, SIDE_SET = "FiniteVolumes", "CyclicPair", "SideSet:"
-UNNAMED = "boundary"
 _TAGS = re.compile(r"physical|tag|boundary|marker|:ref$|objectid", re.IGNORECASE)
 
 
@@ -45,10 +44,11 @@ def finite_volumes(dataset: Dataset) -> bool | None:
     return None
 
 
-def patches_of(dataset: Dataset, parts: list[Part], dim: int) -> Patches:
-    """The faces stored beside cells of dimension `dim`. Those of one name are one patch."""
+def stored_patches(dataset: Dataset, parts: list[Part], points: Array) -> Patches:
+    """The faces stored beside cells of the highest dimension. Those of one name are one patch."""
+    dim = top_dimension(parts)
     names: dict[str, int] = {}
-    faces: list[Polygons | Array] = []
+    faces: list[Ragged | Array] = []
     numbers, cells, cyclic = [np.zeros(0, int)], [np.zeros(0, int)], {}
     for (path, _), part in zip(datasets.named_leaves(dataset), parts, strict=True):
         for name, ids, nodes in (*_stored_faces(part, path, dim), *_side_sets(part)):
@@ -59,9 +59,8 @@ def patches_of(dataset: Dataset, parts: list[Part], dim: int) -> Patches:
             if pair := part.leaf.GetFieldData().GetArray(CYCLIC):
                 cyclic[number] = pair.GetTuple1(0)
     partners = {a: b for a in cyclic for b in cyclic if a != b and cyclic[a] == cyclic[b]}
-    return Patches(
-        Polygons.of(faces), np.concatenate(numbers), np.concatenate(cells), list(names), partners
-    )
+    listed = Ragged.joined(faces), np.concatenate(numbers), np.concatenate(cells)
+    return Patches(points, *listed, list(names), partners, bool(finite_volumes(dataset)))
 
 
 def _stored_faces(

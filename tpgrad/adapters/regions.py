@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
-from tpgrad.adapters import cell_types, datasets, faces, geometry
+from tpgrad.adapters import cell_types, datasets, geometry
 from tpgrad.adapters.datasets import CellList, Dataset, VtkArray
-from tpgrad.arrays import Array
+from tpgrad.adapters.parts import parts_of, polyhedron_faces, with_polyhedra
+from tpgrad.arrays import Array, ranges
 from tpgrad.compiled import take_rows
 from tpgrad.mesh.elements import Cells
 from tpgrad.mesh.mesh import Mesh
 from tpgrad.mesh.regions import Split, region_numbers, split_regions
-from tpgrad.recovery.by_faces import needs_standard_cells
+from tpgrad.ragged import Ragged
 from tpgrad.tensor.lattice import as_coordinates, cells_near
 
 
@@ -25,7 +26,10 @@ def split_dataset(dataset: Dataset, regions: Array) -> tuple[Dataset, Split | No
     splits: list[Split | None] = []
 
     def split(leaf: Dataset) -> Dataset:
-        result, how = _split_leaf(leaf, next(labels))
+        own = next(labels)
+        # A block of boundary faces need not have regions.
+        has_none = own.dtype.kind == "f" and np.isnan(own).all() and len(ends) > 1
+        result, how = (datasets.shallow_copy(leaf), None) if has_none else _split_leaf(leaf, own)
         splits.append(how)
         return result
 
@@ -35,26 +39,36 @@ def split_dataset(dataset: Dataset, regions: Array) -> tuple[Dataset, Split | No
 def _split_leaf(leaf: Dataset, labels: Array) -> tuple[Dataset, Split | None]:
     if (labels == labels[0]).all():
         return datasets.shallow_copy(leaf), None
-    if datasets.is_structured(leaf):
+    if is_structured := datasets.is_structured(leaf):
         cells = datasets.cells_of(leaf)
         mesh = _at_interfaces(leaf, cells, labels)
     else:
-        if faces.has_polytopes(faces.parts_of([leaf])):
-            raise needs_standard_cells("recovery by regions or materials")
-        cells, mesh = (
-            datasets.checked_cells(leaf),
-            geometry.mesh_of([leaf], np.zeros(len(labels), bool)),
-        )
-        cells = cells._replace(connectivity=cells.connectivity.copy())
-    split = split_regions(mesh, region_numbers(labels[mesh.cell_ids]))
+        (part,), points = parts_of([leaf]), geometry.all_points([leaf])
+        mesh = geometry.mesh_of([part], points, np.zeros(len(labels), bool))
+        cells = part.cells._replace(connectivity=part.cells.connectivity.copy())
+    numbers = region_numbers(labels[mesh.cell_ids])
+    split = split_regions(mesh, numbers)
     if split.mesh.size == mesh.size:
         return datasets.shallow_copy(leaf), None
-    if mesh.cell_count < len(labels) and not datasets.is_structured(leaf):
-        _move_to_own_side(cells, np.delete(np.arange(len(labels)), mesh.cell_ids), split, mesh.size)
-    for element, nodes, span in split.mesh.each_group():
-        places = cells.offsets[mesh.cell_ids[span], None] + np.arange(element.size)
-        cells.connectivity[places] = nodes
-    result = datasets.with_data_of(leaf, datasets.unstructured(split.mesh.points, cells))
+    sides = np.full(len(labels), -1, np.int32)
+    sides[mesh.cell_ids] = numbers
+    if not is_structured:
+        _add_sides_of_faces(cells, sides, split, mesh.size)
+    # Only the cells at an interface change, and a block has no others in its `mesh`.
+    rows = mesh.cell_ids if is_structured else np.arange(len(labels))
+    sizes = cells.offsets[rows + 1] - cells.offsets[rows]
+    places = ranges(cells.offsets[rows], sizes)
+    cells.connectivity[places] = split.copies_for(
+        cells.connectivity[places], np.repeat(sides[rows], sizes)
+    )
+    if mesh.polytopes and mesh.cell_dim == 3:
+        polyhedra = np.flatnonzero(cells.types == cell_types.POLYHEDRON)
+        counts, faces = polyhedron_faces(leaf, polyhedra)
+        nodes = split.copies_for(faces.items, np.repeat(sides[polyhedra], counts)[faces.rows])
+        result = with_polyhedra(split.mesh.points, cells, counts, Ragged(faces.starts, nodes))
+    else:
+        result = datasets.unstructured(split.mesh.points, cells)
+    datasets.with_data_of(leaf, result)
     for array in datasets.each_array(leaf.GetPointData()):
         result.GetPointData().AddArray(_taken(array, split.source))
     return result, split
@@ -78,20 +92,12 @@ def _at_interfaces(leaf: Dataset, cells: CellList, labels: Array) -> Mesh:
     return Mesh(as_coordinates(datasets.points_of(leaf)), [group], ids)
 
 
-def _move_to_own_side(cells: CellList, others: Array, split: Split, size: int) -> None:
-    """Let the boundary faces `others` use their own side's points at an interface, in place."""
-    count, sizes = int(split.point_regions.max()) + 1, np.diff(cells.offsets)[others]
-    sides = split.point_regions[:size].copy()
-    sides[split.source[size:]] = -1
-    owner = np.repeat(np.arange(len(others)), sizes)
-    places = np.arange(len(owner)) + (cells.offsets[others] - sizes.cumsum() + sizes)[owner]
-    nodes, cell_sides = cells.connectivity[places], np.full(len(others), -1)
-    np.maximum.at(cell_sides, owner, sides[nodes])
-    copies = split.source[size:] * count + split.point_regions[size:]
-    wanted = nodes * count + cell_sides[owner]
-    place = np.minimum(np.searchsorted(copies, wanted), len(copies) - 1)
-    found = (copies[place] == wanted) & (cell_sides[owner] >= 0)
-    cells.connectivity[places[found]] = size + place[found]
+def _add_sides_of_faces(cells: CellList, sides: Array, split: Split, size: int) -> None:
+    """Give each boundary face among the cells the region of its points off the interfaces."""
+    faces, regions = np.flatnonzero(sides < 0), split.point_regions[:size].copy()
+    regions[split.source[size:]] = -1
+    nodes = Ragged(cells.offsets, cells.connectivity).take(faces)
+    np.maximum.at(sides, faces[nodes.rows], regions[nodes.items].astype(sides.dtype))
 
 
 def _taken(array: VtkArray, rows: Array) -> VtkArray:

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 
 from tpgrad.adapters import datasets
 from tpgrad.adapters.datasets import VtkArray
-from tpgrad.recovery.quantities import QUANTITIES, Quantity
+from tpgrad.quantities.table import QUANTITIES, Quantity
 
 
 def readings(name: str) -> Iterator[tuple[str, Quantity]]:

@@ -1,1 +1,1 @@
-"""The public functions: they check a caller's objects, and join `io` to `recovery`."""
+"""The public functions: they check a caller's objects, and join the adapters to the plan."""

@@ -7,11 +7,11 @@ import numpy as np
 from tpgrad.adapters import meanings
 from tpgrad.adapters.datasets import DIGITS, Dataset
 from tpgrad.adapters.fields import Field, Fields
-from tpgrad.arrays import Array, as_table
+from tpgrad.arrays import Array
 from tpgrad.errors import warn
-from tpgrad.recovery.analysis import Analysis
-from tpgrad.recovery.derived import strain
-from tpgrad.recovery.elasticity import material_numbers
+from tpgrad.quantities.analysis import Analysis
+from tpgrad.quantities.derived import strain
+from tpgrad.quantities.elasticity import material_numbers
 
 # Rounding may cause this fraction of the largest gradient, and two stresses may differ by this
 # fraction in the root mean square, without a note.
@@ -52,17 +52,17 @@ def note_jumps(coefficient: Array) -> None:
 
 def check_digits(name: str, analysis: Analysis, dataset: Dataset) -> None:
     """Say if the rounding of a point field and of the coordinates shows in the gradient."""
-    digits, field = dataset.GetFieldData().GetArray(DIGITS), analysis.field
-    if digits is None or field.on_cells:
+    digits, recovery = dataset.GetFieldData().GetArray(DIGITS), analysis.recovery
+    if digits is None or recovery.at_centres:
         return
-    mesh, count = field.domain.mesh, int(digits.GetTuple1(0))
-    values = as_table(field.nodal, len(field.domain.shape))
+    mesh, count = recovery.geometry.mesh, int(digits.GetTuple1(0))
+    values = recovery.nodal.reshape(mesh.size, -1)
     # A rigid turn is no signal, though it takes up digits.
     gradient = strain(analysis.vector_gradient) if analysis.is_vector else analysis.gradient
     signal = np.nan_to_num(np.abs(gradient)).max()
     steepest = np.nan_to_num(np.abs(analysis.gradient)).max()
     errors = _rounding(values, count) + steepest * _rounding(mesh.points, count)
-    in_cells = np.concatenate([errors[nodes].max(axis=1) for _, nodes in mesh.groups])
+    in_cells = mesh.cell_nodes.reduce(np.maximum, errors)
     noise = (in_cells / mesh.thickness(np.arange(mesh.cell_count))).max()
     if noise > NOISE * signal > 0:
         what = "strain" if analysis.is_vector else "gradient"

@@ -2,26 +2,18 @@
 
 from __future__ import annotations
 
+import inspect
 import os
+import textwrap
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, overload
 
 from numpy.typing import ArrayLike
 
 from tpgrad.api import inputs
-from tpgrad.api.options import Options, names
-from tpgrad.api.signatures import (
-    AnyMesh,
-    Axis,
-    Names,
-    PathLike,
-    Place,
-    Plane,
-    PyVistaMesh,
-    RecoverOptions,
-    SameMesh,
-)
-from tpgrad.core.scheme import Method
+from tpgrad.api.options import OPTIONS, Names, Options, Place, RecoverOptions, names
+from tpgrad.api.signatures import AnyMesh, PathLike, PyVistaMesh, SameMesh
 from tpgrad.errors import TpgradError
 
 if TYPE_CHECKING:
@@ -70,28 +62,7 @@ def recover(
     **options: Unpack[RecoverOptions],
 ) -> meshio.Mesh: ...
 def recover(
-    mesh: Any,
-    field: Names | None = None,
-    *,
-    method: Method | None = None,
-    edge_order: int | None = None,
-    order: int | None = None,
-    derive: Names | None = None,
-    estimate: bool = False,
-    coefficient: str | ArrayLike | None = None,
-    mark: float | None = None,
-    regions: str | ArrayLike | None = None,
-    gauss: int | None = None,
-    merge: bool | None = None,
-    overwrite: bool = False,
-    source: Place | None = None,
-    at: Place = "points",
-    limit: bool = False,
-    young: str | ArrayLike | None = None,
-    poisson: str | ArrayLike | None = None,
-    plane: Plane | None = None,
-    axis: Axis | None = None,
-    time: int | str | None = None,
+    mesh: Any, field: Names | None = None, *, time: int | str | None = None, **options: Any
 ) -> Any:
     """A new mesh of the same type, with the point array `<field>_gradient` added.
 
@@ -102,54 +73,14 @@ def recover(
     field : name or list of names, optional
         Point or cell fields. By default every floating-point field, or else every numeric one,
         apart from ids, tags and earlier results. "U,V,W" joins three arrays as one field.
-    method, edge_order, order, merge
-        As for `gradient`.
-    derive : name or list of names, optional
-        "hessian" for any field; "divergence", "curl", "strain", "q_criterion" and "green_strain"
-        for vectors; "stress", "von_mises" and "principal" for a displacement; "von_mises",
-        "principal" and "divergence" for tensors; and "nodal" for a cell field's nodal values.
-    estimate : bool
-        Add the error indicators `<field>_error` to the cells, by ppr unless a method is given.
-    coefficient : name of a cell field or array, optional
-        Weights the estimate, for the energy norm.
-    mark : float, optional
-        Add `<field>_marked`: 1 in the fewest cells that hold this fraction of the squared error.
-    regions : name of a cell field or array, optional
-        Recover within each region. Points on an interface are repeated, after the others, which
-        turns a structured grid into an unstructured one. "block" names a mesh's own blocks, and
-        "folds" the smooth pieces of a shell.
-    gauss : int, optional
-        Cell fields hold values at this many Gauss points an axis, as for `to_nodes`.
-    overwrite : bool
-        Replace an array that has a result's name but was not made by tpgrad.
-    source : {"points", "cells"}, optional
-        Which array a name means that both have. By default the points'; but the cells' for a finite
-        volume solver, and if `gauss` or "nodal" is asked for.
-    at : {"points", "cells"}
-        Where the derivatives go: to the points, or to the cells' centres as cell arrays.
-    limit : bool
-        For shocks. No component of the gradient gets a sign that the cells around have not, or
-        more than twice their slope, and nodal values stay within the range of their cells.
-    young, poisson : number, name of a cell field or array, optional
-        An isotropic material, for stress and for the energy norm of the estimate. Where they jump,
-        the materials are kept apart like `regions`. With no method named, stress takes "auto".
-    plane : {"stress", "strain"}, optional
-        The state of a 2D mesh. A shell needs none, and gets its membrane stress.
-    axis : {"x", "y", "z"}, optional
-        A 2D mesh is axisymmetric about this axis. The direction out of its plane is then the hoop
-        direction, and the estimate is weighted by the radius.
     time : optional
         The step to `read`, if `mesh` is a path.
     """
     from tpgrad.api.recoverer import Recoverer
 
     mesh = _step(mesh, time)
-    options = Options(
-        field, method, edge_order, order, derive, estimate, inputs.joined_blocks(coefficient, mesh),
-        mark, inputs.joined_blocks(regions, mesh), gauss, merge, overwrite, source, at, limit,
-        inputs.joined_blocks(young, mesh), inputs.joined_blocks(poisson, mesh), plane, axis,
-    )  # fmt: skip
-    recoverer = Recoverer(options)
+    given = {name: inputs.joined_blocks(value, mesh) for name, value in options.items()}
+    recoverer = Recoverer(Options(field, **given))
     result: Any = recoverer(inputs.dataset(mesh))
     if inputs.is_instance(mesh, "meshio", "Mesh"):
         from tpgrad.adapters.meshio_mesh import with_results
@@ -160,6 +91,29 @@ def recover(
 
         result = pyvista.wrap(result)
     return result
+
+
+def _show_options(function: Callable[..., Any]) -> None:
+    """Put the options into the signature and the docstring of `function`, for `help`."""
+    signature, text = inspect.signature(function), (function.__doc__ or "").rstrip()
+    *parameters, _ = signature.parameters.values()
+    indent = " " * (len(text.rpartition("\n")[2]) - len(text.rpartition("\n")[2].lstrip()))
+    for name, option in OPTIONS.items():
+        parameters.append(
+            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=option.default)
+        )
+        choices = f" : {{{', '.join(map(repr, option.choices))}}}" * bool(option.choices)
+        words = f"{option.summary[0].upper()}{option.summary[1:]}. {option.details}"
+        text += f"\n{indent[4:]}{name}{choices}\n" + textwrap.indent(
+            textwrap.fill(words, 90), indent
+        )
+    function.__doc__, vars(function)["__signature__"] = (
+        text,
+        signature.replace(parameters=parameters),
+    )
+
+
+_show_options(recover)
 
 
 def wall(

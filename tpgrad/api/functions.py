@@ -13,13 +13,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tpgrad.api import inputs, labelled
-from tpgrad.api.signatures import Geometry, GradientOptions, Labelled, Names
+from tpgrad.api.options import GradientOptions, Names
+from tpgrad.api.signatures import Geometry, Labelled
 from tpgrad.arrays import Array
-from tpgrad.core.scheme import Method, Scheme
 from tpgrad.errors import TpgradError, unknown
-from tpgrad.recovery import advice, derived, fields, sampled
-from tpgrad.recovery.estimate import ErrorEstimate
-from tpgrad.recovery.quantities import OF_GRADIENTS
+from tpgrad.field import Field
+from tpgrad.plan import arrays, fields, words
+from tpgrad.plan.choice import Plan
+from tpgrad.plan.methods import DEFAULT, choose
+from tpgrad.quantities import derived
+from tpgrad.quantities.estimate import ErrorEstimate, estimate
+from tpgrad.quantities.table import OF_GRADIENTS
 from tpgrad.tensor.grid import Grid
 
 if TYPE_CHECKING:
@@ -27,7 +31,7 @@ if TYPE_CHECKING:
     import xarray
     from typing_extensions import Unpack
 
-    from tpgrad.recovery.linear_operator import GradientOperator
+    from tpgrad.plan.linear_operator import GradientOperator
 
 
 # An overload for NumPy comes first, as that for a library which is not installed matches anything.
@@ -51,7 +55,7 @@ def gradient(
     u: Any,
     grid: Any = None,
     *,
-    method: Method | None = None,
+    method: str | None = None,
     edge_order: int | None = None,
     order: int | None = None,
     out: Array | None = None,
@@ -68,7 +72,7 @@ def gradient(
         For a `DataArray`: leave it out to use the coordinates, or list the spatial dimensions.
     method : {"biorthogonal", "orthogonal", "ppr", "spr", "auto"}
         The paper's oblique projection, the L2 projection, polynomial-preserving recovery,
-        superconvergent patch recovery, or the most accurate for this mesh. The default is
+        superconvergent patch recovery, or at each node the most accurate there. The default is
         "biorthogonal", unless `order` is given.
     edge_order : {2, 1}
         For "biorthogonal": 2 corrects the boundary to second order; 1 is the paper's operator.
@@ -100,20 +104,20 @@ def gradient(
             "merge": merge,
         }
         return labelled.apply(functools.partial(gradient, **options), u, grid, "gradient")
-    scheme = Scheme.choose(method, edge_order, order)
+    chosen = choose(method, edge_order, order)
     if inputs.is_instance(u, "dask.array", "Array"):
-        from tpgrad.recovery import chunked
+        from tpgrad.plan import chunked
 
-        return chunked.gradient(grid, _lazy_field(u, grid, out, merge), scheme)
-    values = inputs.numbers(u)
-    field = inputs.point_field(inputs.survey(grid, merge), values)
-    inputs.note_mesh(field.view, scheme, field.on_cells)
+        return chunked.gradient(grid, _lazy_field(u, grid, out, merge), chosen)
+    recovery = inputs.point_field(inputs.survey(grid, merge), u, chosen)
+    words.note_mesh(recovery.view, chosen, recovery.at_centres)
     if out is None:
-        return field.gradient(scheme)
-    _check_out(out, values, field.domain.dim)
-    if field.domain.shape == field.view.nodes.stored_shape and field.view.nodes.source is None:
-        return fields.gradient(field.domain, field.nodal, field.resolve(scheme), out)
-    out[...] = field.gradient(scheme)
+        return recovery.stored(recovery.gradient())
+    _check_out(out, inputs.numbers(u), recovery.geometry.dim)
+    nodes = recovery.view.nodes
+    if nodes.shape == nodes.stored_shape and nodes.source is None and not recovery.at_centres:
+        return arrays.gradient(recovery.plan, recovery.nodal, chosen, out)
+    out[...] = recovery.stored(recovery.gradient())
     return out
 
 
@@ -142,10 +146,11 @@ def hessian(u: Any, grid: Any = None, *, merge: bool | None = None) -> Any:
     if labelled.is_labelled(u):
         return labelled.apply(functools.partial(hessian, merge=merge), u, grid, "hessian")
     if inputs.is_instance(u, "dask.array", "Array"):
-        from tpgrad.recovery import chunked
+        from tpgrad.plan import chunked
 
         return chunked.hessian(grid, _lazy_field(u, grid, None, merge))
-    return inputs.point_field(inputs.survey(grid, merge), inputs.numbers(u)).hessian()
+    recovery = inputs.point_field(inputs.survey(grid, merge), u, DEFAULT)
+    return recovery.stored(recovery.hessian())
 
 
 @overload
@@ -183,7 +188,7 @@ def to_nodes(
     cell_values: ArrayLike,
     grid: Geometry,
     *,
-    method: Method = "biorthogonal",
+    method: str = "biorthogonal",
     gauss: int | None = None,
     merge: bool | None = None,
 ) -> Array:
@@ -211,22 +216,22 @@ def to_nodes(
     >>> to_nodes([0.5, 2], Grid([0, 1, 3]), method="ppr").round(12) + 0
     array([0., 1., 3.])
     """
-    scheme = Scheme.choose(method)
+    chosen = choose(method)
     values = inputs.numbers(inputs.joined_blocks(cell_values, grid), "cell_values")
     if isinstance(grid, Grid) and gauss is None:
         values, gauss = _gathered_by_cell(values, grid)
     surveyed = inputs.survey(grid, merge)
     inputs.check_shape(values.shape, surveyed.stored, "cell_values", cells=True)
     inputs.checked_gauss(gauss)
-    way = "ppr" if scheme.method in ("spr", "auto") else scheme.method
-    return sampled.GaussField(surveyed, values, gauss, "cell_values", way).at_points()
+    recovery = fields.projected(surveyed, Field(values, True, "cell_values", gauss), chosen)
+    return recovery.stored(recovery.nodal)
 
 
 def estimate_error(
     u: ArrayLike,
     grid: Geometry,
     *,
-    method: Method = "ppr",
+    method: str = "ppr",
     edge_order: int | None = None,
     order: int | None = None,
     coefficient: str | ArrayLike | None = None,
@@ -253,22 +258,22 @@ def estimate_error(
     >>> round(estimate_error(x**2, Grid(x)).total, 4)  # the true error is h/√3
     0.0577
     """
-    scheme = Scheme.choose(method, edge_order, order)
+    chosen = choose(method, edge_order, order)
     surveyed = inputs.survey(grid, merge, inputs.region_labels(regions, grid, merge))
-    field = inputs.point_field(surveyed, inputs.numbers(u))
-    inputs.note_mesh(field.view, scheme)
+    recovery = inputs.point_field(surveyed, u, chosen)
+    words.note_mesh(recovery.view, chosen)
     weights = inputs.cell_array(coefficient, grid)
     if weights is not None:
         weights = inputs.per_cell(
             inputs.numbers(weights, "coefficient"), surveyed.stored, "coefficient"
         )
-    return field.estimate(scheme, weights)
+    return estimate(recovery, chosen, weights, surveyed.stored.hidden)
 
 
 def operator(
     grid: Geometry,
     *,
-    method: Method | None = None,
+    method: str | None = None,
     edge_order: int | None = None,
     order: int | None = None,
     merge: bool | None = None,
@@ -285,15 +290,15 @@ def operator(
            [-0.5,  0. ,  0.5],
            [ 0. , -1. ,  1. ]])
     """
-    from tpgrad.recovery.linear_operator import GradientOperator
+    from tpgrad.plan.linear_operator import GradientOperator
 
-    scheme = Scheme.choose(method, edge_order, order)
+    chosen = choose(method, edge_order, order)
     surveyed = inputs.survey(grid, merge)
     if surveyed.stored.blanked is not None:
         raise TpgradError("a mesh with blanked points has no operator; use gradient")
     view = surveyed.view()
-    inputs.note_mesh(view, scheme)
-    return GradientOperator(view, advice.resolve(scheme, view.domain))
+    words.note_mesh(view, chosen)
+    return GradientOperator(Plan(view), chosen)
 
 
 def _lazy_field(u: Any, grid: object, out: Array | None, merge: bool | None) -> Any:

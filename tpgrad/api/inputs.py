@@ -1,4 +1,4 @@
-"""Check what callers pass, and turn it into what `recovery` works with."""
+"""Check what callers pass, and turn it into what the plan works with."""
 
 from __future__ import annotations
 
@@ -7,18 +7,22 @@ import functools
 import math
 import sys
 from numbers import Integral
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from tpgrad.arrays import Array
-from tpgrad.core.scheme import Scheme
-from tpgrad.errors import TpgradError, warn
-from tpgrad.recovery import advice, sampled
-from tpgrad.recovery.by_faces import FaceDomain
-from tpgrad.recovery.survey import Stored, Survey
-from tpgrad.recovery.view import View
+from tpgrad.arrays import Array, as_table
+from tpgrad.errors import TpgradError
+from tpgrad.field import BoundaryData, Condition, Field
+from tpgrad.mesh.survey import Stored, Survey
+from tpgrad.plan import fields
+from tpgrad.plan.recovery import Recovery
+from tpgrad.schemes.method import Method
 from tpgrad.tensor.grid import Grid
+
+if TYPE_CHECKING:
+    from tpgrad.adapters.fields import Field as Described
+    from tpgrad.adapters.fields import Fields
 
 # On a straight grid of up to this many nodes the stencils cost more than their use, and are kept.
 SMALL_GRID = 100_000
@@ -155,10 +159,31 @@ def region_labels(regions: Any, grid: object, merge: bool | None) -> Any:
     return survey(grid, merge).view().pieces()
 
 
-def point_field(surveyed: Survey, u: Array, name: str = "u") -> sampled.NodalField:
-    """The stored field `u`, if it fits the mesh."""
-    check_shape(u.shape, surveyed.stored, name)
-    return sampled.point_field(surveyed, u, name)
+def point_field(surveyed: Survey, u: Any, method: Method) -> Recovery:
+    """The recovery of the stored array `u`, if it fits the mesh."""
+    values = numbers(u)
+    check_shape(values.shape, surveyed.stored)
+    return fields.recovery(surveyed, Field(values, name="u"), method)
+
+
+def field_of(arrays: Fields, array: Described, layout: Stored, gauss: int | None = None) -> Field:
+    """An array of a data set as a field, with `gauss` points an axis if it is on cells."""
+    name = repr(array.name)
+    values = numbers(arrays.values(array), name)
+    check_shape(values.shape, layout, name, array.on_cells)
+    gauss, boundary = gauss if array.on_cells else None, None
+    if gauss:
+        values = values.reshape(len(values), gauss**layout.cells.cell_dim, -1)
+    if array.on_cells and layout.patches:
+        cells = layout.patches.cells
+        on_faces = as_table(values[cells]).astype(float)
+        known = (cells >= 0) & np.isfinite(on_faces).all(axis=1)
+        conditions = np.where(known, Condition.VALUE, Condition.NOTHING).astype(np.int8)
+        boundary = BoundaryData(conditions, on_faces)
+    from tpgrad.adapters.meanings import tensor_layout
+
+    labels = array.labels[: values.shape[-1] if values.ndim > 1 else 1]
+    return Field(values, array.on_cells, name, gauss, tensor_layout(labels), boundary)
 
 
 def checked_gauss(gauss: int | None) -> int:
@@ -166,28 +191,6 @@ def checked_gauss(gauss: int | None) -> int:
     if gauss is not None and not (isinstance(gauss, Integral) and gauss >= 1):
         raise TpgradError(f"gauss must be a number of points an axis, from 1 up, not {gauss!r}")
     return int(gauss or 1)
-
-
-def note_mesh(view: View, scheme: Scheme, on_cells: bool = False) -> None:
-    """Say where the mesh makes `scheme` work in a way that the caller might not expect."""
-    if view.on_folds:
-        warn(
-            f"the shell has sharp folds, so {view.on_folds} points get the mean of their sides' "
-            "gradients; regions='folds' (--regions folds) gives each side its own"
-            + ", and order falls to that of ppr"
-            * scheme.widens(view.domain.degree)
-        )
-    if view.domain.block or view.domain.blocks or isinstance(view.domain, FaceDomain):
-        return
-    elements = [element for element, _ in view.domain.mesh.groups]
-    if not any(element.is_cube for element in elements):
-        names = " and ".join(element.name for element in elements)
-        warn(f"the mesh has only {names} cells; that works, but tpgrad is made for quads and hexes")
-        return
-    names = " and ".join(e.name for e in elements if e.degree > 1 and not e.is_tensor)
-    if names and scheme.method == "biorthogonal" and not on_cells:
-        fit = advice.best_fit(view.domain).method
-        warn(f"the default method does not suit {names} cells, so they take a patch fit ({fit})")
 
 
 def dataset(mesh: object) -> Any:

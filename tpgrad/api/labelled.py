@@ -11,7 +11,7 @@ import numpy as np
 from tpgrad.api.inputs import is_instance, numbers, working_dtype
 from tpgrad.arrays import Array
 from tpgrad.errors import TpgradError, unknown, warn
-from tpgrad.recovery.quantities import OF_GRADIENTS
+from tpgrad.quantities.table import OF_GRADIENTS
 from tpgrad.tensor.grid import Grid
 
 DIRECTIONS = ("direction", "second_direction")

@@ -8,27 +8,23 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tpgrad.adapters import boundary, meanings, patches
+from tpgrad.adapters import geometry, meanings
 from tpgrad.adapters.datasets import Dataset, leaves, shallow_copy
 from tpgrad.adapters.fields import Fields
-from tpgrad.adapters.geometry import by_faces, cut_geometry, defining_arrays, stored_geometry
 from tpgrad.adapters.regions import split_dataset
 from tpgrad.api import checks, inputs
 from tpgrad.api.options import Options
-from tpgrad.api.plan import Task, plan
+from tpgrad.api.tasks import Task, tasks_of
 from tpgrad.arrays import Array
-from tpgrad.core.scheme import Scheme
-from tpgrad.mesh.regions import region_numbers
-from tpgrad.mesh.volumes import Volumes
-from tpgrad.recovery import advice, sampled
-from tpgrad.recovery.analysis import Analysis, Settings
-from tpgrad.recovery.by_faces import needs_standard_cells
-from tpgrad.recovery.elasticity import Material, material_numbers
-from tpgrad.recovery.estimate import ErrorEstimate
-from tpgrad.recovery.quantities import QUANTITIES
-from tpgrad.recovery.survey import Survey
-from tpgrad.recovery.view import View
-from tpgrad.recovery.volume_field import VolumeField
+from tpgrad.mesh.mesh import Mesh
+from tpgrad.mesh.regions import Split, region_numbers
+from tpgrad.mesh.survey import Survey
+from tpgrad.mesh.view import View
+from tpgrad.plan import fields, words
+from tpgrad.quantities.analysis import Analysis, Settings
+from tpgrad.quantities.elasticity import Material, material_numbers
+from tpgrad.quantities.estimate import ErrorEstimate
+from tpgrad.quantities.table import QUANTITIES
 
 
 class Outcome(NamedTuple):
@@ -36,11 +32,10 @@ class Outcome(NamedTuple):
 
     task: Task
     view: View
-    scheme: Scheme  # the one that ran, so never "auto"
-    by_auto: bool
+    method: str  # in the report's words
     at_centres: bool  # whether the values were taken to lie at the cells' centres
     estimate: ErrorEstimate | None
-    estimate_scheme: Scheme | None
+    estimate_method: str | None
 
 
 class Recoverer:
@@ -56,7 +51,9 @@ class Recoverer:
         self.point_source: Array | None = None
         # Called as each field begins, with its name and the fraction of the fields that is done.
         self.on_field: Callable[[str, float], None] = lambda name, done: None
-        self._last: tuple[list[Array], dict[bool, Survey]] | None = None
+        self.survey: Survey | None = None
+        self._defining: list[Array] = []
+        self._owners: tuple[Array, Array] | None = None
 
     def __call__(self, dataset: Dataset, check: Callable[[Dataset], None] | None = None) -> Dataset:
         """A shallow copy of `dataset` with the results added: split, if there are regions.
@@ -64,7 +61,7 @@ class Recoverer:
         `check` may refuse that copy before any work is done on it.
         """
         options, split = self.options, None
-        tasks, settings = plan(dataset, options), self._settings(dataset)
+        tasks, settings = tasks_of(dataset, options), self._settings(dataset)
         regions = self._regions(dataset, settings.material)
         if regions is None:
             if settings.coefficient is not None:
@@ -75,89 +72,76 @@ class Recoverer:
             self.point_source = split and split.source
         if check:
             check(result)
-        surveys = self._survey(dataset, regions)
-        of_tensors = "divergence" in options.derived and all("tensor" in t.roles for t in tasks)
-        if (options.is_elastic or options.constants or of_tensors) and not (
-            options.names_method or self._raw
-        ):
-            settings = replace(settings, scheme=Scheme("auto"))
+        survey = self._survey_of(dataset, result, regions, split)
+        settings = replace(settings, hidden=survey.stored.hidden)
         arrays, self.outcomes = Fields(result), []
-        is_fv = patches.finite_volumes(dataset) is not None
         for index, task in enumerate(tasks):
             self.on_field(task.field.name, index / len(tasks))
-            as_volumes = task.field.on_cells and is_fv and not options.needing_elements
-            if as_volumes not in surveys:
-                stored = by_faces(result) if as_volumes else cut_geometry(dataset, result, split)
-                if isinstance(stored.geometry, Volumes) and options.needing_elements:
-                    raise needs_standard_cells(options.needing_elements[0])
-                surveys[as_volumes] = Survey(stored, options.merge, regions)
-            self.outcomes.append(self._add_results(task, settings, arrays, surveys[as_volumes]))
+            self.outcomes.append(self._add_results(task, settings, arrays, survey))
         return result
 
-    def _survey(self, dataset: Dataset, regions: Array | None) -> dict[bool, Survey]:
-        """The surveys of the last mesh, if this is the same: by its faces, and by its elements."""
-        arrays = defining_arrays(dataset) + ([] if regions is None else [regions])
-        last = self._last
-        if not last or len(last[0]) != len(arrays) or not all(map(np.array_equal, last[0], arrays)):
-            last = arrays, {}
-        self._last = last
-        return last[1]
+    def _survey_of(
+        self, dataset: Dataset, result: Dataset, regions: Array | None, split: Split | None
+    ) -> Survey:
+        """That of the last mesh, if this is the same."""
+        arrays, last = geometry.defining_arrays(dataset), self._defining
+        arrays += [] if regions is None else [regions]
+        is_same = len(last) == len(arrays) and all(map(np.array_equal, last, arrays))
+        if not (self.survey and is_same):
+            self.survey = self._owners = None  # frees its memory before the next is made
+            stored = geometry.cut_geometry(dataset, result, split)
+            self.survey, self._defining = Survey(stored, self.options.merge, regions), arrays
+        return self.survey
 
     def _add_results(
         self, task: Task, settings: Settings, arrays: Fields, survey: Survey
     ) -> Outcome:
-        options, field = self.options, self._sampled(task, arrays, survey)
-        inputs.note_mesh(field.view, settings.scheme, field.on_cells)
+        options, method = self.options, self.options.gradient_method
+        field = inputs.field_of(arrays, task.field, survey.stored, options.gauss)
+        recovery = fields.recovery(survey, field, method)
+        words.note_mesh(recovery.view, method, recovery.at_centres)
+        for_estimate = (
+            recovery.plan.for_estimate(settings.estimate_method) if options.estimate else None
+        )
         if "displacement" not in task.roles:
             settings = replace(settings, material=None)
-        analysis = Analysis(field, settings, "vector" in task.roles, task.layout)
+        analysis = Analysis(recovery, settings, "vector" in task.roles)
         for kind in task.kinds:
             quantity, role = QUANTITIES[kind], task.role_for(kind)
             assert role
-            values, on_cells = (
-                quantity.formulas[role](analysis),
-                (quantity.place or options.at) == "cells",
-            )
+            values = quantity.formulas[role](analysis)
+            on_cells = (quantity.place or options.at) == "cells"
             if on_cells and not quantity.place:
-                faces, cells = self._owners(arrays.dataset, field)
+                faces, cells = self._faces_among_cells(arrays.dataset, survey)
                 values[faces] = values[cells]
             arrays.add(task.field, kind, task.labels(kind), on_cells, values, options.overwrite)
-        has_stress = settings.material and options.is_elastic and not self._raw
+        has_stress = settings.material and options.is_elastic and not settings.raw
         if has_stress and (own := checks.solvers_stress(arrays)):
             ours = analysis
-            if own.on_cells != settings.in_cells:
-                ours = replace(analysis, settings=replace(settings, in_cells=own.on_cells))
+            if own.on_cells != settings.at_cells:
+                ours = replace(analysis, settings=replace(settings, at_cells=own.on_cells))
             checks.compare_stress(task.field.name, ours.stress, own, arrays)
         if options.fields or meanings.is_solved_for(task.field.name):
             checks.check_digits(task.field.name, analysis, arrays.dataset)
-        error = analysis.estimate if options.estimate else None
-        by_auto = settings.scheme.method == "auto"
-        return Outcome(
-            task,
-            field.view,
-            field.resolve(settings.scheme),
-            by_auto,
-            field.on_cells,
-            error,
-            advice.for_estimate(settings.estimate_scheme, field.domain) if error else None,
+        done = Outcome(task, recovery.view, recovery.words, recovery.at_centres, None, None)
+        if not for_estimate:
+            return done
+        return done._replace(
+            estimate=analysis.estimate,
+            estimate_method=str(for_estimate.resolved(recovery.geometry)),
         )
 
-    def _sampled(self, task: Task, arrays: Fields, survey: Survey) -> sampled.NodalField:
-        name, gauss = repr(task.field.name), self.options.gauss
-        values = inputs.numbers(arrays.values(task.field), name)
-        if not task.field.on_cells:
-            return inputs.point_field(survey, values, name)
-        if isinstance(survey.geometry, Volumes):
-            return VolumeField(survey.where_known(values), values, task.layout, name)
-        values = values.reshape(len(values), -1, task.components) if gauss else values
-        return sampled.cell_field(survey, values, gauss, name)
-
-    @staticmethod
-    def _owners(dataset: Dataset, field: sampled.NodalField) -> tuple[Array, Array]:
-        """The stored boundary faces, and the cell that each lies on."""
-        if field.view.cells.source is None:
+    def _faces_among_cells(self, dataset: Dataset, survey: Survey) -> tuple[Array, Array]:
+        """The stored cells that are faces of others, and the cell that each lies on."""
+        cells = survey.stored.cells
+        if cells.cell_shape == survey.stored.cell_shape or not isinstance(cells, Mesh):
             return np.zeros(0, int), np.zeros(0, int)
-        return field.domain.kept("owners", lambda: boundary.owners(dataset, field.domain))
+        if self._owners is None:
+            patches = survey.stored.patches or geometry.patches_of(dataset)
+            found = patches.locate(cells, np.arange(cells.size), survey.first_at_place)
+            faces = patches.cells[found.faces]
+            self._owners = faces[faces >= 0], cells.cell_ids[found.cells[faces >= 0]]
+        return self._owners
 
     def _settings(self, dataset: Dataset) -> Settings:
         options = self.options
@@ -169,8 +153,7 @@ class Recoverer:
 
         constants = list(map(numbers, options.constants, Material._fields))
         return Settings(
-            sampled.RAW if self._raw else options.scheme,
-            options.estimate_scheme,
+            options.estimate_method,
             options.at == "cells",
             bool(options.limit),
             None if options.coefficient is None else numbers(options.coefficient, "coefficient"),
@@ -178,6 +161,7 @@ class Recoverer:
             Material(*constants) if constants else None,
             options.plane,
             options.axis,
+            raw=self._raw,
         )
 
     def _regions(self, dataset: Dataset, material: Material | None) -> Array | None:
@@ -195,4 +179,4 @@ class Recoverer:
         count = sum(leaf.GetNumberOfCells() for leaf in leaves(dataset))
         if np.shape(given) == (count,):  # which spares a look at the geometry
             return np.asarray(given)
-        return inputs.per_cell(given, stored_geometry(dataset), "an array of cell values")
+        return inputs.per_cell(given, geometry.stored_geometry(dataset), "an array of cell values")

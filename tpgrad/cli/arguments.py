@@ -7,11 +7,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NoReturn
 
-from tpgrad.api.options import PLACES
-from tpgrad.core.scheme import METHODS
+from tpgrad.api.options import GROUPS, OPTIONS, PLACES
 from tpgrad.errors import TpgradError
-from tpgrad.recovery.quantities import DERIVED
-from tpgrad.recovery.section import AXES, PLANES
+from tpgrad.quantities.table import DERIVED
 
 _EXAMPLES = {
     "recover": """\
@@ -29,7 +27,6 @@ _EXAMPLES = {
   tpgrad plot heat.vtu --compare -o heat.png    raw beside recovered, with no screen""",
     "paraview-plugin": "  tpgrad paraview-plugin ~/paraview             a filter for ParaView",
 }
-_SOURCE = "which array to use, if points and cells both have one of that name"
 
 
 class _Parser(argparse.ArgumentParser):
@@ -85,19 +82,10 @@ def _add_recover(recover: argparse.ArgumentParser) -> None:
         metavar="STEP",
         help="first, last, all or an index; default: all for .pvd, else last",
     )
-    add(
-        "--overwrite", action="store_true", help="replace arrays of yours that have a result's name"
-    )
     add("--threads", type=int, metavar="N", help="default: every core")
-    add = recover.add_argument_group("what to add").add_argument
-    add("--derive", action="append", metavar="NAME", help="a quantity from below; may be repeated")
     listed = "".join(f"  {name:<14}{quantity.summary}\n" for name, quantity in DERIVED.items())
     recover.epilog = f"quantities:\n{listed}\n{recover.epilog}"
-    add("--at", choices=PLACES, default="points", help="where the results go; default: points")
-    add("--estimate", action="store_true", help="an error indicator in each cell")
-    add("--coefficient", metavar="CELL_FIELD", help="weight the estimate, for the energy norm")
-    add("--mark", type=float, metavar="FRACTION", help="flag the cells with this part of the error")
-    _add_shared(recover)
+    _add_options(recover)
 
 
 def _add_wall(wall: argparse.ArgumentParser) -> None:
@@ -108,7 +96,7 @@ def _add_wall(wall: argparse.ArgumentParser) -> None:
     add(
         "--coefficient", default="1", metavar="X", help="conductivity or viscosity; or a cell field"
     )
-    add("--source", choices=PLACES, help=_SOURCE)
+    add("--source", choices=PLACES, help=OPTIONS["source"].summary)
     add("--time", metavar="STEP", help="first, last, all or an index; default: all for .pvd")
 
 
@@ -126,28 +114,25 @@ def _add_plot(plot: argparse.ArgumentParser) -> None:
     add("--compare", action="store_true", help="show the raw cell gradient beside the recovered")
     add("--error", action="store_true", help="show the error indicator")
     add("--no-arrows", dest="arrows", action="store_false", help="leave the arrows out")
-    _add_shared(plot)
+    _add_options(plot, for_plot=True)
     add("--time", default="last", metavar="STEP", help="first, last (the default) or an index")
 
 
-def _add_shared(command: argparse.ArgumentParser) -> None:
-    """Add the options of both `recover` and `plot`."""
-    add = command.add_argument_group("for stress").add_argument
-    add("--young", metavar="E", help="Young's modulus: a number, or a cell field")
-    add("--poisson", metavar="NU", help="Poisson's ratio, likewise")
-    add("--plane", choices=PLANES, help="the state of a 2D mesh")
-    add("--axis", choices=AXES, help="a 2D mesh is axisymmetric about this axis")
-    add = command.add_argument_group("the method").add_argument
-    add("--method", metavar="M", help=f"{METHODS[0]} (the default), {', '.join(METHODS[1:])}")
-    add("--edge-order", type=int, metavar="N", help="for biorthogonal: 2 (the default) or 1")
-    add("--order", type=int, metavar="N", help="for ppr on a structured block: 4, 6 or 8")
-    add("--limit", action="store_true", default=None, help="for shocks: no reversed slopes")
-    add = command.add_argument_group("the data").add_argument
-    add("--regions", metavar="CELL_FIELD", help="recover within each material; or block, or folds")
-    add("--source", choices=PLACES, help=_SOURCE)
-    add("--gauss", type=int, metavar="N", help="cell fields hold N Gauss points along each axis")
-    add(
-        "--merge",
-        action=argparse.BooleanOptionalAction,
-        help="join repeated points always, or never; by default where the field agrees",
-    )
+def _add_options(command: argparse.ArgumentParser, for_plot: bool = False) -> None:
+    """Add the flag of each option of `recover`. `plot` passes on only those that were given."""
+    groups = {title: command.add_argument_group(title.lower()) for title in GROUPS}
+    for name, option in OPTIONS.items():
+        if for_plot and not option.in_plot:
+            continue
+        settings: dict[str, Any] = {"default": None if for_plot else option.default}
+        if option.parse is bool:
+            settings["action"] = (
+                argparse.BooleanOptionalAction if option.default is None else "store_true"
+            )
+        else:
+            # A long list of choices is left to `Options`, which suggests the nearest.
+            listed = option.choices if option.choices and not option.metavar else None
+            settings |= {"type": option.parse, "metavar": option.metavar, "choices": listed}
+            settings["action"] = "append" if option.repeats else "store"
+        summary = option.summary + "; may be repeated" * option.repeats
+        groups[option.group].add_argument(f"--{name.replace('_', '-')}", help=summary, **settings)

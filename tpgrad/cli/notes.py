@@ -7,8 +7,9 @@ import re
 import warnings
 from collections.abc import Iterator
 
-from tpgrad.cli.report import counted, say
+from tpgrad.cli.report import say
 from tpgrad.errors import own_notes
+from tpgrad.plan.words import counted
 
 _NAME = re.compile(r"(?<!\w)'[^']*'")
 

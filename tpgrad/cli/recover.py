@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-import dataclasses
-import math
 from argparse import Namespace
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from tpgrad.adapters.datasets import GHOST_FLAGS, Dataset
 from tpgrad.adapters.fields import Fields
-from tpgrad.api.options import Options
-from tpgrad.api.plan import plan
+from tpgrad.api.options import OPTIONS, Options
 from tpgrad.api.recoverer import Outcome, Recoverer
+from tpgrad.api.tasks import tasks_of
 from tpgrad.cli import notes, outputs, report
 from tpgrad.cli.progress import Stage, progress
 from tpgrad.cli.report import say
@@ -20,13 +18,15 @@ from tpgrad.formats import writers
 from tpgrad.formats.readers import open_series
 from tpgrad.formats.readers.series import Series
 from tpgrad.formats.writers.kinds import fitting_ending
-from tpgrad.recovery.advice import advise
+from tpgrad.plan import words
+from tpgrad.plan.methods import DEFAULT
+from tpgrad.schemes.auto import Auto
 
 
 def run(arguments: Namespace) -> None:
     """Read, recover and write."""
-    names = (field.name for field in dataclasses.fields(Options))
-    recoverer = Recoverer(Options(**{name: getattr(arguments, name) for name in names}))
+    given = {name: getattr(arguments, name) for name in OPTIONS}
+    recoverer = Recoverer(Options(arguments.field, **given))
     series, output = open_series(arguments.input), arguments.output
     if output:
         outputs.check_place(output, series)
@@ -66,7 +66,7 @@ class _Job:
     def write_one(self, output: Path | None) -> Path:
         """Write the only step, by default beside the input. A format must hold all of it."""
         dataset = self._read()
-        tasks = plan(dataset, self.recoverer.options)
+        tasks = tasks_of(dataset, self.recoverer.options)
         widths = [len(task.labels(kind)) for task in tasks for kind in task.kinds]
 
         def place(copy: Dataset) -> Path:
@@ -102,18 +102,21 @@ def _describe(recoverer: Recoverer, shared: set[str], names: list[str]) -> None:
     outcomes, options = recoverer.outcomes, recoverer.options
     # A field with holes or jumps sees less of the mesh. The notes tell of those.
     views = (outcome.view for outcome in outcomes)
-    whole = max(views, key=lambda view: (math.prod(view.domain.cell_shape), view.joined))
-    say("Mesh", report.structure(whole) + "; split by regions" * bool(options.regions))
+    whole = max(views, key=lambda view: (view.geometry.cell_count, view.joined))
+    patches = recoverer.survey.stored.patches if recoverer.survey else None
+    say("Mesh", words.structure(whole, patches) + "; split by regions" * bool(options.regions))
     report.say_all("Used", _used(outcomes, shared))
     given = {outcome.task.field.name for outcome in outcomes}
     given |= {str(own) for own in (options.regions, options.coefficient, *options.constants)}
     if not options.fields and (others := [name for name in names if name not in given]):
         say("Left out", f"{', '.join(others)}; -f names a field to use")
-    report.say_all("Method", _methods(outcomes))
-    if not (options.names_method or outcomes[0].by_auto):
-        advised = (advise(outcome.view.domain, outcome.at_centres) for outcome in outcomes)
-        if better := next((one for one in advised if one.scheme != options.scheme), None):
-            say("Advice", f"--method auto would choose {better.scheme}: {better.reason}")
+    report.say_all(
+        "Method", _methods(outcomes, by_auto := isinstance(options.gradient_method, Auto))
+    )
+    if not (options.names_method or by_auto):
+        advised = (words.advise(outcome.view.geometry, outcome.at_centres) for outcome in outcomes)
+        if better := next((one for one in advised if one.method != DEFAULT), None):
+            say("Advice", f"--method auto would choose {better.method}: {better.reason}")
     say("Added", _added(outcomes) + ", at the cells' centres" * (options.at == "cells"))
     for outcome in outcomes:
         if error := outcome.estimate:
@@ -130,20 +133,15 @@ def _used(outcomes: list[Outcome], shared: set[str]) -> Iterator[str]:
             yield f"{place} values of {', '.join(used)}{choice}"
 
 
-def _methods(outcomes: list[Outcome]) -> Iterator[str]:
+def _methods(outcomes: list[Outcome], by_auto: bool) -> Iterator[str]:
     """Each method that ran, with the fields that took it if there is more than one."""
     fields: dict[str, list[str]] = {}
     for outcome in outcomes:
-        ran = report.method(outcome.view.domain, outcome.scheme, outcome.at_centres)
-        fields.setdefault(ran, []).append(outcome.task.field.name)
+        fields.setdefault(outcome.method, []).append(outcome.task.field.name)
     for ran, own in fields.items():
         which = f", for {', '.join(own)}" * (len(fields) > 1)
-        yield ran + " (chosen by auto)" * outcomes[0].by_auto + which
-    fits = (
-        report.method(o.view.domain, o.estimate_scheme, False)
-        for o in outcomes
-        if o.estimate_scheme
-    )
+        yield ran + " (chosen by auto)" * by_auto + which
+    fits = (outcome.estimate_method for outcome in outcomes if outcome.estimate_method)
     if others := [fit for fit in dict.fromkeys(fits) if [fit] != list(fields)]:
         yield f"{' and '.join(others)}, for the estimate"
 

@@ -9,13 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from tpgrad.core.scheme import Scheme
-from tpgrad.recovery.by_faces import FaceDomain
-from tpgrad.recovery.cells import fits_first
-from tpgrad.recovery.domain import Domain
-from tpgrad.recovery.thin import ThinRecovery
-from tpgrad.recovery.view import View
-from tpgrad.unstructured.gradient import MeshRecovery, fit_method
+from tpgrad.plan.words import counted
 
 if TYPE_CHECKING:
     from tpgrad.formats.readers.series import Series
@@ -30,11 +24,6 @@ def say_all(label: str, lines: Iterable[str]) -> None:
     """Print lines under one label."""
     for index, line in enumerate(lines):
         say("" if index else label, line)
-
-
-def counted(count: int, noun: str) -> str:
-    """A count with its noun."""
-    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def contents(dataset: Any) -> str:
@@ -72,53 +61,6 @@ def steps(series: Series, chosen: list[int]) -> None:
 def wrote(output: Path, count: int) -> None:
     """Say where the results of `count` steps are."""
     say("Wrote", f"{output}" + f", with {count} time steps" * (count > 1))
-
-
-def structure(view: View) -> str:
-    """What kind of mesh it is."""
-    domain, grid = view.domain, view.domain.block
-    if isinstance(domain, FaceDomain):
-        if not domain.finite_volumes:
-            return f"unstructured, with {'polyhedra' if domain.cell_dim == 3 else 'polygons'}"
-        return "finite volumes" + ", a wedge about an axis" * bool(domain.for_cells().wedge)
-    if grid:
-        kind = "curvilinear" if grid.directions is None else "rectilinear"
-        sizes = " × ".join(str(size) for size in grid.shape[::-1] if size > 1)
-        text = f"one structured block, {kind}, {sizes} points"
-        text += ", closed into a ring" * (grid is not domain.grid)
-    elif domain.blocks:
-        text = counted(len(domain.blocks), "structured block")
-    else:
-        text = "unstructured" + ", one cell thick" * bool(domain.layer)
-        if hanging := domain.mesh.flattened.hanging:
-            text += f", with {counted(int(hanging.nodes.sum()), 'hanging node')}"
-    text += f", degree {domain.degree}" * (domain.degree > 1)
-    text += f"; {counted(view.joined, 'repeated point')} joined" * bool(view.joined)
-    if view.nodes.target is not None and (unused := int((view.nodes.target < 0).sum())):
-        text += f"; no result at {counted(unused, 'point')} in no {domain.cell_dim}D cell"
-    return text
-
-
-def method(domain: Domain, scheme: Scheme, at_centres: bool) -> str:
-    """The method that runs when `scheme` is asked for."""
-    if isinstance(domain, FaceDomain):
-        if at_centres and domain.finite_volumes and domain.volumes.patches.names:
-            return "differences across faces, with the patches' values where they have any"
-        return "differences between cell centres" if at_centres else "differences along edges"
-    if at_centres and fits_first(domain, scheme):
-        return "quadratic fits through cell centres"
-    if at_centres:
-        named = scheme.method == "orthogonal" or scheme.edge_order == 1 or scheme.widens(1)
-        return "differences between cell centres" + f" ({scheme})" * named
-    recovery = domain.recovery(scheme)
-    recovery = recovery.within if isinstance(recovery, ThinRecovery) else recovery
-    if (
-        isinstance(recovery, MeshRecovery)
-        and scheme.method != "orthogonal"
-        and not recovery.averages
-    ):
-        return fit_method(recovery.mesh, scheme)
-    return scheme.method if scheme.edge_order == 2 else str(scheme)
 
 
 def table(rows: list[list[str]]) -> None:

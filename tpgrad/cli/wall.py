@@ -10,7 +10,7 @@ import numpy as np
 from tpgrad.adapters import datasets
 from tpgrad.adapters.datasets import Dataset
 from tpgrad.api import walls
-from tpgrad.api.walls import Walls
+from tpgrad.api.walls import WallResults
 from tpgrad.arrays import Array, norm
 from tpgrad.cli import notes, outputs, report
 from tpgrad.cli.progress import progress
@@ -25,7 +25,7 @@ def run(arguments: Namespace) -> None:
     steps = outputs.steps(series, arguments.time, output)
     output = output or outputs.beside(series, "wall", ".pvd" if len(steps) > 1 else ".vtu")
     outputs.check_place(output, series)
-    last: list[Walls] = []
+    last: list[WallResults] = []
 
     def each_step() -> Iterator[tuple[float, Dataset]]:
         with progress() as stage:
@@ -47,7 +47,7 @@ def run(arguments: Namespace) -> None:
     report.wrote(output, len(steps))
 
 
-def _print_tables(found: Walls, coefficient: str) -> None:
+def _print_tables(found: WallResults, coefficient: str) -> None:
     data = found.surface.GetCellData()
     numbers, areas = (datasets.to_numpy(data.GetArray(name)) for name in (walls.PATCH, walls.AREA))
     names = datasets.strings(found.surface.GetFieldData().GetAbstractArray(walls.PATCH_NAMES))

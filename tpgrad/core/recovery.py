@@ -1,4 +1,7 @@
-"""The recovery operators in one dimension. Every stencil weight in tpgrad is made here."""
+"""The recovery operators in one dimension, on an axis of two nodes or more.
+
+Every stencil weight in tpgrad is made here.
+"""
 
 from __future__ import annotations
 
@@ -11,33 +14,40 @@ from tpgrad.arrays import Array, Sparse, sparse
 from tpgrad.core import basis
 from tpgrad.core.projection import dual_mass
 from tpgrad.core.quadrature import gauss
-from tpgrad.core.scheme import Scheme
 from tpgrad.core.space import Space, Test
 from tpgrad.core.stencil import Stencil
 
 
-def first_derivative(space: Space, scheme: Scheme) -> Stencil:
-    """The operator from nodal values to the recovered derivative at the nodes."""
-    if space.size == 1:
-        return Stencil(np.zeros((1, 1)))
-    if scheme.method == "ppr":
-        if scheme.widens(space.degree) or space.degree == 1:
-            return _interpolation(space, (scheme.order or 2) + 1)
-        return _polynomial_preserving(space)
-    if scheme.method == "spr":
-        return _interpolation(space, 3) if space.degree == 1 else _superconvergent(space)
-    if scheme.method == "orthogonal":
-        return replace(_tested_derivative(space, "hat"), mass=space.mass_matrix())
+def biorthogonal(space: Space, edge_order: int = 2) -> Stencil:
+    """Q_h u_h′, the paper's operator.
+
+    With `edge_order=2` its ends are made second order. From degree 2 they are so unaided.
+    """
     oblique = _oblique(space)
-    if scheme.corrects_boundary(space.degree) and not space.period and space.size > 2:
+    if edge_order == 2 and space.degree == 1 and not space.period and space.size > 2:
         return with_ends(oblique, end_weights(_at_ends(space.nodes, 3)))
     return oblique
 
 
+def orthogonal(space: Space) -> Stencil:
+    """P_h u_h′, the L2 projection."""
+    return replace(_tested_derivative(space, "hat"), mass=space.mass_matrix())
+
+
+def polynomial_preserving(space: Space, order: int | None = None) -> Stencil:
+    """Zhang and Naga's recovery, of order p + 1; or for a higher `order`, a wider interpolant's."""
+    if space.degree == 1 or (order or 0) > space.degree + 1:
+        return _interpolation(space, (order or 2) + 1)
+    return _polynomial_preserving(space)
+
+
+def superconvergent(space: Space) -> Stencil:
+    """Zienkiewicz and Zhu's recovery, which on linear elements is Zhang and Naga's."""
+    return _interpolation(space, 3) if space.degree == 1 else _superconvergent(space)
+
+
 def second_derivative(space: Space) -> Stencil:
     """The second derivative of ppr's fit, exact for polynomials of degree p + 1."""
-    if space.size == 1:
-        return Stencil(np.zeros((1, 1)))
     if space.degree > 1:
         return _polynomial_preserving(space, derivative=2)
     compact = _interpolation(space, 3, derivative=2)
@@ -83,22 +93,21 @@ def line_interpolation(x: Array, width: int) -> Stencil:
     return _window_stencil(columns, np.moveaxis(x[columns], 1, -1), x, 1, periodic=False)
 
 
-def cells_to_nodes(space: Space, method: str, count: int) -> tuple[Sparse, Sparse | None]:
+def cells_to_nodes(space: Space, test: Test | None, count: int) -> tuple[Sparse, Sparse | None]:
     """The matrices B and M of M v = B f, which takes f at `count` Gauss points a cell to nodes.
 
-    The projections take f to be the polynomial through each cell's values. M is `None` where it is
-    the identity.
+    That is a projection, with these `test` functions, of the polynomial through each cell's
+    values; or with none, a fit to them. M is `None` where it is the identity.
     """
     own_points, _ = gauss(count)
     shape = space.size, space.cell_count * count
-    if method == "ppr":
+    if test is None:
         weights, rows, columns = _blended_fits(space, own_points, min(space.degree, count))
         return sparse(weights, rows % shape[0], columns % shape[1], shape), None
     points, _ = gauss(space.degree + count)
-    test: Test = "hat" if method == "orthogonal" else "dual"
     local = space.cell_integrals(test, basis.lagrange(own_points, points)[None])
     rows, columns = space.cells[:, :, None] % space.size, np.arange(shape[1]).reshape(-1, 1, count)
-    if method == "orthogonal":
+    if test == "hat":
         return sparse(local, rows, columns, shape), space.mass_matrix()
     return sparse(local / dual_mass(space)[rows], rows, columns, shape), None
 

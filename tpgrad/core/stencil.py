@@ -48,6 +48,11 @@ class Stencil:
     mass: Sparse | None = None
 
     @classmethod
+    def zero(cls) -> Stencil:
+        """The derivative along an axis of one node."""
+        return cls(np.zeros((1, 1)))
+
+    @classmethod
     def assemble(
         cls, weights: Array, rows: Array, columns: Array, size: int, periodic: bool
     ) -> Stencil:

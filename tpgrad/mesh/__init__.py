@@ -1,1 +1,1 @@
-"""What a mesh is: its elements, its boundary, its repeated points, and the structure in it."""
+"""What a mesh is: its cells, faces and lines, its repeated points, and the structure in it."""

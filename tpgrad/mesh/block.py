@@ -13,10 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tpgrad import compiled
 from tpgrad.arrays import Array
 from tpgrad.mesh.elements import linear_cells
-from tpgrad.mesh.mesh import Mesh
+from tpgrad.mesh.mesh import Mesh, tally
+from tpgrad.ragged import Ragged
 
 
 class Block(NamedTuple):
@@ -32,7 +32,7 @@ class _NoBlockError(Exception):
 
 def find_block(mesh: Mesh) -> Block | None:
     """The block that holds all cells of `mesh`, if they form one."""
-    if len(mesh.groups) != 1 or not mesh.groups[0].element.is_tensor:
+    if len(mesh.groups) != 1 or mesh.polytopes or not mesh.groups[0].element.is_tensor:
         return None
     element, cells = mesh.groups[0]
     parts = linear_cells(element)
@@ -40,8 +40,9 @@ def find_block(mesh: Mesh) -> Block | None:
     corners = parts[0] if len(parts) == 1 else np.arange(parts.shape[1])
     if len(parts) > 1:
         cells = cells[:, parts].reshape(-1, len(corners))
+    counts = mesh.tally if len(parts) == 1 else tally(Ragged.joined([cells]), mesh.size)
     try:
-        block = _in_storage_order(_Search(cells, corners, element.dim, mesh.size).grow())
+        block = _in_storage_order(_Search(cells, corners, element.dim, *counts).grow())
     except _NoBlockError:
         return None
     firsts = block.cells[(slice(None, None, element.degree),) * element.dim]
@@ -55,29 +56,12 @@ def _require(condition: object) -> None:
         raise _NoBlockError
 
 
-def _tally(cells: Array, size: int) -> tuple[Array, Array]:
-    """For each of `size` nodes, how many cells it has, and the sum of their numbers from 1."""
-    valence, sums = (
-        np.zeros(size, np.int32),
-        np.zeros(size, np.int32 if len(cells) < 2**27 else int),
-    )
-    if compiled.worthwhile(cells.size, "mesh.kernels"):
-        from tpgrad.mesh import kernels
-
-        kernels.tally(compiled.frozen(cells), valence, sums)
-        return valence, sums
-    for column in cells.T:
-        np.add.at(valence, column, np.int32(1))
-        np.add.at(sums, column, np.arange(1, len(cells) + 1, dtype=sums.dtype))
-    return valence, sums
-
-
 class _Search:
     """Here cells count from 1. The bits of a corner's index are its position in the cell."""
 
-    def __init__(self, cells: Array, corners: Array, dim: int, size: int) -> None:
+    def __init__(self, cells: Array, corners: Array, dim: int, valence: Array, sums: Array) -> None:
         self.cells, self.corners, self.dim = cells, corners, dim
-        self.valence, self.cell_sums = _tally(cells, size)
+        self.valence, self.cell_sums = valence, sums
         self.tips = np.flatnonzero(self.valence == 1)
         _require(len(self.tips) == len(corners) and self.valence.max() <= len(corners))
 

@@ -1,50 +1,94 @@
-"""The nodes on a mesh's open faces, found without matching faces.
-
-Each face gets a 64-bit hash of its set of nodes, and each node the XOR of its faces' hashes. An
-inner face appears twice and cancels, so exactly the boundary nodes are left with something, up to
-a chance of 2⁻⁶⁴ each. The two sides of a hanging node do not match, and are open too.
-"""
+"""`Boundary`: the physical boundary of a mesh of finite volumes."""
 
 from __future__ import annotations
 
-import functools
-from collections.abc import Iterable
+from functools import cached_property
 
 import numpy as np
 
-from tpgrad import compiled
-from tpgrad.arrays import Array, batches
-from tpgrad.mesh.elements import Element
-from tpgrad.mesh.hashing import node_keys, scramble
+from tpgrad.arrays import Array, dot, norm, unit
+from tpgrad.mesh import volumes
+from tpgrad.mesh.cyclic import Cyclic, find_cyclic
+from tpgrad.mesh.mesh import Mesh
+from tpgrad.mesh.patches import Patches, faces_of
+from tpgrad.mesh.wedge import find_wedge
+
+# Centres lie in a plane if they leave it by less than this fraction of their distance from the
+# origin, which allows for coordinates in single precision.
+IN_PLANE = 1e-6
+# A face lies along that plane if the cosine between their normals is above this.
+PARALLEL = 0.99
 
 
-def boundary_nodes(groups: Iterable[tuple[Element, Array]], size: int) -> Array:
-    """Which of `size` nodes lie on a face that does not have a cell on both sides."""
-    keys = node_keys(np.arange(size))
-    parity = np.zeros(size, np.uint64)
-    for element, nodes in groups:
-        if element.is_cube and compiled.worthwhile(len(nodes) * 20, "mesh.kernels"):
-            parity ^= _toggled(element, nodes, keys)
-            continue
-        for part in batches(len(nodes), element.faces.size):
-            hashes = scramble(keys[nodes[part]] @ element.faces.T.astype(np.uint64))
-            own = np.bitwise_xor.reduce(hashes[:, None, :] * element.faces.T, axis=2)
-            np.bitwise_xor.at(parity, nodes[part].ravel(), own.ravel())
-    on_boundary: Array = parity != 0
-    return on_boundary
+class Boundary:
+    """The open sides of `mesh` that have an area, but for the front and back of a 2D case.
+
+    Attributes
+    ----------
+    sides, cells : (b,)
+    centres, normals : (b, 3)
+    areas : (b,)
+    faces, patch : (b,)
+        Which face of `patches` each is, and the number of its patch; or −1.
+    out_of_plane : (m,)
+        The front and back sides.
+    wedge : Wedge or None
+    """
+
+    def __init__(self, mesh: Mesh, patches: Patches) -> None:
+        self.mesh, self.patches, areas = mesh, patches, mesh.volumes.areas
+        sides = mesh.faces.open
+        sides = sides[norm(areas[sides]) > 0]
+        self.wedge = find_wedge(mesh, sides)
+        is_out = self.wedge.on_sides if self.wedge else out_of_plane_faces(mesh, sides)
+        self.sides, self.out_of_plane = sides[~is_out], sides[is_out]
+        self.cells = mesh.faces.owner(self.sides)
+        self.centres = volumes.polygon_geometry(mesh.points, mesh.faces.corners(self.sides))[0]
+        self.areas, self.normals = norm(areas[self.sides]), unit(areas[self.sides])
+        assert mesh.patched
+        self.faces = faces_of(mesh, mesh.patched, self.sides)
+        self.patch = np.append(patches.numbers, -1)[self.faces]
+
+    @cached_property
+    def offsets(self) -> Array:
+        """The vectors `(b, 3)` from the cells' centroids to the faces'."""
+        return np.asarray(self.centres - self.mesh.volumes.centroids[self.cells])
+
+    @cached_property
+    def distances(self) -> Array:
+        """Their parts along the normals."""
+        return dot(self.offsets, self.normals)
+
+    @cached_property
+    def cyclic(self) -> list[Cyclic]:
+        """The patches that are cyclic, or could be."""
+        order, names = np.argsort(self.faces), self.patches.names
+        members = [order[self.patch[order] == number] for number in range(len(names))]
+        areas = self.areas[:, None] * self.normals
+        return list(
+            find_cyclic(
+                members,
+                self.patches.partners,
+                self.centres,
+                areas,
+                self.offsets,
+                self.mesh.cell_count,
+            )
+        )
 
 
-def _toggled(element: Element, nodes: Array, keys: Array) -> Array:
-    """By the kernel. Each thread needs an array of its own, so only a few take part."""
-    from tpgrad.mesh import kernels
+def out_of_plane_faces(mesh: Mesh, sides: Array) -> Array:
+    """Mark the front and back faces of a flat mesh one cell thick, among its open `sides`.
 
-    faces = np.nonzero(element.faces)[1].reshape(len(element.faces), -1).astype(np.uint64)
-    parts = np.array_split(compiled.frozen(nodes), min(4, compiled.thread_count()))
-
-    def toggle(start: int, stop: int) -> Array:
-        parity = np.zeros(len(keys), np.uint64)
-        for cells in parts[start:stop]:
-            kernels.toggle_faces(*faces.shape)(cells, faces, keys, parity)
-        return parity
-
-    return functools.reduce(np.bitwise_xor, compiled.in_slabs(toggle, len(parts), nodes.size))
+    2D finite volume cases are stored this way (OpenFOAM's `empty` patches). These faces are no
+    physical boundary, so gradients and wall results skip them.
+    """
+    none, centres = np.zeros(len(sides), bool), mesh.volumes.centroids
+    if mesh.cell_dim != 3 or len(sides) < 2 * mesh.cell_count:
+        return none
+    offsets = centres - centres.mean(axis=0)
+    axes = np.linalg.eigh(offsets.T @ offsets)[1].T
+    is_flat = np.abs(offsets @ axes.T).max(axis=0) <= IN_PLANE * norm(centres).max()
+    if np.count_nonzero(is_flat) != 1:
+        return none
+    return np.asarray(np.abs(unit(mesh.volumes.areas[sides]) @ axes[is_flat][0]) > PARALLEL)

@@ -9,64 +9,68 @@ from typing import NamedTuple
 import numpy as np
 
 from tpgrad.arrays import Array, dot, norm, unit
-from tpgrad.mesh.volumes import Volumes
+
+# Two faces lie against each other if their centres agree to this fraction of the patch's size,
+# and their areas to the second. Both allow for the six digits of a text file.
+PLACE_TOLERANCE, AREA_TOLERANCE = 1e-4, 1e-2
 
 
 class Match(NamedTuple):
     """What lies beyond the faces of a cyclic patch."""
 
-    others: Array  # the outer face that each lies against
-    turn: Array  # from the other patch to this one
-    share: Array  # how far each face lies from its own cell towards that beyond
-    offsets: Array  # and the way there
+    others: Array  # the boundary face that each lies against
+    turn: Array  # (3, 3), from the other patch to this one
+    offsets: Array  # from each face's cell to the cell beyond, as if that lay next to it
+    share: Array  # how far along that way the face lies
 
 
 class Cyclic(NamedTuple):
-    """A patch, by indices of outer faces, that the file says is cyclic or that fits another."""
+    """A patch, by indices of boundary faces, that the file says is cyclic or that fits another."""
 
     faces: Array
     is_declared: bool
     match: Match | None
 
 
-def cyclic_faces(volumes: Volumes) -> Iterator[Cyclic]:
-    """The declared ones; or if there are none, as in an export, all that could be."""
-    shape, topology, patches = volumes.shape, volumes.topology, volumes.patches
-    outer, numbers = topology.outer, np.append(patches.numbers, -1)[topology.sources]
-    order = np.argsort(topology.sources)
-    members = [order[numbers[order] == number] for number in range(len(patches.names))]
-    for pair in patches.partners.items() or itertools.permutations(range(len(members)), 2):
+def find_cyclic(
+    members: list[Array],
+    partners: dict[int, int],
+    centres: Array,
+    areas: Array,
+    offsets: Array,
+    cell_count: int,
+) -> Iterator[Cyclic]:
+    """The patches with declared `partners`; or if there are none, as in an export, all that fit.
+
+    `members` lists each patch's faces. Those have `centres`, outward `areas`, and `offsets` from
+    their cells.
+    """
+    for pair in partners.items() or itertools.permutations(range(len(members)), 2):
         faces, others = (members[number] for number in pair)
-        fits = 0 < len(faces) == len(others) < len(shape.cell_ids)
-        match = None
-        if found := fits and _matched(volumes, outer[faces], outer[others]):
+        fits, match = 0 < len(faces) == len(others) < cell_count, None
+        if found := fits and _matched(centres[faces], areas[faces], centres[others], areas[others]):
             others, turn = others[found[0]], found[1]
-            own, beyond = shape.reaches[outer[faces]], -shape.reaches[outer[others]] @ turn.T
-            share = dot(own, shape.areas[outer[faces]]) / dot(
-                own + beyond, shape.areas[outer[faces]]
-            )
-            match = Match(others, turn, share, share[:, None] * (own + beyond))
-        if len(faces) and (match or patches.partners):
-            yield Cyclic(faces, bool(patches.partners), match)
+            whole = offsets[faces] - offsets[others] @ turn.T
+            share = dot(offsets[faces], areas[faces]) / dot(whole, areas[faces])
+            match = Match(others, turn, whole, share)
+        if len(faces) and (match or partners):
+            yield Cyclic(faces, bool(partners), match)
 
 
-def _matched(volumes: Volumes, sides: Array, others: Array) -> tuple[Array, Array] | None:
-    """The order of `others` and the turn. A turn is found only if they come in order."""
+def _matched(
+    centres: Array, areas: Array, other_centres: Array, other_areas: Array
+) -> tuple[Array, Array] | None:
+    """The order of the other faces, and the turn. A turn is found only if they come in order."""
     from scipy.spatial import KDTree
 
-    shape = volumes.shape
-    here, there = (
-        centres - centres.mean(axis=0) for centres in map(shape.centres, (sides, others))
-    )
-    areas, size = shape.areas[sides], norm(here).max() or 1
+    here, there = (own - own.mean(axis=0) for own in (centres, other_centres))
+    size = norm(here).max() or 1
     # Kabsch's turn, which takes the centres to the centres and the normals against the normals.
-    left, _, right = np.linalg.svd(
-        here.T @ there / size**2 - unit(areas).T @ unit(shape.areas[others])
-    )
+    left, _, right = np.linalg.svd(here.T @ there / size**2 - unit(areas).T @ unit(other_areas))
     fitted = left * [1, 1, np.linalg.det(left @ right)] @ right
     for turn in np.eye(3), fitted:
         gaps, order = KDTree(there @ turn.T).query(here)
-        opposed = norm(areas + shape.areas[others[order]] @ turn.T) < 1e-2 * norm(areas)
-        if gaps.max() < 1e-4 * size and opposed.all():
+        opposed = norm(areas + other_areas[order] @ turn.T) < AREA_TOLERANCE * norm(areas)
+        if gaps.max() < PLACE_TOLERANCE * size and opposed.all():
             return order, turn
     return None

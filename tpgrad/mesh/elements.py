@@ -21,6 +21,7 @@ from tpgrad.arrays import Array, norm
 from tpgrad.core.basis import nearest_family
 from tpgrad.core.quadrature import gauss
 from tpgrad.errors import TpgradError
+from tpgrad.ragged import Ragged
 
 
 def tensor_points(*axes: Array) -> Array:
@@ -71,10 +72,21 @@ class Element:
 
     @cached_property
     def faces(self) -> Array:
-        """Which nodes lie on each face, `(faces, n)`."""
-        far_sides = [1 - self.nodes[:, axes].sum(axis=1) for axes in self._factor_axes]
-        on_face: Array = np.abs(np.vstack([self.nodes.T, *far_sides])) < 1e-9
+        """Which nodes lie on each face, `(faces, n)`. A cube's faces 2a and 2a + 1 cross axis a."""
+        heights = self.nodes @ self.face_normals.T
+        on_face: Array = np.abs(heights - heights.max(axis=0)).T < 1e-9
         return on_face
+
+    @cached_property
+    def face_loops(self) -> Ragged:
+        """The corners of each face, in turn round it."""
+        loops = []
+        for face in self.faces:
+            corners = self.vertices[face[self.vertices]]
+            if len(corners) == 4:  # by position, they go in a Z
+                corners = corners[np.lexsort(self.nodes[corners].T)][[0, 1, 3, 2]]
+            loops.append(corners[None])
+        return Ragged.joined(loops)
 
     def gauss_points(self, count: int) -> Array:
         """`count` points along each axis, the first axis fastest; for 1, the centre."""
@@ -85,9 +97,9 @@ class Element:
 
     @cached_property
     def face_normals(self) -> Array:
-        """An outward normal of each face, `(faces, k)`. On a cube, face a + k is opposite a."""
-        far_sides = [np.isin(range(self.dim), axes) for axes in self._factor_axes]
-        return np.vstack([-np.eye(self.dim), *far_sides])[: len(self.faces)]
+        """An outward normal of each face, `(faces, k)`: for each simplex, its near and far ones."""
+        identity = np.eye(self.dim)
+        return np.vstack([[*-identity[axes], identity[axes].sum(0)] for axes in self._factor_axes])
 
     @cached_property
     def face_centres(self) -> Array:
@@ -158,24 +170,24 @@ class Pyramid(Element):
         self._fold = np.eye(self.size)[owners]
 
     def shapes(self, points: Array) -> Array:
-        """As for `Element`."""
+        """The cube's shape functions, with those of its top face summed into the apex's."""
         values: Array = self._cube.shapes(points) @ self._fold
         return values
 
     def slopes(self, points: Array) -> Array:
-        """As for `Element`."""
+        """The derivatives of those."""
         values: Array = self._cube.slopes(points) @ self._fold
         return values
 
     @cached_property
     def faces(self) -> Array:
-        """As for `Element`."""
+        """The cube's faces, less its top."""
         on_face: Array = (self._cube.faces @ self._fold > 0)[:-1]
         return on_face
 
     @cached_property
     def face_centres(self) -> Array:
-        """As for `Element`."""
+        """The middles of those."""
         return self._cube.face_centres[:-1]
 
 
@@ -185,45 +197,25 @@ class Cells(NamedTuple):
     element: Element
     nodes: Array
 
-    def count_marked(self, marked: Array) -> Array:
-        """How many of each cell's nodes are in the mask `marked`."""
-        if not compiled.worthwhile(self.nodes.size // 4, "mesh.kernels"):
-            return np.asarray(np.count_nonzero(marked[self.nodes], axis=1))
-        from tpgrad.mesh import kernels
 
-        counts, given = (
-            np.empty(len(self.nodes), np.int16),
-            map(compiled.frozen, (self.nodes, marked)),
-        )
-        compiled.in_slabs(
-            functools.partial(kernels.count_marked, *given, counts),
-            len(counts),
-            self.nodes.size // 4,
-        )
-        return counts
-
-
-def combine(weights: Array, values: Array, nodes: Array) -> Array:
+def combine(weights: Array, values: Array, nodes: Array, whole: bool = False) -> Array:
     """`weights` `(..., n)` applied to `values` `(size, c)` in the cells `nodes`: `(m, ..., c)`.
 
-    Each cell's first value is taken from the others, which keeps the digits of a slope.
+    Each cell's first value is taken from the others, which keeps the digits of a slope. For
+    weights that sum to 1, `whole` adds it back.
     """
     table, width = weights.reshape(-1, nodes.shape[1]), values.shape[1]
-    shape, work = (
-        (len(nodes), *weights.shape[:-1], width),
-        nodes.size * width * (2 + len(table)) // 8,
-    )
+    shape, work = (len(nodes), *weights.shape[:-1], width), nodes.size * width * len(table) // 4
     if values.dtype.kind != "f" or not compiled.worthwhile(work, "mesh.kernels"):
         local = values[nodes].astype(np.result_type(values, float), copy=False)
         with np.errstate(invalid="ignore"):
-            return np.reshape(table @ (local - local[:, :1]), shape)
+            result = table @ (local - local[:, :1])
+            return np.reshape(result + local[:, :1] if whole else result, shape)
     from tpgrad.mesh import kernels
 
-    out, given = (
-        np.empty((len(nodes), len(table), width)),
-        map(compiled.frozen, (table, values, nodes)),
-    )
-    task = functools.partial(kernels.combine, *given, out)
+    out = np.empty((len(nodes), len(table), width))
+    given = map(compiled.frozen, (table, values, nodes))
+    task = functools.partial(kernels.combine, *given, whole, out)
     compiled.in_slabs(lambda *span: task(np.empty(nodes.shape[1]), *span), len(nodes), work)
     return out.reshape(shape)
 

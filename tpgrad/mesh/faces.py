@@ -1,117 +1,216 @@
-"""The faces of cells: list them, match them, and find which way they face.
+"""The faces of a mesh's cells, and how they meet.
 
-A face has one dimension less than its cell, so that of a quad is an edge.
+A face has one dimension less than its cell, so that of a quad is an edge. A *side* is a face as
+one cell sees it, so an inner face has two. Sides are numbered cell by cell.
 """
 
 from __future__ import annotations
 
+import copy
 import functools
 from collections.abc import Sequence
-from typing import NamedTuple
+from functools import cached_property
 
 import numpy as np
 
 from tpgrad import compiled
-from tpgrad.arrays import Array, Sparse, batches, dot, unit
+from tpgrad.arrays import Array, batches, concatenated, index_type, unit
 from tpgrad.mesh.elements import Cells, combine, numbered
-from tpgrad.mesh.hashing import BRANCHED, OPEN, node_keys, scramble
+from tpgrad.mesh.hashing import BRANCHED, COLLAPSED, OPEN, node_keys
+from tpgrad.mesh.polytopes import Polytopes
+from tpgrad.ragged import Ragged
 from tpgrad.tensor.jacobian import cofactors
+from tpgrad.tensor.lattice import strided_neighbours
 
 
-class Faces(NamedTuple):
-    """Faces in the order of their cells. An inner face stands once for each of its two."""
+class Faces:
+    """The sides of `groups` and then `polytopes`, whose nodes are the rows of `cell_nodes`.
 
-    cells: Array  # (m,)
-    sides: Array  # (m,), the face's number in its element
-    nodes: Array  # (m, most), rising, with repeats where a face has fewer
-    keys: Array  # (m,), equal for faces with the same set of nodes
+    Cell i has the sides `starts[i]` to `starts[i + 1]`, in the order of its element's faces.
+    """
 
-    def take(self, chosen: Array) -> Faces:
-        """The faces in a mask, or with these indices."""
-        return Faces(*(array[chosen] for array in self))
+    def __init__(
+        self, cell_nodes: Ragged, groups: Sequence[Cells], polytopes: Polytopes | None
+    ) -> None:
+        self.cell_nodes = cell_nodes
+        self._elements = [element for element, _ in groups]
+        self._polytopes, self._cell_counts = polytopes, [len(nodes) for _, nodes in groups]
+        self.cell_dim = polytopes.dim if polytopes else self._elements[0].dim
+        each = [len(element.faces) for element in self._elements]
+        # If all cells have equally many sides, a division finds a side's cell.
+        self._each = each[0] if len(set(each)) == 1 and not polytopes else 0
+        self._index = index_type(2 * len(cell_nodes.items))
+        if self._each:
+            self.starts = self._each * np.arange(len(cell_nodes) + 1, dtype=self._index)
+        else:
+            counts = [np.repeat(np.array(each, int), self._cell_counts)]
+            counts += [np.diff(polytopes.first_faces)] if polytopes else []
+            self.starts = np.append(0, np.concatenate(counts).cumsum()).astype(self._index)
+        self.count, self._is_strided = int(self.starts[-1]), False
 
-    def matches(self) -> Array:
-        """All pairs `(pairs, 2)` of these faces that have the same nodes."""
-        order = np.argsort(self.keys)
-        keys, pairs, gap = self.keys[order], [np.zeros((0, 2), int)], 1
-        while (same := np.flatnonzero(keys[gap:] == keys[:-gap])).size:
-            pairs.append(np.stack([order[same], order[same + gap]], axis=1))
-            gap += 1
-        return np.concatenate(pairs)
+    @cached_property
+    def across(self) -> Array:
+        """For each side, the one that it meets; or `OPEN`, `BRANCHED` or `COLLAPSED`."""
+        if self._is_strided:  # each side meets the opposite one of its neighbour
+            cells = self.neighbour.reshape(-1, self._each)
+            opposite = np.arange(self._each, dtype=self._index) ^ 1
+            return np.ravel(np.maximum(cells * self._each + opposite, OPEN))
+        if compiled.worthwhile(5 * self.count, "mesh.kernels"):
+            return self._match_compiled()
+        parts = [self.nodes(np.arange(p.start, p.stop)) for p in batches(self.count, 32)]
+        keys, sizes = map(np.concatenate, zip(*map(face_keys, parts), strict=True))
+        across = np.where(sizes < self.cell_dim, COLLAPSED, OPEN).astype(self._index)
+        sides = np.flatnonzero(across == OPEN)
+        pairs = sides[equal_pairs(keys[sides])]
+        own, other = pairs.ravel(), pairs[:, ::-1].ravel()
+        across[own] = np.where(np.bincount(own)[own] > 1, BRANCHED, other)
+        return across
 
-    def unmatched(self) -> Faces:
-        """The faces that no other of these matches."""
-        alone = np.full(len(self.keys), True)
-        alone[self.matches()] = False
-        return self.take(alone)
+    @cached_property
+    def neighbour(self) -> Array:
+        """For each side, the cell across it, or a negative number."""
+        return self.owner(self.across) if self._each else self._owners[self.across]
 
+    @cached_property
+    def open(self) -> Array:
+        """The rising indices of the sides that meet no other."""
+        return np.asarray(self.unmatched[self.across[self.unmatched] == OPEN])
 
-def list_faces(groups: Sequence[Cells], within: Array | None = None) -> Faces:
-    """All faces, or those with every node in the mask `within`. A collapsed face is none."""
-    most = max(element.faces.sum(axis=1).max() for element, _ in groups)
-    parts = []
-    for element, nodes, span in numbered(groups):
-        table = np.array([np.resize(np.flatnonzero(face), most) for face in element.faces])
-        near = np.arange(len(nodes))
-        if within is not None:
-            near = near[Cells(element, nodes).count_marked(within) >= element.dim]
-        for part in batches(max(1, len(near)), element.faces.size):
-            members = nodes[near[part]][:, table]
-            chosen = (
-                np.full(members.shape[:2], True) if within is None else within[members].all(axis=2)
-            )
-            (cells, sides), members = np.nonzero(chosen), np.sort(members[chosen], axis=1)
-            distinct = np.diff(members, axis=1, prepend=-1) > 0
-            keys = scramble(dot(node_keys(members), distinct.astype(np.uint64)))
-            faces = Faces(near[part][cells] + span.start, sides, members, keys)
-            parts.append(faces.take(np.count_nonzero(distinct, axis=1) >= element.dim))
-    return Faces(*map(np.concatenate, zip(*parts, strict=True)))
+    @cached_property
+    def unmatched(self) -> Array:
+        """Likewise of those that are open, branched or collapsed."""
+        return np.flatnonzero(self.across < 0)
 
+    def pairs(self) -> Array:
+        """All pairs `(m, 2)` of sides with the same nodes, also where three or more meet."""
+        first = np.flatnonzero(self.across > np.arange(self.count))
+        branched = np.flatnonzero(self.across == BRANCHED)
+        others = branched[equal_pairs(face_keys(self.nodes(branched))[0])]
+        return np.concatenate([np.c_[first, self.across[first]], others])
 
-def neighbours(groups: Sequence[Cells], cells_at: Sparse) -> Array:
-    """The cell across each face, `(cells, 2k)`, or `OPEN` or `BRANCHED`."""
-    count, k = cells_at.shape[1], groups[0].element.dim
-    table = np.full((count, 2 * k), OPEN, cells_at.indices.dtype)
-    # The kernel asks only that a neighbour has a face's vertices, which a collapsed cell upsets.
-    plain = k > 1 and all(e.is_cube for e, _ in groups) and cells_at.has_canonical_format
-    if plain and compiled.worthwhile(60 * count, "mesh.kernels"):
+    def renumbered(self, cell_nodes: Ragged) -> Faces:
+        """The same sides, which meet as before, of cells whose nodes have other numbers."""
+        faces = copy.copy(self)
+        faces.cell_nodes = cell_nodes
+        return faces
+
+    def match_by_strides(self, cell_shape: Sequence[int]) -> None:
+        """Set how the sides meet, if these are the cells of a block in C order."""
+        cells = np.arange(len(self.cell_nodes), dtype=self._index)
+        self.neighbour = strided_neighbours(cells, cell_shape).ravel()
+        self.unmatched = self.open = np.flatnonzero(self.neighbour < 0)
+        self._is_strided = True
+
+    def disconnect(self, sides: Array) -> None:
+        """Open these sides and their partners, as at a wall of no thickness."""
+        inner = sides[self.across[sides] >= 0]
+        self.across[np.append(inner, self.across[inner])] = OPEN
+
+    def owner(self, sides: Array) -> Array:
+        """The cell of each of these sides."""
+        return sides // self._each if self._each else self._owners[sides]
+
+    def number(self, sides: Array) -> Array:
+        """Which face of its cell each of these sides is."""
+        return np.asarray(sides - self.starts[self.owner(sides)])
+
+    def nodes(self, sides: Array) -> Ragged:
+        """All nodes of these sides."""
+        return self._gather(sides, self._all_nodes)
+
+    def corners(self, sides: Array) -> Ragged:
+        """The corners of these sides, in turn round each."""
+        return self._gather(sides, self._loops)
+
+    def tables(self, corners: bool) -> tuple[Array, ...]:
+        """What a kernel needs to find each side's nodes, or corners: see `kernels.side_nodes`."""
+        local = self._loops if corners else self._all_nodes
+        arrays = self.cell_nodes.starts, self.cell_nodes.items, self.starts, self._first_rows
+        return tuple(map(compiled.frozen, (*arrays, local.starts, local.items)))
+
+    def _gather(self, sides: Array, table: Ragged) -> Ragged:
+        cells = self.owner(sides)
+        local = table.take(self._first_rows[cells] + sides - self.starts[cells])
+        firsts = np.repeat(self.cell_nodes.starts[cells], local.sizes)
+        return Ragged(local.starts, self.cell_nodes.items[firsts + local.items])
+
+    @cached_property
+    def _owners(self) -> Array:
+        """The cell of each side. Three more entries map the negative marks to −1."""
+        cells = np.arange(len(self.cell_nodes), dtype=self._index)
+        return np.append(np.repeat(cells, np.diff(self.starts)), np.full(3, -1, self._index))
+
+    # A side's nodes are a row of positions in its cell. The cells of an element share their rows.
+
+    @cached_property
+    def _loops(self) -> Ragged:
+        own = [self._polytopes.corners] if self._polytopes else []
+        return Ragged.joined([element.face_loops for element in self._elements] + own)
+
+    @cached_property
+    def _all_nodes(self) -> Ragged:
+        faces = (element.faces for element in self._elements)
+        rows = [Ragged.of_sizes(own.sum(axis=1), np.nonzero(own)[1]) for own in faces]
+        return Ragged.joined(rows + ([self._polytopes.corners] if self._polytopes else []))
+
+    @cached_property
+    def _first_rows(self) -> Array:
+        """For each cell, the row of its first side."""
+        firsts = np.cumsum([0, *(len(e.faces) for e in self._elements)], dtype=self._index)
+        rows = [np.repeat(firsts[:-1], self._cell_counts)]
+        rows += [firsts[-1] + self._polytopes.first_faces[:-1]] if self._polytopes else []
+        return concatenated(rows).astype(self._index, copy=False)
+
+    def _match_compiled(self) -> Array:
+        """Only sides with the same lowest node can meet, so no sort of the keys is needed."""
         from tpgrad.mesh import kernels
 
-        for element, nodes, span in numbered(groups):
-            corners = [
-                element.corners.take(side, axis).ravel() for side in (0, 1) for axis in range(k)
-            ]
-            given = (
-                compiled.frozen(nodes),
-                span.start,
-                np.array(corners),
-                compiled.pattern(cells_at),
-            )
-            compiled.in_slabs(functools.partial(kernels.find_neighbours, *given, table), len(nodes))
-        return table
-    faces = list_faces(groups)
-    pairs = faces.matches()
-    pairs = pairs[faces.cells[pairs[:, 0]] != faces.cells[pairs[:, 1]]]
-    own, other = pairs.ravel(), pairs[:, ::-1].ravel()
-    several = np.bincount(own)[own] > 1
-    table[faces.cells[own], faces.sides[own]] = np.where(several, BRANCHED, faces.cells[other])
-    return table
+        keys, across = np.empty(self.count, np.uint64), np.empty(self.count, self._index)
+        task = functools.partial(
+            kernels.hash_sides, self.tables(False), self.cell_dim, keys, across
+        )
+        highest = max(compiled.in_slabs(task, len(self.cell_nodes), 5 * self.count))
+        starts, order = np.zeros(highest + 3, self._index), np.empty(self.count, self._index)
+        kernels.bucket(across, starts, order)
+        match = functools.partial(kernels.match_buckets, keys, starts, order, across)
+        compiled.in_slabs(match, highest + 1, 5 * self.count)
+        return across
 
 
-def centres_and_normals(points: Array, groups: Sequence[Cells], faces: Faces) -> Array:
-    """The middle of each face and its outward unit normal there, `(2, m, dim)`.
+def middles_and_normals(
+    points: Array, groups: Sequence[Cells], faces: Faces, sides: Array
+) -> Array:
+    """The middle of each of these sides and its outward unit normal there, `(2, m, dim)`.
 
-    On a shell the normal lies in the surface.
+    On a shell the normal lies in the surface. The sides of polytopes are left NaN.
     """
-    result = np.empty((2, len(faces.cells), points.shape[1]))
+    result = np.full((2, len(sides), points.shape[1]), np.nan)
+    cells, numbers = faces.owner(sides), faces.number(sides)
     for element, nodes, span in numbered(groups):
-        own = np.flatnonzero((span.start <= faces.cells) & (faces.cells < span.stop))
+        own = np.flatnonzero((span.start <= cells) & (cells < span.stop))
         shapes, slopes = element.shapes(element.face_centres), element.slopes(element.face_centres)
-        for side in range(len(shapes)):
-            rows = own[faces.sides[own] == side]
-            cells = nodes[faces.cells[rows] - span.start]
-            local = combine(np.vstack([shapes[side], slopes[side]]), points, cells)
-            result[0, rows] = local[:, 0] + points[cells[:, 0]]
+        for face in np.unique(numbers[own]):
+            rows = own[numbers[own] == face]
+            chosen = nodes[cells[rows] - span.start]
+            local = combine(np.vstack([shapes[face], slopes[face]]), points, chosen)
+            result[0, rows] = local[:, 0] + points[chosen[:, 0]]
             scaled, _ = cofactors(local[:, 1:])
-            result[1, rows] = unit(np.einsum("a,mad->md", element.face_normals[side], scaled))
+            result[1, rows] = unit(np.einsum("a,mad->md", element.face_normals[face], scaled))
     return result
+
+
+def face_keys(faces: Ragged) -> tuple[Array, Array]:
+    """A hash of the set of nodes in each row, and how many different nodes it has."""
+    nodes = np.sort(faces.padded(), axis=1)
+    is_new = np.diff(nodes, axis=1, prepend=-1) > 0
+    return (node_keys(nodes) * is_new).sum(axis=1), np.count_nonzero(is_new, axis=1)
+
+
+def equal_pairs(keys: Array) -> Array:
+    """All pairs `(m, 2)` of positions at which `keys` are equal."""
+    order = np.argsort(keys)
+    keys, pairs, gap = keys[order], [np.zeros((0, 2), int)], 1
+    while (same := np.flatnonzero(keys[gap:] == keys[:-gap])).size:
+        pairs.append(np.stack([order[same], order[same + gap]], axis=1))
+        gap += 1
+    return np.concatenate(pairs)

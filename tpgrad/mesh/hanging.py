@@ -6,23 +6,25 @@ there carry no information, as a solver interpolates their values from the coars
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from tpgrad import compiled
-from tpgrad.arrays import Array, Sparse, dot, norm, pattern, sparse
+from tpgrad.arrays import Array, Sparse, dot, mask_of, norm, pattern, sparse
 from tpgrad.mesh.elements import Cells, Element, numbered
-from tpgrad.mesh.faces import Faces, centres_and_normals, list_faces
+from tpgrad.mesh.faces import Faces, middles_and_normals
 from tpgrad.tensor.jacobian import reciprocal
 
 # The cosine between the normals of two faces that lie against each other is below this.
 OPPOSED = -0.8
+# Normals at a node cancel if their mean is shorter than this, which it is not at a box's edge.
+CANCELLED = 0.69
 # How far a hanging node may lie off the coarse face, and beyond its rim, in that cell's own units.
 # On a curved mesh it is often put on the true curve rather than on the chord.
 OFF_FACE, BEYOND_RIM = 0.2, 0.08
+# For the same reason, the areas of a face's tiles sum to its own only within this fraction.
+AREA_TOLERANCE = 0.1
 
 
 class Hanging(NamedTuple):
@@ -32,90 +34,82 @@ class Hanging(NamedTuple):
     interpolation: Sparse  # (n, n), from the values at the other nodes to those at all
     hosts: Sparse  # (n, cells), the coarse cells on whose faces each hanging node lies
     neighbours: Array  # (m, 2), a coarse cell and a fine one
-    sides: Array  # (m, 2), the numbers of their faces there
+    sides: Array  # (m, 2), their sides there
     on_boundary: Array  # the mask of nodes on the open faces that remain
 
-
-def may_hang(
-    points: Array, groups: Sequence[Cells], cells_at: Sparse, on_open_faces: Array
-) -> bool:
-    """A compiled look for open faces that meet back to back, which clears most large meshes."""
-    element, cells = groups[0]
-    plain = len(groups) == 1 and element.is_cube and element.dim > 1
-    if not (plain and compiled.worthwhile(20 * len(cells), "mesh.kernels")):
-        return True
-    from tpgrad.mesh import kernels
-
-    task = functools.partial(
-        kernels.any_opposed,
-        compiled.frozen(points).ravel(),
-        points.shape[1],
-        compiled.frozen(cells),
-        element.corners.ravel(),
-        compiled.pattern(cells_at),
-        on_open_faces,
-        OPPOSED / 2,  # as the normals are those at the corners, not the middles
-    )
-    room = 9 * np.diff(cells_at.indptr).max()
-    return any(compiled.in_slabs(lambda *span: task(np.empty(room), *span), len(points)))
+    @property
+    def ratio(self) -> int:
+        """A bound on how many fine cells lie along a coarse one: the most tiles of any face."""
+        return int(np.unique(self.sides[:, 0], return_counts=True)[1].max())
 
 
-def find_hanging(points: Array, groups: Sequence[Cells], on_open_faces: Array) -> Hanging | None:
-    """The hanging nodes on the faces of quads and hexes, at any ratio of sizes."""
-    if groups[0].element.dim < 2:
+def find_hanging(
+    points: Array, groups: Sequence[Cells], faces: Faces, regular: Array
+) -> Hanging | None:
+    """The hanging nodes on the faces of quads and hexes, at any ratio of sizes.
+
+    `regular` is the mask of the nodes that lie as in a grid, at which no interface can start.
+    """
+    if faces.cell_dim < 2:
         return None
-    faces = list_faces(groups, on_open_faces).unmatched()
-    if not len(faces.cells):
-        return None
-    pairs = _overlapping(points, groups, faces)
+    cell_count = sum(len(nodes) for _, nodes in groups)
+    sides = faces.open[faces.open < faces.starts[cell_count]]
+    pairs = _overlapping(points, groups, faces, sides, regular)
     found, entries = [], []
     for element, nodes, span in numbered(groups):
-        host = faces.cells[pairs[:, 0]]
-        own = pairs[(span.start <= host) & (host < span.stop)]
+        hosts = faces.owner(pairs[:, 0])
+        own = pairs[(span.start <= hosts) & (hosts < span.stop)]
         if not (element.is_cube and len(own)):
             continue
-        coarse, fine = nodes[faces.cells[own[:, 0]] - span.start], faces.nodes[own[:, 1]]
-        tiles, places = _tiles(element, points, coarse, fine, faces.sides[own[:, 0]], own[:, 0])
+        coarse, fine = nodes[faces.owner(own[:, 0]) - span.start], faces.nodes(own[:, 1]).padded()
+        tiles, places = _tiles(element, points, coarse, fine, faces.number(own[:, 0]), own[:, 0])
         own, coarse, fine, places = own[tiles], coarse[tiles], fine[tiles], places[tiles]
         pair, local = np.nonzero((fine[:, :, None] != coarse[:, None]).all(axis=2))
         weights = element.shapes(places[pair, local]).round(13)
         found.append(own)
-        entries.append((fine[pair, local], faces.cells[own[pair, 0]], coarse[pair], weights))
+        entries.append((fine[pair, local], faces.owner(own[pair, 0]), coarse[pair], weights))
     if not sum(map(len, found)):
         return None
     interfaces, size = np.concatenate(found), len(points)
-    on_boundary = np.zeros(size, bool)
-    on_boundary[np.delete(faces.nodes, interfaces.ravel(), axis=0)] = True
     hanging, hosts = (np.concatenate([entry[i] for entry in entries]) for i in (0, 1))
     return Hanging(
-        np.isin(np.arange(size), hanging),
+        mask_of(hanging, size),
         _interpolation(entries, size),
-        pattern(hanging, hosts, (size, sum(len(nodes) for _, nodes in groups))),
-        faces.cells[interfaces],
-        faces.sides[interfaces],
-        on_boundary,
+        pattern(hanging, hosts, (size, len(faces.cell_nodes))),
+        faces.owner(interfaces),
+        interfaces,
+        mask_of(faces.nodes(np.setdiff1d(faces.open, interfaces)).items, size),
     )
 
 
-def _overlapping(points: Array, groups: Sequence[Cells], faces: Faces) -> Array:
-    """Pairs of a face and another that may lie on it. Most meshes have none, found at once."""
-    centres, normals = centres_and_normals(points, groups, faces)
-    nodes, index = np.unique(faces.nodes, return_inverse=True)
-    shape = len(centres), len(nodes)
-    incidence = pattern(np.arange(shape[0])[:, None], index.reshape(faces.nodes.shape), shape)
-    # Where normals cancel, their mean is shorter than at the edge of a box.
-    cancel = norm(incidence.T @ normals) < 0.69 * (incidence.T @ np.ones(shape[0]))
-    incidence = incidence[:, np.flatnonzero(cancel)]
-    first, second = (incidence @ incidence.T).nonzero()
+def _overlapping(
+    points: Array, groups: Sequence[Cells], faces: Faces, sides: Array, regular: Array
+) -> Array:
+    """Pairs of one of `sides` and another that may lie on it. Most meshes have none."""
+    none = np.zeros((0, 2), int)
+    odd = sides[faces.nodes(sides).reduce(np.logical_or, ~regular)]
+    if not odd.size:
+        return none
+    nodes, normals = faces.nodes(odd), middles_and_normals(points, groups, faces, odd)[1]
+    used, index = np.unique(nodes.items, return_inverse=True)
+    at_nodes = pattern(index, nodes.rows, (len(used), len(odd)))
+    cancel = norm(at_nodes @ normals) < CANCELLED * np.diff(at_nodes.indptr)
+    if not cancel.any():
+        return none
+    at_nodes = at_nodes[np.flatnonzero(cancel)]
+    first, second = (at_nodes.T @ at_nodes).nonzero()
     doubled = np.unique(first[dot(normals[first], normals[second]) < OPPOSED])
     if not doubled.size:
-        return np.zeros((0, 2), int)
+        return none
     from scipy.spatial import KDTree
 
-    radii = norm(points[faces.nodes[doubled]] - centres[doubled, None]).max(axis=1)
-    near = KDTree(centres).query_ball_point(centres[doubled], radii)
+    doubled = np.searchsorted(sides, odd[doubled])
+    middles, normals = middles_and_normals(points, groups, faces, sides)
+    radii = norm(points[faces.nodes(sides[doubled]).padded()] - middles[doubled, None]).max(axis=1)
+    near = KDTree(middles).query_ball_point(middles[doubled], radii)
     first, second = np.repeat(doubled, list(map(len, near))), np.concatenate(near).astype(int)
-    return np.stack([first, second], axis=1)[dot(normals[first], normals[second]) < OPPOSED]
+    opposed = dot(normals[first], normals[second]) < OPPOSED
+    return np.asarray(sides[np.c_[first, second][opposed]])
 
 
 def _tiles(
@@ -131,8 +125,9 @@ def _tiles(
     places = np.where(across, element.face_centres[sides, None], local.clip(0, 1))
     inside = (np.abs(local - places) <= np.where(across, OFF_FACE, BEYOND_RIM)).all(axis=(1, 2))
     area = np.where(across[:, 0], 1, np.ptp(places, axis=1)).prod(axis=1)
-    inside &= area < 0.9
-    covered = np.abs(np.bincount(faces[inside], area[inside], faces.max() + 1) - 1) < 0.1
+    inside &= area < 1 - AREA_TOLERANCE
+    faces = np.unique(faces, return_inverse=True)[1]
+    covered = np.abs(np.bincount(faces[inside], area[inside], faces.max() + 1) - 1) < AREA_TOLERANCE
     shared = np.zeros((len(covered), element.size), bool)
     np.logical_or.at(shared, faces[inside], (coarse[..., None] == fine[:, None]).any(2)[inside])
     cornered = (shared[faces] | ~element.faces[sides])[:, element.vertices].all(axis=1)

@@ -8,15 +8,17 @@ from __future__ import annotations
 
 import functools
 import itertools
-from collections import defaultdict
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from tpgrad.arrays import Array, components, dot, norm, unit
-from tpgrad.mesh.elements import Cells, Element, combine, tensor_element
+from tpgrad.arrays import Array, components, concatenated, dot, mask_of, norm, pattern, unit
+from tpgrad.mesh.elements import Cells, Element, tensor_element
 from tpgrad.mesh.hashing import OPEN
 from tpgrad.mesh.mesh import Mesh
+from tpgrad.mesh.polytopes import Polytopes
+from tpgrad.ragged import Ragged
 from tpgrad.tensor.quality import COLLAPSE_RATIO
 
 # A middle surface is flat if it leaves its plane by less than this fraction of its size, which
@@ -37,74 +39,66 @@ class Layer(NamedTuple):
     shifted: bool  # whether a prism on the axis, say, has its centre off that of its face
 
 
+class _Slab(NamedTuple):
+    """Cells, each with one pair of faces that could be its front and back."""
+
+    cells: Array
+    front: Array  # (m, corners), the nodes of one face
+    back: Array  # and those opposite
+    is_polygon: bool  # whether they go round the face, and not in an element's order
+
+
 def find_layer(mesh: Mesh) -> Layer | None:
     """The layer that `mesh` is made of, if it is a volume one linear cell thick."""
-    if mesh.cell_dim != 3 or any(element.degree > 1 for element, _ in mesh.groups):
+    if mesh.cell_dim != 3 or not mesh.is_linear or len(mesh.faces.open) < 2 * mesh.cell_count:
         return None
-    if not mesh.on_open_faces.all() or not (slabs := _front_and_back(mesh)):
+    slabs = _choose([*_of_elements(mesh), *_of_polyhedra(mesh)], mesh)
+    if not slabs or not _turn_alike(slabs, mesh.size):
         return None
-    if not _turn_alike([pairs for _, pairs in slabs], mesh.size):
-        return None
-    pairs = np.concatenate([pairs.reshape(-1, 2) for _, pairs in slabs])
+    fronts = concatenated([slab.front.ravel() for slab in slabs])
+    backs = concatenated([slab.back.ravel() for slab in slabs])
     behind = np.full(mesh.size, -1)
-    behind[pairs[:, 0]] = pairs[:, 1]
+    behind[fronts] = backs
     front = np.flatnonzero(behind >= 0)
-    sides = np.stack([front, behind[front]], axis=1)
-    uses = np.bincount(np.append(front, sides[sides[:, 0] != sides[:, 1], 1]), minlength=mesh.size)
-    if (behind[pairs[:, 0]] != pairs[:, 1]).any() or (uses != 1).any():
+    back = behind[front]
+    uses = np.bincount(np.append(front, back[front != back]), minlength=mesh.size)
+    if (behind[fronts] != backs).any() or (uses != 1).any():
         return None
 
-    near, far = (mesh.points.take(side, axis=0).astype(float, copy=False) for side in sides.T)
+    near, far = (mesh.points.take(side, axis=0).astype(float, copy=False) for side in (front, back))
     points, index = (near + far) / 2, np.cumsum(behind >= 0) - 1
     axes = _plane_axes(points)
-    groups = [Cells(_FACE_ELEMENTS[pairs.shape[1]], index[pairs[..., 0]]) for _, pairs in slabs]
-    middle = Mesh(points @ axes.T, groups, np.concatenate([ids for ids, _ in slabs]))
-    thickness, on_axis = norm(far - near), np.zeros(len(sides), bool)
-    for _, nodes in groups if thickness.min() <= COLLAPSE_RATIO * thickness.max() else ():
-        local = thickness[nodes]
-        on_axis[nodes[local <= COLLAPSE_RATIO * local.max(axis=1, keepdims=True)]] = True
-    shifted = bool(on_axis.any()) and not all(element.is_cube for element, _ in mesh.groups)
-    if shifted:
-        middle.centres = mesh.centres[middle.cell_ids] @ axes.T
-    return Layer(middle, sides, axes, on_axis, shifted)
-
-
-def _front_and_back(mesh: Mesh) -> list[tuple[Array, Array]]:
-    """For triangles and for quads: the cells, and each corner's two nodes, `(m, corners, 2)`.
-
-    A cell in a corner can have several pairs of open faces. It takes the pair that lies most
-    nearly as those of the cells that have one.
-    """
-    is_open, options = mesh.neighbours == OPEN, []
-    for element, nodes, span in mesh.each_group():
-        for sides, corners in _facing(element):
-            cells = np.flatnonzero(is_open[span, sides[0]] & is_open[span, sides[1]])
-            pairs = nodes.take(cells, axis=0).take(corners, axis=1)
-            signs = np.bincount(corners.ravel(), np.resize([-1.0, 1.0], corners.size))
-            across = combine(signs, mesh.points, nodes.take(cells, axis=0))
-            options.append((cells + span.start, pairs, unit(across)))
-    owners, directions = (np.concatenate([option[i] for option in options]) for i in (0, 2))
-    counts = np.bincount(owners, minlength=mesh.cell_count)
-    if counts.min() != 1:
-        return []
-    sure = directions[counts[owners] == 1]
-    order = np.lexsort([-dot(directions @ (sure.T @ sure), directions), owners])
-    best = np.zeros(len(owners), bool)
-    best[order[np.cumsum(counts) - counts]] = True
-    by_size = defaultdict(list)
-    ends = np.cumsum([len(cells) for cells, _, _ in options])
-    for (cells, pairs, _), chosen in zip(options, np.split(best, ends[:-1]), strict=True):
-        if chosen.any():
-            by_size[pairs.shape[1]].append((cells[chosen], pairs[chosen]))
-    return [
-        (np.concatenate([cells for cells, _ in parts]), np.concatenate([p for _, p in parts]))
-        for parts in by_size.values()
+    groups = [
+        Cells(_FACE_ELEMENTS[s.front.shape[1]], index[s.front]) for s in slabs if not s.is_polygon
     ]
+    loops = Ragged.joined([index[slab.front] for slab in slabs if slab.is_polygon])
+    cells = concatenated([slab.cells for slab in slabs])
+    middle = Mesh(points @ axes.T, groups, cells, Polytopes.polygons(loops))
+    thickness, on_axis = norm(far - near), np.zeros(len(front), bool)
+    if thickness.min() <= COLLAPSE_RATIO * thickness.max():
+        nodes = middle.cell_nodes
+        thickest = nodes.reduce(np.maximum, thickness)[nodes.rows]
+        on_axis[nodes.items[thickness[nodes.items] <= COLLAPSE_RATIO * thickest]] = True
+    has_tips = bool(on_axis.any()) and not all(element.is_cube for element, _ in mesh.groups)
+    shifted = has_tips or mesh.at_centroids or bool(mesh.polytopes)
+    if shifted:
+        middle.centres = mesh.centres[cells] @ axes.T
+    return Layer(middle, np.stack([front, back], axis=1), axes, on_axis, shifted)
+
+
+def _of_elements(mesh: Mesh) -> Iterator[_Slab]:
+    for element, nodes, span in mesh.each_group():
+        sides = slice(mesh.faces.starts[span.start], mesh.faces.starts[span.stop])
+        is_open = (mesh.faces.across[sides] == OPEN).reshape(len(nodes), -1)
+        for (one, other), front, back in _facing(element):
+            cells = np.flatnonzero(is_open[:, one] & is_open[:, other])
+            own = nodes if len(cells) == len(nodes) else nodes.take(cells, axis=0)
+            yield _Slab(cells + span.start, own.take(front, axis=1), own.take(back, axis=1), False)
 
 
 @functools.cache
-def _facing(element: Element) -> list[tuple[list[int], Array]]:
-    """The pairs of faces that could be front and back, and their corners `(corners, 2)`."""
+def _facing(element: Element) -> list[tuple[tuple[int, int], Array, Array]]:
+    """The pairs of faces that could be front and back, and the corners of each."""
     joined = np.zeros((element.size, element.size), bool)
     joined[tuple(element.edges.T)] = joined[tuple(element.edges.T[::-1])] = True
     found = []
@@ -115,28 +109,88 @@ def _facing(element: Element) -> list[tuple[list[int], Array]]:
             # A quad's corners go by position, so the one opposite the first comes last.
             corners[1:] = corners[1:][np.argsort(~joined[corners[0], corners[1:]], kind="stable")]
             behind = np.where(back[corners], corners, (joined[corners] & back & ~front).argmax(1))
-            found.append((list(sides), np.stack([corners, behind], axis=1)))
+            found.append((sides, corners, behind))
     return found
 
 
-def _turn_alike(slabs: list[Array], size: int) -> bool:
+def _of_polyhedra(mesh: Mesh) -> Iterator[_Slab]:
+    """As `_facing` does for an element, for the open faces of each polyhedron."""
+    if not (polytopes := mesh.polytopes):
+        return
+    faces = np.flatnonzero(mesh.faces.across[mesh.faces.starts[mesh.first_polytope] :] == OPEN)
+    loops, cells = polytopes.loops.take(faces), polytopes.owners[faces]
+    size, sizes = len(polytopes.nodes.items), loops.sizes
+    of_cell = pattern(np.arange(len(faces)), cells, (len(faces), len(polytopes)))
+    one, other = (of_cell @ of_cell.T).nonzero()
+    corners = loops.pattern(size).astype(np.int16)
+    shared = np.ravel(corners[one].multiply(corners[other]).sum(axis=1))
+    covers = sizes[one] + sizes[other] - shared == polytopes.nodes.sizes[cells[one]]
+    one, other = (
+        own[covers & (one < other) & (sizes[one] == sizes[other])] for own in (one, other)
+    )
+    edges = pattern(polytopes.edges, polytopes.edges[:, ::-1], (size, size))
+    for rows, front in loops.take(one).by_size():
+        fronts, backs = (corners[np.repeat(own[rows], front.shape[1])] for own in (one, other))
+        # A corner is its own opposite if the back has it too, and else an edge leads there.
+        back = front.ravel().copy()
+        row, beyond = edges[back].multiply(backs > fronts).nonzero()
+        apart = ~mask_of(
+            backs.multiply(pattern(np.arange(len(back)), back, backs.shape)).nonzero()[0], len(back)
+        )
+        back[row[apart[row]]] = beyond[apart[row]]
+        nodes = polytopes.nodes.items[np.stack([front, back.reshape(front.shape)])]
+        yield _Slab(mesh.first_polytope + cells[one[rows]], nodes[0], nodes[1], True)
+
+
+def _choose(options: list[_Slab], mesh: Mesh) -> list[_Slab]:
+    """One pair of faces for each cell, with like ones in one slab; or none, if a cell has no pair.
+
+    A cell in a corner can have several. It takes that which lies most nearly as those of the cells
+    that have just one.
+    """
+    options = [option for option in options if len(option.cells)]
+    owners = np.concatenate([np.zeros(0, int), *(option.cells for option in options)])
+    counts = np.bincount(owners, minlength=mesh.cell_count)
+    if counts.min() != 1:
+        return []
+    best = counts[owners] == 1
+    if not best.all():
+        corners = ((mesh.points.take(own[:, 0], axis=0) for own in o[1:3]) for o in options)
+        directions = unit(np.concatenate([back - front for front, back in corners]))
+        sure, rows = directions[best], np.flatnonzero(~best)
+        fits = dot(directions[rows] @ (sure.T @ sure), directions[rows])
+        rows = rows[np.lexsort([-fits, owners[rows]])]
+        best[rows[np.diff(owners[rows], prepend=-1) > 0]] = True
+    alike: dict[tuple[bool, int], list[list[Array]]] = {}
+    ends = np.cumsum([len(option.cells) for option in options])
+    for option, chosen in zip(options, np.split(best, ends[:-1]), strict=True):
+        if chosen.any():
+            parts = [own if chosen.all() else own.compress(chosen, axis=0) for own in option[:3]]
+            alike.setdefault((option.is_polygon, option.front.shape[1]), []).append(parts)
+    return [
+        _Slab._make([*(concatenated(list(own)) for own in zip(*parts, strict=True)), is_polygon])
+        for (is_polygon, _), parts in sorted(alike.items(), key=lambda item: item[0][0])
+    ]
+
+
+def _turn_alike(slabs: list[_Slab], size: int) -> bool:
     """Swap front and back in place until neighbours agree. A Möbius strip cannot be so turned."""
     roles = np.zeros((2, size), bool)
-    for pairs in slabs:
-        roles[0, pairs[..., 0]] = roles[1, pairs[..., 1]] = True
+    for _, front, back, _ in slabs:
+        roles[0][front.ravel()] = roles[1][back.ravel()] = True
     if not (roles[0] & roles[1]).any():  # as a mesher extrudes them
         return True
     links, anchors = [], []
-    for pairs in slabs:
-        apart = pairs[..., 0] != pairs[..., 1]
+    for _, front, back, _ in slabs:
+        pairs, apart = np.stack([front, back], axis=-1), front != back
         anchors.append(pairs[np.arange(len(pairs)), apart.argmax(axis=1)])
         links.append(np.stack(np.broadcast_arrays(pairs, anchors[-1][:, None]), -1)[apart])
     sheets = components(np.concatenate(links).reshape(-1, 2), size)
-    for pairs, anchor in zip(slabs, anchors, strict=True):
-        front, back = sheets[anchor].T
-        if (front == back).any():
+    for (_, front, back, _), anchor in zip(slabs, anchors, strict=True):
+        one, other = sheets[anchor].T
+        if (one == other).any():
             return False
-        pairs[front > back] = pairs[front > back, :, ::-1]
+        front[one > other], back[one > other] = back[one > other], front[one > other]
     return True
 
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tpgrad.arrays import Array, Sparse, as_table, components, pattern
+from tpgrad.arrays import Array, Sparse, as_table, mask_of, pattern, positions
 from tpgrad.mesh import repeats
-from tpgrad.mesh.faces import list_faces
+from tpgrad.mesh.hashing import node_keys
 from tpgrad.mesh.mesh import Mesh
 
 # Values agree within this fraction of the field's change across those cells. A smaller jump, if
@@ -26,14 +26,15 @@ class Joins(NamedTuple):
 def without_touching(mesh: Mesh, found: Array) -> Array:
     """The repeats that are left of those `found` by `across_faces` and `joined_points`.
 
-    Bodies can touch only at their open faces, so no other place is looked at.
+    Bodies can touch only at irregular nodes on their open faces, so no other place is looked at.
     """
-    joined, used = mesh.renumbered(mesh.points, repeats.twins(mesh.size, found)), mesh.nodes_of()
-    outer = joined.on_open_faces.copy()
-    outer[found[~(used[found[:, 0]] & used[found[:, 1]]), 0]] = True
-    doubtful = outer[found[:, 0]]
-    pairs = across_faces(mesh, repeats.all_pairs(found[doubtful]), joined)
-    return np.concatenate([found[~doubtful], joined_points(mesh, pairs)])
+    suspect, joined = mask_of(found[~mesh.used[found].all(axis=1), 0], mesh.size), None
+    if mesh.used[found[:, 1]].any():
+        joined = mesh.renumbered(mesh.points, repeats.representatives(mesh.size, found))
+        suspect |= joined.on_open_faces & ~joined.regular
+    unsure = suspect[found[:, 0]]
+    pairs = across_faces(mesh, repeats.all_pairs(found[unsure]), joined)
+    return np.concatenate([found[~unsure], joined_points(mesh, pairs)])
 
 
 def across_faces(mesh: Mesh, pairs: Array, joined: Mesh | None = None) -> Array:
@@ -43,22 +44,18 @@ def across_faces(mesh: Mesh, pairs: Array, joined: Mesh | None = None) -> Array:
     or if one of them is in no cell, as a point of a separate boundary surface is. `joined` is
     the mesh with all coincident points made one, if there are more than `pairs`.
     """
-    if not len(pairs):
+    used = mesh.used[pairs].all(axis=1)
+    if not used.any():
         return pairs
     joined = joined or mesh.renumbered(mesh.points, representatives(mesh.size, pairs))
-    used = mesh.nodes_of()[pairs].all(axis=1)
-    repeated = np.zeros(mesh.size, bool)
-    repeated[pairs[used]] = True
-    near = np.flatnonzero(touching := mesh.touching(repeated))
-    if not near.size:
-        return pairs
-    faces = list_faces(joined.with_cells(touching).groups)
-    neighbours = np.concatenate([near[faces.cells[faces.matches()]], np.c_[near, near]])
+    touching = mesh.touching(mask_of(pairs[used], mesh.size))
+    near, faces = np.flatnonzero(touching), joined.with_cells(touching).faces
+    neighbours = np.concatenate([near[faces.owner(faces.pairs())], np.c_[near, near]])
     kept = _in_neighbours(mesh, pairs, neighbours)
-    bodies = components(pairs[kept], mesh.size)[pairs[used]]
-    if (bodies[:, 0] != bodies[:, 1]).any() and joined.hanging:
+    bodies = representatives(mesh.size, pairs[kept])[pairs]
+    if (bodies[used, 0] != bodies[used, 1]).any() and joined.hanging:
         kept |= _in_neighbours(mesh, pairs, joined.hanging.neighbours)
-    bodies = components(pairs[kept], mesh.size)[pairs]
+        bodies = representatives(mesh.size, pairs[kept])[pairs]
     together: Array = pairs[(bodies[:, 0] == bodies[:, 1]) | ~used]
     return together
 
@@ -73,15 +70,15 @@ def _in_neighbours(mesh: Mesh, pairs: Array, neighbours: Array) -> Array:
 def joined_points(mesh: Mesh, pairs: Array, joined: Array | None = None) -> Array:
     """The repeats that result when the pairs in the mask `joined`, or all, are one.
 
-    A point in no cell has no say. It follows one twin that is in a cell: a joined one, if it can.
+    A point in no cell has no say. It follows a point of a cell at its place, a joined one first.
     """
-    used, joined = mesh.nodes_of()[pairs], np.full(len(pairs), True) if joined is None else joined
-    twins = representatives(mesh.size, pairs[joined & used.all(axis=1)])
+    used, joined = mesh.used[pairs], np.full(len(pairs), True) if joined is None else joined
+    first = representatives(mesh.size, pairs[joined & used.all(axis=1)])
     mixed = np.flatnonzero(used.sum(axis=1) == 1)
     mixed = mixed[np.argsort(joined[mixed], kind="stable")]
-    twins[pairs[mixed][~used[mixed]]] = twins[pairs[mixed][used[mixed]]]
-    later = np.flatnonzero(twins != np.arange(mesh.size))
-    return np.stack([twins[later], later], axis=1)
+    first[pairs[mixed][~used[mixed]]] = first[pairs[mixed][used[mixed]]]
+    later = np.flatnonzero(first != np.arange(mesh.size))
+    return np.stack([first[later], later], axis=1)
 
 
 def agree_to_rounding(pairs: Array, values: Array) -> bool:
@@ -109,7 +106,7 @@ def agreeing_pairs(mesh: Mesh, pairs: Array, values: Array) -> Joins:
     allowed = JUMP_TOLERANCE * _variation(mesh, table, pairs) + 8 * eps * np.abs(known).max()
     torn = gap.max(axis=1) > allowed
     joined = ~(torn | holes_differ)
-    torn &= mesh.nodes_of()[pairs].all(axis=1)
+    torn &= mesh.used[pairs].all(axis=1)
     if torn.any():
         joined &= ~_agree_by_chance(mesh, pairs, torn, joined)
     return Joins(joined, len(np.unique(representatives(mesh.size, pairs)[pairs[torn, 0]])))
@@ -117,14 +114,13 @@ def agreeing_pairs(mesh: Mesh, pairs: Array, values: Array) -> Joins:
 
 def _variation(mesh: Mesh, table: Array, pairs: Array) -> Array:
     """For each pair, the largest change of the field across a cell at either point."""
-    repeated = np.zeros(mesh.size, bool)
-    repeated[pairs] = True
-    variation = np.zeros(mesh.size)
-    for element, nodes in mesh.with_cells(mesh.touching(repeated)).groups:
-        with np.errstate(invalid="ignore"):
-            changes = np.abs(table[nodes] - table[nodes[:, :1]])
-        largest = as_table(np.where(np.isfinite(changes), changes, 0)).max(axis=1)
-        np.maximum.at(variation, nodes.ravel(), np.repeat(largest, element.size))
+    cells = mesh.cell_nodes.take(np.flatnonzero(mesh.touching(mask_of(pairs, mesh.size))))
+    firsts, variation = np.repeat(cells.items[cells.starts[:-1]], cells.sizes), np.zeros(mesh.size)
+    with np.errstate(invalid="ignore"):
+        changes = np.abs(table[cells.items] - table[firsts])
+    changes = np.where(np.isfinite(changes), changes, 0).max(axis=1)
+    largest = np.maximum.reduceat(changes, cells.starts[:-1]) if len(cells) else changes
+    np.maximum.at(variation, cells.items, np.repeat(largest, cells.sizes))
     at_pairs: Array = variation[pairs].max(axis=1)
     return at_pairs
 
@@ -143,18 +139,13 @@ def _agree_by_chance(mesh: Mesh, pairs: Array, torn: Array, joined: Array) -> Ar
 
 def representatives(size: int, pairs: Array) -> Array:
     """For each of `size` points, the first point that it is joined to by way of `pairs`."""
-    return repeats.twins(size, repeats.of_pairs(pairs))
+    return repeats.representatives(size, repeats.of_pairs(pairs) if len(pairs) else repeats.NONE)
 
 
-def first_twins(mesh: Mesh) -> Array:
+def first_copies(mesh: Mesh) -> Array:
     """For each cell, the first cell with the same nodes: itself, unless it is a ghost's copy."""
-    twins = []
-    for _, nodes, cells in mesh.each_group():
-        _, first, kind = np.unique(
-            np.sort(nodes, axis=1), axis=0, return_index=True, return_inverse=True
-        )
-        twins.append(cells.start + first[kind.ravel()])
-    return np.concatenate(twins)
+    keys = mesh.cell_nodes.reduce(np.add, node_keys(np.arange(mesh.size)))
+    return positions(keys, keys)
 
 
 def _graph(size: int, pairs: Array) -> Sparse:

@@ -4,102 +4,138 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from tpgrad.arrays import Array, Sparse, as_table, by_rows, concatenated, norm
-from tpgrad.mesh.boundary import boundary_nodes
+from tpgrad import compiled
+from tpgrad.arrays import Array, Sparse, as_table, by_rows, concatenated, index_type, mask_of, norm
+from tpgrad.mesh import quality, volumes
 from tpgrad.mesh.elements import Cells, Element, combine, numbered, tensor_element
-from tpgrad.mesh.faces import neighbours
-from tpgrad.mesh.hanging import Hanging, find_hanging, may_hang
+from tpgrad.mesh.faces import Faces
+from tpgrad.mesh.hanging import Hanging, find_hanging
+from tpgrad.mesh.hashing import COLLAPSED
+from tpgrad.mesh.polytopes import Polytopes
+from tpgrad.ragged import Ragged
 from tpgrad.tensor.grid import Grid
-from tpgrad.tensor.jacobian import reciprocal
+from tpgrad.tensor.jacobian import TINY, reciprocal
 from tpgrad.tensor.lattice import cell_nodes, interior
+from tpgrad.tensor.quality import Faults
+
+# A coordinate varies if it does so by more than this fraction of the one that varies most.
+NO_EXTENT = 1e-14
+# What depends on the connectivity alone, and so outlives a change of the points.
+_TOPOLOGY = "cell_nodes", "faces", "tally", "incidence", "cells_at", "on_open_faces", "regular"
 
 
+class Patched(NamedTuple):
+    """The sides that a file puts in patches. They are open, even where a cell lies beyond."""
+
+    cells: Array
+    numbers: Array  # which face of its cell each is
+    faces: Array  # and which of the file's faces
+
+
+@dataclass(eq=False)
 class Mesh:
-    """Cells, numbered through `groups` in turn, on `points` `(n, dim)`.
+    """Cells on `points` `(n, dim)`, numbered through `groups` in turn and then `polytopes`.
 
-    `cell_ids` gives each cell's number in the caller's own data.
+    A mesh is never changed: its methods return others. All that follows from it is worked out when
+    it is first asked for.
     """
 
-    # The block that this lists whole, node for node, if there is one.
-    grid: Grid | None = None
+    points: Array
+    groups: Sequence[Cells]
+    cell_ids: Array  # each cell's number in the caller's own data
+    polytopes: Polytopes | None = None
+    patched: Patched | None = None
+    at_centroids: bool = False  # whether cell values lie at centroids, as finite volumes' do
+    conforming: bool = False  # whether it is known to have no hanging nodes
 
-    def __init__(self, points: Array, groups: Sequence[Cells], cell_ids: Array) -> None:
-        self.points, self.cell_ids = points, cell_ids
-        self.groups = [group for group in groups if len(group.nodes)]
-        self.size, self.dim = points.shape
-        self.cell_count = len(cell_ids)
-        self.cell_dim = max((group.element.dim for group in groups), default=0)
+    def __post_init__(self) -> None:
+        dims = [group.element.dim for group in self.groups]
+        self.cell_dim = max(dims, default=0) if self.polytopes is None else self.polytopes.dim
+        self.groups = [group for group in self.groups if len(group.nodes)]
+        self.polytopes = self.polytopes or None
+        (self.size, self.dim), self.cell_count = self.points.shape, len(self.cell_ids)
+        self.shape, self.cell_shape = (self.size,), (self.cell_count,)
         self.degree = min((group.element.degree for group in self.groups), default=1)
+        self.is_linear = all(group.element.degree == 1 for group in self.groups)
+        self.first_polytope = self.cell_count - len(self.polytopes or ())
+        # The block that this lists whole, node for node, if there is one.
+        self.grid: Grid | None = None
 
     def each_group(self) -> Iterator[tuple[Element, Array, slice]]:
         """Each group's element, its nodes, and its range in the numbering of cells."""
         return numbered(self.groups)
 
-    def touching(self, marked: Array) -> Array:
-        """Which cells have a node that is marked in the mask `marked`."""
-        return np.concatenate([group.count_marked(marked) > 0 for group in self.groups])
+    # Other meshes
 
-    def nodes_of(self, chosen: Array | None = None) -> Array:
-        """Which nodes belong to the cells in the mask `chosen`, or to any cell."""
-        if chosen is None:
-            return self._used
-        return self.with_cells(chosen)._used
+    def with_cells(self, chosen: Array, cell_ids: Array | None = None) -> Mesh:
+        """The cells in the mask `chosen`, on the same points, with their own ids or others."""
+        if cell_ids is None and chosen.all():
+            return self
+        groups = [Cells(e, n.compress(chosen[span], axis=0)) for e, n, span in self.each_group()]
+        rows, patched = np.flatnonzero(chosen[self.first_polytope :]), self.patched
+        if patched:
+            cells, *rest = (array[chosen[patched.cells]] for array in patched)
+            patched = Patched(np.cumsum(chosen)[cells] - 1, *rest)
+        return replace(
+            self,
+            groups=groups,
+            cell_ids=self.cell_ids[chosen] if cell_ids is None else cell_ids,
+            polytopes=self.polytopes and self.polytopes.take(rows),
+            patched=patched,
+            conforming=self.conforming or vars(self).get("hanging", True) is None,
+        )
 
-    @cached_property
-    def _used(self) -> Array:
-        marked = np.zeros(self.size, bool)
-        for _, nodes in self.groups:
-            marked[nodes.ravel()] = True
-        return marked
+    def with_ids(self, cell_ids: Array) -> Mesh:
+        """The same cells under other numbers."""
+        return self._sharing(replace(self, cell_ids=cell_ids), _TOPOLOGY)
 
-    def within(self, marked: Array, rings: int) -> Array:
-        """Which cells lie within `rings` of the nodes in the mask `marked`."""
-        cells, seen, front = np.zeros(self.cell_count, bool), marked.copy(), marked
-        for ring in range(rings):
-            before = cells.copy()
-            cells[self.cells_at[np.flatnonzero(front)].indices] = True
-            if ring < rings - 1:
-                front = self.nodes_of(cells ^ before) & ~seen
-                seen |= front
-        return cells
-
-    def with_cells(self, chosen: Array) -> Mesh:
-        """The cells in the mask `chosen`, on the same points."""
-        groups = [
-            Cells(e, nodes.compress(chosen[cells], axis=0)) for e, nodes, cells in self.each_group()
-        ]
-        return self._as_part(Mesh(self.points, groups, self.cell_ids[chosen]))
-
-    def _as_part(self, part: Mesh) -> Mesh:
-        if vars(self).get("hanging", True) is None:  # a part of a conforming mesh conforms
-            part.hanging = None
-        return part
+    def on_nodes(self, points: Array, nodes: Array) -> Mesh:
+        """The same cells on other points, with `nodes` in place of the items of `cell_nodes`."""
+        *parts, rest = np.split(nodes, np.cumsum([own.size for _, own in self.groups], dtype=int))
+        pairs = zip(self.groups, parts, strict=True)
+        groups = [Cells(element, part.reshape(own.shape)) for (element, own), part in pairs]
+        polytopes = self.polytopes and self.polytopes.on_nodes(rest)
+        return replace(self, points=points, groups=groups, polytopes=polytopes, conforming=False)
 
     def renumbered(self, points: Array, new_index: Array) -> Mesh:
         """The same cells on other points, where node i has become `new_index[i]`."""
-        groups = [Cells(element, new_index.take(nodes)) for element, nodes in self.groups]
-        return Mesh(points, groups, self.cell_ids)
+        return self.on_nodes(points, new_index.take(self.cell_nodes.items))
 
     def compacted(self) -> tuple[Mesh, Array]:
         """The mesh without its unused points, and the indices of the points that are kept."""
-        used = self.nodes_of()
-        kept = np.flatnonzero(used)
+        kept = np.flatnonzero(self.used)
         if len(kept) == self.size:
             return self, kept
-        index = np.empty(self.size, int)
+        if len(kept) and kept[-1] == len(kept) - 1:  # as where blocks of faces follow a volume
+            return self._sharing(
+                replace(self, points=self.points[: len(kept)]), _TOPOLOGY[:2]
+            ), kept
+        index = np.empty(self.size, self.cell_nodes.items.dtype)
         index[kept] = np.arange(len(kept))
-        return self._as_part(self.renumbered(self.points.take(kept, axis=0), index)), kept
+        mesh = self.renumbered(self.points.take(kept, axis=0), index)
+        mesh.conforming = self.conforming
+        if "faces" in vars(self):
+            mesh.faces = self.faces.renumbered(mesh.cell_nodes)
+        return mesh, kept
+
+    def as_finite_volumes(self, patched: Patched) -> Mesh:
+        """The same mesh, with its cell values at the centroids and these sides in patches."""
+        mesh = replace(self, patched=patched, at_centroids=True)
+        sides = self.faces.starts[patched.cells] + patched.numbers
+        return mesh if (self.faces.across[sides] >= 0).any() else self._sharing(mesh, _TOPOLOGY)
 
     @cached_property
     def varying_columns(self) -> Array:
         """The coordinates that vary, if there are just enough to span the cells; else all."""
         if self.cell_dim < self.dim:
             extent = np.array([np.ptp(column) for column in self.points.T])
-            varying = np.flatnonzero(extent > 1e-14 * extent.max())
+            varying = np.flatnonzero(extent > NO_EXTENT * extent.max())
             if len(varying) == self.cell_dim:
                 return varying
         return np.arange(self.dim)
@@ -111,62 +147,152 @@ class Mesh:
 
     @cached_property
     def _flat(self) -> Mesh:
-        flat = Mesh(self.points.take(self.varying_columns, axis=1), self.groups, self.cell_ids)
-        kept = {"grid", "hanging", "on_open_faces", "incidence", "cells_at", "neighbours"} & set(
-            vars(self)
-        )
-        vars(flat).update({name: vars(self)[name] for name in kept})
-        return flat
+        flat = replace(self, points=self.points.take(self.varying_columns, axis=1))
+        return self._sharing(flat, (*_TOPOLOGY, "grid", "hanging", "faults"))
+
+    def _sharing(self, other: Mesh, names: Sequence[str]) -> Mesh:
+        """`other`, given what has been worked out here under these names."""
+        vars(other).update({name: vars(self)[name] for name in names if name in vars(self)})
+        return other
+
+    # Connectivity
 
     @cached_property
-    def on_open_faces(self) -> Array:
-        """The mask of nodes on a face that no second cell has."""
-        return boundary_nodes(self.groups, self.size)
+    def cell_nodes(self) -> Ragged:
+        """The nodes of each cell, in its own order."""
+        own = [self.polytopes.nodes] if self.polytopes else []
+        return Ragged.joined([nodes for _, nodes in self.groups] + own)
 
     @cached_property
-    def hanging(self) -> Hanging | None:
-        """The places where finer cells meet a coarser one, if there are any."""
-        if not self.groups or not may_hang(
-            self.points, self.groups, self.cells_at, self.on_open_faces
-        ):
-            return None
-        return find_hanging(self.points, self.groups, self.on_open_faces)
+    def faces(self) -> Faces:
+        """The sides of the cells."""
+        faces = Faces(self.cell_nodes, self.groups, self.polytopes)
+        if self.grid:
+            faces.match_by_strides([self.grid.cell_shape[axis] for axis in self.grid.long_axes])
+        if self.patched:
+            faces.disconnect(faces.starts[self.patched.cells] + self.patched.numbers)
+        return faces
+
+    @cached_property
+    def tally(self) -> tuple[Array, Array]:
+        """For each node: its valence, and the sum of the numbers of its cells, counted from 1."""
+        return tally(self.cell_nodes, self.size)
 
     @property
-    def on_boundary(self) -> Array:
-        """The mask of boundary nodes."""
-        return self.hanging.on_boundary if self.hanging else self.on_open_faces
-
-    @cached_property
-    def centres(self) -> Array:
-        """Where the value of each cell lies, `(cells, dim)`: at its parametric centre."""
-        return self.interpolate(self.points, 1)
-
-    def interpolate(self, values: Array, count: int) -> Array:
-        """Nodal `values` `(n, c)` at the cells' `gauss_points`, `(cells · count^k, c)`."""
-        parts = []
-        for element, nodes in self.groups:
-            parts.append(combine(element.shapes(element.gauss_points(count)), values, nodes))
-            with np.errstate(invalid="ignore"):
-                parts[-1] += values.take(nodes[:, 0], axis=0)[:, None]
-        return concatenated([as_table(part, 2) for part in parts])
+    def used(self) -> Array:
+        """The mask of the points that are in a cell."""
+        return np.asarray(self.tally[0] > 0)
 
     @cached_property
     def incidence(self) -> Sparse:
         """The `(cells, nodes)` pattern. A row lists a cell's nodes in their own order."""
-        sizes = concatenated([np.full(len(nodes), element.size) for element, nodes in self.groups])
-        indices = concatenated([nodes.ravel() for _, nodes in self.groups])
-        return by_rows(np.ones(len(indices), bool), sizes, indices, self.size)
+        return self.cell_nodes.pattern(self.size)
 
     @cached_property
     def cells_at(self) -> Sparse:
-        """The `(nodes, cells)` pattern: the cells around each node."""
-        return self.incidence.T.tocsr()
+        """The `(nodes, cells)` pattern: the cells round each node."""
+        nodes, valence = self.cell_nodes, self.tally[0]
+        if not compiled.worthwhile(len(nodes.items), "mesh.kernels"):
+            return self.incidence.T.tocsr()
+        from tpgrad.mesh import kernels
+
+        index = index_type(len(nodes.items))
+        cells, places = np.empty(len(nodes.items), index), valence.cumsum(dtype=index) - valence
+        kernels.transpose(*map(compiled.frozen, (nodes.starts, nodes.items)), places, cells)
+        return by_rows(np.ones(len(cells), bool), valence, cells, self.cell_count)
+
+    def touching(self, marked: Array) -> Array:
+        """The mask of the cells that have a node in the mask `marked`."""
+        nodes = self.cell_nodes
+        if not compiled.worthwhile(len(nodes.items), "mesh.kernels"):
+            return nodes.reduce(np.logical_or, marked)
+        from tpgrad.mesh import kernels
+
+        out = np.empty(self.cell_count, bool)
+        given = tuple(map(compiled.frozen, (nodes.starts, nodes.items, marked)))
+        work = len(nodes.items) // 4
+        compiled.in_slabs(lambda *span: kernels.touch(*given, out, *span), len(out), work)
+        return out
+
+    def nodes_of(self, chosen: Array) -> Array:
+        """The mask of the nodes of the cells in the mask `chosen`."""
+        return mask_of(self.cell_nodes.take(np.flatnonzero(chosen)).items, self.size)
+
+    def within(self, marked: Array, rings: int) -> Array:
+        """The mask of the cells within `rings` of the nodes in the mask `marked`."""
+        cells = self.touching(marked)
+        for _ in range(rings - 1):
+            cells = self.touching(self.nodes_of(cells))
+        return cells
+
+    def edges_of(self, cells: Array) -> Array:
+        """The nodes `(m, 2)` at the ends of the edges of the cells with these rising indices."""
+        edges = [np.zeros((0, 2), int)]
+        edges += [nodes[:, e.edges].reshape(-1, 2) for e, nodes in self._groups_of(cells)]
+        if polytopes := self._polytopes_of(cells):
+            edges.append(polytopes.nodes.items[polytopes.edges])
+        return np.concatenate(edges)
 
     @cached_property
-    def neighbours(self) -> Array:
-        """The cell across each face, `(cells, 2k)`, or `hashing.OPEN` or `hashing.BRANCHED`."""
-        return neighbours(self.groups, self.cells_at)
+    def cubes(self) -> tuple[Array, Array]:
+        """A table `(cells, 2^k)` of the nodes of linear cubes, and its columns by position.
+
+        The rows of other cells are 0.
+        """
+        element, nodes = self.groups[0]
+        if len(nodes) == self.cell_count and element.is_cube and element.degree == 1:
+            return nodes, element.corners.ravel()
+        table = np.zeros((self.cell_count, 2**self.cell_dim), self.cell_nodes.items.dtype)
+        for element, nodes, span in self.each_group():
+            if element.is_cube and element.degree == 1:
+                table[span] = nodes[:, element.corners.ravel()]
+        return table, np.arange(table.shape[1])
+
+    @cached_property
+    def on_open_faces(self) -> Array:
+        """The mask of the nodes on a face that does not lie between just two cells."""
+        return np.asarray(self._open_faces_at > 0)
+
+    @cached_property
+    def regular(self) -> Array:
+        """The mask of the nodes that have the cells and open faces of a node in a grid.
+
+        With w walls among k axes, that is 2^(k − w) sound linear cubes, with w open faces each.
+        """
+        k, (valence, _) = self.cell_dim, self.tally
+        expected = np.full(max(valence.max(), 2**k) + 1, -1)
+        expected[2 ** (k - np.arange(k + 1))] = [w * 2 ** (k - w) for w in range(k + 1)]
+        regular: Array = expected[valence] == self._open_faces_at
+        others = np.full(self.cell_count, True)
+        for element, _, span in self.each_group():
+            others[span] = not (element.is_cube and element.degree == 1)
+        if self.faults.pinched.size:
+            others |= self.touching(mask_of(self.faults.pinched, self.size))
+        return regular & ~self.nodes_of(others)
+
+    @cached_property
+    def _open_faces_at(self) -> Array:
+        sides = self.faces.unmatched
+        sides = sides[self.faces.across[sides] != COLLAPSED]
+        return np.bincount(self.faces.nodes(sides).items, minlength=self.size)
+
+    @cached_property
+    def hanging(self) -> Hanging | None:
+        """The places where finer cells meet a coarser one, if there are any."""
+        if self.conforming or not self.groups:
+            return None
+        return find_hanging(self.points, self.groups, self.faces, self.regular)
+
+    @property
+    def on_boundary(self) -> Array:
+        """The mask of the boundary nodes."""
+        return self.hanging.on_boundary if self.hanging else self.on_open_faces
+
+    @property
+    def boundary_sides(self) -> Array:
+        """The rising indices of the open sides, less those at hanging nodes."""
+        hanging = self.flattened.hanging
+        return np.setdiff1d(self.faces.open, hanging.sides) if hanging else self.faces.open
 
     @cached_property
     def free_incidence(self) -> Sparse:
@@ -182,54 +308,107 @@ class Mesh:
             return self.cells_at
         return (self.cells_at + self.free_incidence.T + self.hanging.hosts).tocsr()
 
-    def reciprocals(self, chosen: Array) -> Array:
+    # Shape
+
+    @cached_property
+    def faults(self) -> Faults:
+        """The nodes on collapsed edges, and the tangled cells."""
+        return quality.find_faults(self.points, self.groups)
+
+    @cached_property
+    def volumes(self) -> volumes.Volumes:
+        """The cells' centroids and volumes, and the sides' areas."""
+        return volumes.measure(self.points, self.faces)
+
+    @cached_property
+    def centres(self) -> Array:
+        """Where each cell's value lies, `(cells, dim)`.
+
+        That is an element's parametric centre, and the centroid of a polytope or a finite volume.
+        """
+        if self.at_centroids:
+            return np.ascontiguousarray(self.volumes.centroids[:, : self.dim])
+        centres = self.interpolate(self.points, 1)
+        if polytopes := self.polytopes:
+            own = volumes.measure(self.points, Faces(polytopes.nodes, [], polytopes))
+            centres[self.first_polytope :] = own.centroids[:, : self.dim]
+        return centres
+
+    def interpolate(self, values: Array, count: int) -> Array:
+        """Nodal `values` `(n, c)` at the cells' `gauss_points`, `(cells · count^k, c)`.
+
+        A polytope gets the mean of its nodes' values.
+        """
+        tables = ((e.shapes(e.gauss_points(count)), nodes) for e, nodes in self.groups)
+        parts = [as_table(combine(own, values, nodes, whole=True), 2) for own, nodes in tables]
+        return concatenated(parts + ([self.polytopes.means(values)] if self.polytopes else []))
+
+    def reciprocals(self, cells: Array) -> Array:
         """The gradients `(m, k, dim)` of the reference coordinates at the centres of some cells.
 
-        `chosen` are rising indices. A coordinate counts layers of nodes, and is NaN in a cell
+        `cells` are rising indices. A coordinate counts layers of nodes, and is NaN in a cell
         without volume.
         """
-        result = [np.zeros((0, self.cell_dim, self.dim))]
-        for element, nodes, cells in self.each_group():
+        parts = [np.zeros((0, self.cell_dim, self.dim))]
+        for element, nodes in self._groups_of(cells):
             slopes = element.slopes(element.centre[None])[0] / element.degree
-            rows = chosen[slice(*np.searchsorted(chosen, [cells.start, cells.stop]))] - cells.start
-            own = nodes if len(rows) == len(nodes) else nodes.take(rows, axis=0)
-            result.append(reciprocal(combine(slopes, self.points, own), 1e-12))
-        return np.concatenate(result)
+            parts.append(reciprocal(combine(slopes, self.points, nodes), TINY))
+        if polytopes := self._polytopes_of(cells):
+            parts.append(polytopes.reciprocals(self.points))
+        return np.concatenate(parts)
 
-    def thickness(self, chosen: Array) -> Array:
+    def thickness(self, cells: Array) -> Array:
         """The least distance between layers of nodes in the cells with these rising indices.
 
         A cell without volume has no thickness to speak of, and gets ∞.
         """
-        thickness: Array = 1 / norm(self.reciprocals(chosen)).max(axis=1)
-        return np.nan_to_num(thickness, nan=np.inf)
+        steepest = np.maximum.reduce(np.ascontiguousarray(norm(self.reciprocals(cells)).T))
+        return np.asarray(np.nan_to_num(1 / steepest, nan=np.inf))
+
+    def _groups_of(self, cells: Array) -> Iterator[Cells]:
+        for element, nodes, span in self.each_group():
+            rows = cells[slice(*np.searchsorted(cells, [span.start, span.stop]))] - span.start
+            yield Cells(element, nodes if len(rows) == len(nodes) else nodes.take(rows, axis=0))
+
+    def _polytopes_of(self, cells: Array) -> Polytopes | None:
+        rows = cells[np.searchsorted(cells, self.first_polytope) :] - self.first_polytope
+        return self.polytopes.take(rows) if self.polytopes else None
+
+
+def tally(cells: Ragged, size: int) -> tuple[Array, Array]:
+    """For each of `size` nodes, how many `cells` it has, and the sum of their numbers from 1."""
+    valence, sums = np.zeros(size, np.int32), np.zeros(size, index_type(16 * len(cells)))
+    if compiled.worthwhile(len(cells.items), "mesh.kernels"):
+        from tpgrad.mesh import kernels
+
+        kernels.tally(*map(compiled.frozen, (cells.starts, cells.items)), valence, sums)
+    else:
+        np.add.at(valence, cells.items, np.int32(1))
+        np.add.at(sums, cells.items, cells.rows.astype(sums.dtype) + 1)
+    return valence, sums
 
 
 def grid_mesh(grid: Grid, cells: Array | None = None) -> tuple[Mesh, Array]:
     """The cells of `grid` with these flat indices, or all, and the flat indices of their nodes."""
-    if cells is None:
-        cells = np.arange(np.prod(grid.cell_shape))
-    axes = [tuple(grid.spaces[axis].reference_nodes) for axis in grid.long_axes]
-    group = lattice_cells(tensor_element(*axes), grid.shape, cells)
-    used = np.zeros(grid.size, bool)
-    used[group.nodes] = True
-    nodes = np.flatnonzero(used)
-    if len(nodes) < grid.size:
-        index = np.empty(grid.size, int)
-        index[nodes] = np.arange(len(nodes))
-        group = Cells(group.element, index.take(group.nodes))
-    whole = len(nodes) == grid.size
-    mesh = Mesh(
-        grid.points.reshape(grid.size, -1) if whole else grid.points_at(nodes), [group], cells
-    )
-    mesh.hanging = None
-    if len(cells) == math.prod(grid.cell_shape):
-        outer = np.ones(grid.shape, bool)
-        outer[interior(grid.shape)] = False
-        mesh.grid, mesh.on_open_faces = grid, outer.ravel()
-    return mesh, nodes
+    count = math.prod(grid.cell_shape)
+    cells = np.arange(count) if cells is None else cells
+    element = tensor_element(*(tuple(grid.spaces[a].reference_nodes) for a in grid.long_axes))
+    rows = cell_nodes(cells, grid.shape, grid.degree).reshape(-1, element.size)
+    if len(cells) < count:
+        rows, nodes = compact_numbering(rows, grid.size)
+        return Mesh(grid.points_at(nodes), [Cells(element, rows)], cells, conforming=True), nodes
+    mesh = Mesh(grid.points.reshape(grid.size, -1), [Cells(element, rows)], cells, conforming=True)
+    outer = np.ones(grid.shape, bool)
+    outer[interior(grid.shape)] = False
+    mesh.grid, mesh.faults, mesh.on_open_faces = grid, grid.faults, outer.ravel()
+    if grid.degree == 1 and not grid.faults.pinched.size:
+        mesh.regular = np.full(grid.size, True)
+    return mesh, np.arange(grid.size)
 
 
-def lattice_cells(element: Element, shape: tuple[int, ...], cells: Array) -> Cells:
-    """The cells with these flat indices of a structured block of nodes."""
-    return Cells(element, cell_nodes(cells, shape, element.degree).reshape(-1, element.size))
+def compact_numbering(rows: Array, size: int) -> tuple[Array, Array]:
+    """`rows` of indices below `size` with the unused ones left out, and those that are used."""
+    used = np.flatnonzero(mask_of(rows.ravel(), size))
+    index = np.empty(size, rows.dtype)
+    index[used] = np.arange(len(used))
+    return index.take(rows), used

@@ -3,29 +3,29 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Sequence
 
 import numpy as np
 
 from tpgrad import compiled
 from tpgrad.arrays import Array, batches
-from tpgrad.mesh.elements import Element, linear_cells
-from tpgrad.mesh.mesh import Mesh
+from tpgrad.mesh.elements import Cells, Element, linear_cells, numbered
 from tpgrad.tensor import quality
 
 
-def find_faults(mesh: Mesh) -> quality.Faults:
+def find_faults(points: Array, groups: Sequence[Cells]) -> quality.Faults:
     """The nodes on collapsed edges, and the tangled cells."""
     found = [quality.Faults()]
-    for element, nodes, cells in mesh.each_group():
+    for element, nodes, cells in numbered(groups):
         if not element.is_cube or element.dim < 2:
             continue
         local = _linear_parts(element)
-        suspect = np.flatnonzero(_suspect_cells(mesh.points, nodes, local))
+        suspect = np.flatnonzero(_suspect_cells(points, nodes, local))
         if not suspect.size:
             continue
         corners = nodes[suspect][:, local].reshape(-1, *local.shape[1:])
         owners = np.repeat(cells.start + suspect, len(local))
-        found.append(quality.find_faults(mesh.points, corners, owners))
+        found.append(quality.find_faults(points, corners, owners))
     return quality.Faults(*map(np.concatenate, zip(*found, strict=True)))
 
 
@@ -40,7 +40,7 @@ def _suspect_cells(points: Array, nodes: Array, local: Array) -> Array:
     """Which cells have a face whose opposite edges disagree."""
     faces = np.concatenate(list(quality.faces(local, local.ndim - 1)))
     suspect = np.zeros(len(nodes), bool)
-    if compiled.worthwhile(len(nodes) * 40, "mesh.kernels"):
+    if compiled.worthwhile(len(nodes) * 25, "mesh.kernels"):
         from tpgrad.mesh import kernels
 
         flat, cells = compiled.frozen(points.ravel()), compiled.frozen(nodes)
@@ -48,7 +48,7 @@ def _suspect_cells(points: Array, nodes: Array, local: Array) -> Array:
         screen = functools.partial(
             kernels.screen_cells, flat, cells, corners, dim, quality.COLLAPSE_RATIO, suspect
         )
-        compiled.in_slabs(screen, len(nodes))
+        compiled.in_slabs(screen, len(nodes), len(nodes) * 25)
         return suspect
     for part in batches(len(nodes), faces.size * 3):
         quads = points[nodes[part][:, faces]].astype(float, copy=False)

@@ -16,6 +16,10 @@ from tpgrad.mesh.mesh import Mesh
 
 # Points coincide within this fraction of the thickness of the cells around them.
 DISTANCE_TOLERANCE = 1e-4
+# Rounded coordinates may add to that, up to this fraction.
+ROUNDING_TOLERANCE = 0.02
+# An edge of a block may have collapsed if it is shorter than this fraction of the next.
+SHORT_EDGE = 0.01
 # No simple lattice has two points with the same shadow along this unit vector.
 _SLANT = np.sqrt([1 / math.pi, 1 / math.e, 1 - 1 / math.pi - 1 / math.e])
 
@@ -24,10 +28,9 @@ NONE = np.zeros((0, 2), int)
 
 def in_mesh(mesh: Mesh, candidates: Array, labels: Array | None = None) -> Array:
     """The repeats among the nodes in a mask. Points with different `labels` are none."""
-    near = mesh if candidates.all() else mesh.with_cells(mesh.touching(candidates))
-    thickness, size = near.thickness(np.arange(near.cell_count)), np.full(mesh.size, np.inf)
-    for element, nodes, cells in near.each_group():
-        np.minimum.at(size, nodes.ravel(), np.repeat(thickness[cells], element.size))
+    cells = np.flatnonzero(mesh.touching(candidates))
+    near, size = mesh.cell_nodes.take(cells), np.full(mesh.size, np.inf)
+    np.minimum.at(size, near.items, np.repeat(mesh.thickness(cells), near.sizes))
     nodes = np.flatnonzero(candidates)
     points = mesh.points if len(nodes) == mesh.size else mesh.points.take(nodes, axis=0)
     return nodes[search(points, size[nodes], None if labels is None else labels[nodes])]
@@ -69,7 +72,7 @@ def _side(block: Array, first: int, axis: int, end: int) -> tuple[Array, Array, 
         for ends in lines[1:], lines[:-1]:
             np.minimum(ends, lengths, out=ends)
     for lines in (np.moveaxis(squares, along, 0) for along in range(squares.ndim)):
-        if (lines[[0, -1]] < 1e-4 * lines[[1, -2]]).any():
+        if (lines[[0, -1]] < SHORT_EDGE**2 * lines[[1, -2]]).any():
             squares[...] = 0
     ranges[axis], own = ranges[axis][[end]], (slice(1, -1),) * axis + (...,)
     nodes = first + np.ravel_multi_index(np.ix_(*ranges), block.shape[:-1]).squeeze(axis)
@@ -79,13 +82,12 @@ def _side(block: Array, first: int, axis: int, end: int) -> tuple[Array, Array, 
 
 def exactly_at(points: Array, nodes: Array) -> Array:
     """The mask of the points with the very coordinates of one of `nodes`, and seldom of more."""
-    x, y, z = points.T
-    shadows = (
-        _SLANT[0] * x.astype(float) + _SLANT[1] * y.astype(float) + _SLANT[2] * z.astype(float)
-    )
-    wanted = np.unique(shadows[nodes])
-    if not wanted.size:
+    if not nodes.size:
         return np.zeros(len(points), bool)
+    shadows = np.zeros(len(points))
+    for factor, column in zip(_SLANT, points.T, strict=False):
+        shadows += factor * column.astype(float)  # a matrix product may round equal rows apart
+    wanted = np.unique(shadows[nodes])
     return np.asarray(wanted[np.searchsorted(wanted, shadows) % len(wanted)] == shadows)
 
 
@@ -149,7 +151,7 @@ def _radii(points: Array, sizes: Array) -> Array:
     # Coordinates that have been through single precision may differ in their last bits.
     single = all(np.array_equal(part, part.astype(np.float32)) for part in (points[::99], points))
     rounding = 4 * np.finfo(np.float32 if single else float).eps * norm(points)
-    radii: Array = DISTANCE_TOLERANCE * sizes + np.minimum(rounding, 0.02 * sizes)
+    radii: Array = DISTANCE_TOLERANCE * sizes + np.minimum(rounding, ROUNDING_TOLERANCE * sizes)
     return radii
 
 
@@ -169,7 +171,7 @@ def all_pairs(repeats: Array) -> Array:
     return np.concatenate(pairs)
 
 
-def twins(size: int, repeats: Array) -> Array:
+def representatives(size: int, repeats: Array) -> Array:
     """For each of `size` points, the first one at its place."""
     first = np.arange(size)
     first[repeats[:, 1]] = repeats[:, 0]

@@ -1,216 +1,100 @@
-"""`Volumes`: cells known by their faces alone, as polyhedra and finite volumes are."""
+"""Where faces and cells lie, and how large they are, from the corners of the faces alone.
+
+A face that is not flat is the fan of triangles round the mean of its corners. A cell is the cones
+over its faces from the mean of their centroids. That is how finite volume solvers measure them.
+"""
 
 from __future__ import annotations
 
-from functools import cached_property
+import functools
 from typing import NamedTuple
 
 import numpy as np
 
-from tpgrad.arrays import Array, Sparse, dot, norm, sparse, unit
-from tpgrad.mesh import repeats
-from tpgrad.mesh.polygons import Polygons
+from tpgrad import compiled
+from tpgrad.arrays import Array, batches, dot, in_space, norm, unit
+from tpgrad.mesh.faces import Faces
+from tpgrad.ragged import Ragged
+
+# A side whose cone has less than this fraction of its cell's volume has no area.
+NO_AREA = 1e-9
 
 
-class Sides(NamedTuple):
-    """The faces of cells. An inner face stands once for each of its two."""
+class Volumes(NamedTuple):
+    """The measures of cells, in three coordinates."""
 
-    faces: Polygons
-    cells: Array  # the stored index of each one's cell
-    numbers: Array  # its number in that cell
-    is_standard: Array  # whether that cell is of a type with a parametric centre
-
-    def take(self, rows: Array) -> Sides:
-        """Those with these indices."""
-        return Sides(self.faces.take(rows), *(array[rows] for array in self[1:]))
+    centroids: Array  # (cells, 3)
+    sizes: Array  # (cells,), the volumes; in 2D the areas
+    areas: Array  # (sides, 3), outward normals times areas; 0 for a side without one
 
 
-class Patches(NamedTuple):
-    """Faces that a file names. They may have points of their own."""
+def measure(points: Array, faces: Faces) -> Volumes:
+    """Those of all cells of `faces`."""
+    count, points = len(faces.cell_nodes), in_space(points)
+    out = Volumes(np.empty((count, 3)), np.empty(count), np.empty((faces.count, 3)))
+    if compiled.worthwhile(10 * faces.count, "mesh.volume_kernels"):
+        from tpgrad.mesh import volume_kernels
 
-    faces: Polygons
-    numbers: Array  # of each one's patch
-    cells: Array  # its own stored index, or −1 if it is no cell
-    names: list[str]
-    partners: dict[int, int]  # for each cyclic patch that is known to be one, the other
+        given = faces.tables(True), compiled.frozen(points).ravel(), faces.cell_dim, NO_AREA
+        task = functools.partial(volume_kernels.measure, *given, *(a.ravel() for a in out))
+        room = 3 * np.diff(faces.starts).max()
+        compiled.in_slabs(lambda *span: task(np.empty(room), *span), count, 10 * faces.count)
+        return out
+    for cells in batches(count, 100):
+        starts = faces.starts[cells.start : cells.stop + 1]
+        loops = faces.corners(np.arange(starts[0], starts[-1]))
+        out.centroids[cells], out.sizes[cells], out.areas[starts[0] : starts[-1]] = _cones(
+            *polygon_geometry(points, loops), starts - starts[0], faces.cell_dim
+        )
+    return out
 
 
-class Volumes:
-    """Cells of dimension `cell_dim` on `points` `(n, 3)`, whose faces meet by their nodes.
+def polygon_geometry(points: Array, loops: Ragged) -> tuple[Array, Array]:
+    """The centroid `(m, 3)` of each loop of nodes, and its area as a vector.
 
-    With `merge` they also meet by their nodes' positions. A face in a patch meets none.
+    For a loop of two nodes, that is the edge between them.
     """
-
-    def __init__(
-        self, points: Array, cell_dim: int, sides: Sides, patches: Patches, merge: bool = True
-    ) -> None:
-        self.points, self.cell_dim, self.patches, self.merge = points, cell_dim, patches, merge
-        self.size, self.given = len(points), sides
-
-    def with_cells(self, chosen: Array) -> Volumes:
-        """The cells in a mask of the stored ones."""
-        sides = self.given.take(np.flatnonzero(chosen[self.given.cells]))
-        return Volumes(self.points, self.cell_dim, sides, self.patches, self.merge)
-
-    @cached_property
-    def shape(self) -> Shape:
-        """The cells and their faces in space."""
-        return _measure(self.points, self.cell_dim, self.given)
-
-    @cached_property
-    def topology(self) -> Topology:
-        """How the faces meet."""
-        faces = self.shape.sides.faces
-        partners = _partners(faces.keys())
-        first = self._first_at_place(np.flatnonzero(partners < 0))
-        placed = np.flatnonzero(faces.reduce(np.logical_and, first >= 0))
-        keys = faces.take(placed).renumbered(first).keys()
-        if self.merge:
-            alone = partners[placed] < 0
-            found = _partners(keys[alone])
-            partners[placed[alone]] = np.where(found < 0, -1, placed[alone][found])
-        named = self._patch_faces(placed, keys, first)
-        sources = np.full(len(partners), -1)
-        sources[named[named >= 0]] = np.flatnonzero(named >= 0)
-        was_inner = partners >= 0
-        partners[np.append(named[named >= 0], partners[(sources >= 0) & was_inner])] = -1
-        outer, links = (
-            np.flatnonzero(partners < 0),
-            np.flatnonzero(partners > np.arange(len(partners))),
-        )
-        links = np.stack([links, partners[links]], axis=1)
-        twins = self._twins(links[np.isin(links[:, 0], placed)], named, first)
-        return Topology(links, outer, sources[outer], was_inner[outer], named, twins)
-
-    @cached_property
-    def cells_at(self) -> Sparse:
-        """The `(nodes, cells)` matrix with a 1 for each cell round a node that is no copy."""
-        shape = self.shape
-        faces = shape.sides.faces.renumbered(self.topology.twins)
-        sides = sparse(
-            np.ones(1, np.float32),
-            shape.owners,
-            np.arange(len(shape.owners)),
-            (len(shape.cell_ids), len(shape.owners)),
-        )
-        around = (sides @ faces.incidence(self.size)).T.tocsr()
-        around.data[:] = 1
-        return around
-
-    def _first_at_place(self, open_sides: Array) -> Array:
-        """For the nodes that could have twins, the first point at their place; else −1."""
-        shape, faces = self.shape, self.shape.sides.faces
-        candidates = repeats.exactly_at(self.points, self.patches.faces.nodes)
-        candidates[faces.take(open_sides).nodes] = True
-        near = np.flatnonzero(faces.reduce(np.logical_or, candidates))
-        sizes, around = np.full(self.size, np.inf), faces.take(near)
-        thickness = 2 * dot(shape.reaches[near], unit(shape.areas[near]))
-        np.minimum.at(sizes, around.nodes, np.repeat(np.abs(thickness), around.sizes))
-        nodes = np.flatnonzero(candidates)
-        found = nodes[repeats.search(self.points[nodes], sizes[nodes])]
-        return np.where(candidates, repeats.twins(self.size, found), -1)
-
-    def _patch_faces(self, placed: Array, keys: Array, first: Array) -> Array:
-        """The side that each face of a patch is, or −1. Of two, it is that which faces its way."""
-        faces, order = self.patches.faces, np.argsort(keys)
-        if not len(faces.sizes) or not len(keys):
-            return np.full(len(faces.sizes), -1)
-        wanted, (_, areas) = faces.renumbered(first).keys(), faces.geometry(self.points)
-        ends = np.stack([np.searchsorted(keys[order], wanted, side) for side in ("left", "right")])
-        one, two = placed[order[np.stack([ends[0] % len(keys), ends[1] - 1])]]
-        better = dot(areas, self.shape.areas[two]) > dot(areas, self.shape.areas[one])
-        return np.where(ends[1] > ends[0], np.where(better, two, one), -1)
-
-    def _twins(self, links: Array, named: Array, first: Array) -> Array:
-        """For each point, the node that stands for it: across matched faces, and on patches."""
-        faces, found = self.shape.sides.faces, np.flatnonzero(named >= 0)
-        seams = _same_places(faces.take(links[:, 0]), faces.take(links[:, 1]), first)
-        seams = seams[seams[:, 0] != seams[:, 1]]
-        twins = repeats.twins(self.size, repeats.of_pairs(seams) if len(seams) else repeats.NONE)
-        own, theirs = _same_places(
-            self.patches.faces.take(found), faces.take(named[found]), first
-        ).T
-        used = np.zeros(self.size, bool)
-        used[faces.nodes] = True
-        twins[own[~used[own]]] = twins[theirs[~used[own]]]
-        return twins
+    centroids, areas = np.empty((2, len(loops), 3))
+    for rows, nodes in loops.by_size():
+        for part in batches(len(rows), 16 * nodes.shape[1]):
+            corners = in_space(points.take(nodes[part].T, axis=0)).transpose(2, 0, 1)
+            centroid, area = _fan(np.ascontiguousarray(corners, float))
+            centroids[rows[part]], areas[rows[part]] = centroid.T, area.T
+    return centroids, areas
 
 
-class Shape(NamedTuple):
-    """Cells in the order of their rising `cell_ids`, and those of their sides that have an area."""
-
-    cell_ids: Array
-    centroids: Array
-    volumes: Array
-    sides: Sides
-    owners: Array  # each side's cell
-    reaches: Array  # from that cell's centroid to its own
-    areas: Array  # outwards
-
-    def with_sides(self, chosen: Array) -> Shape:
-        """With only the sides in a mask."""
-        if chosen.all():
-            return self
-        rows = np.flatnonzero(chosen)
-        return Shape(*self[:3], self.sides.take(rows), *(array[rows] for array in self[4:]))
-
-    def centres(self, rows: Array) -> Array:
-        """The centroids of these sides."""
-        return np.asarray(self.centroids[self.owners[rows]] + self.reaches[rows])
-
-
-class Topology(NamedTuple):
-    """Indices of a `Shape`'s sides."""
-
-    links: Array  # (m, 2), the two sides of each inner face
-    outer: Array  # the others
-    sources: Array  # for each of those, its index among the patches' faces, or −1
-    was_inner: Array  # and whether only its patch parts it from another cell
-    named: Array  # for each of the patches' faces, its side, or −1
-    twins: Array  # for each point, the node that stands for it
-
-
-def _measure(points: Array, k: int, sides: Sides) -> Shape:
-    """A cell is the cones over its faces from the mean of their centroids."""
-    counts = np.bincount(sides.cells)
-    cell_ids, owners = np.flatnonzero(counts), (np.cumsum(counts > 0) - 1)[sides.cells]
-    total = sparse(np.ones(1), owners, np.arange(len(owners)), (len(cell_ids), len(owners)))
-    reaches, areas = sides.faces.geometry(points)
-    apexes = total @ reaches / counts[cell_ids, None]
-    reaches -= apexes.take(owners, axis=0)
-    if k == 2:
+def outwards(areas: Array, offsets: Array, cell_dim: int) -> Array:
+    """The `areas` of `polygon_geometry` as outward normals, for faces at `offsets` from inside."""
+    if cell_dim == 2:
         along = unit(areas)
-        areas = unit(reaches - dot(reaches, along)[:, None] * along) * norm(areas)[:, None]
-    cones = dot(areas, reaches) / k
-    areas *= np.where(cones < 0, -1, 1)[:, None]
-    volumes = total @ np.abs(cones, out=cones)
-    total.data = cones[total.indices]
-    shifts = k / (k + 1) * (total @ reaches) / np.where(volumes > 0, volumes, 1)[:, None]
-    reaches -= shifts.take(owners, axis=0)
-    shape = Shape(cell_ids, apexes + shifts, volumes, sides, owners, reaches, areas)
-    return shape.with_sides(cones > 1e-9 * volumes[owners])
+        return np.asarray(
+            unit(offsets - dot(offsets, along)[:, None] * along) * norm(areas)[:, None]
+        )
+    return np.asarray(areas * np.where(dot(areas, offsets) < 0, -1, 1)[:, None])
 
 
-def _partners(keys: Array) -> Array:
-    """For each key, the index of another that is equal, or −1."""
-    # Each index rides in the last bits of its key, as sorting is far faster than `argsort`.
-    bits, partners = np.uint64(len(keys).bit_length()), np.full(len(keys), -1)
-    packed = np.sort(keys >> bits << bits | np.arange(len(keys), dtype=np.uint64))
-    heads, gap = packed >> bits, 1
-    order = (packed ^ heads << bits).view(np.int64)
-    while (near := np.flatnonzero(heads[gap:] == heads[:-gap])).size:
-        one, two = order[near], order[near + gap]
-        same = (keys[one] == keys[two]) & (partners[one] < 0) & (partners[two] < 0)
-        same[same] = np.diff(near[same], prepend=-2 * gap) > gap  # of three, only the first two
-        partners[one[same]], partners[two[same]], gap = two[same], one[same], gap + 1
-    return partners
+def _cones(centroids: Array, areas: Array, starts: Array, k: int) -> Volumes:
+    """For cells whose faces begin at `starts`. A cone's centroid is k / (k + 1) of the way out."""
+    counts, firsts = np.diff(starts), starts[:-1]
+    apexes = np.add.reduceat(centroids, firsts) / counts[:, None]
+    offsets = centroids - np.repeat(apexes, counts, axis=0)
+    areas = outwards(areas, offsets, k)
+    cones = dot(areas, offsets) / k
+    sizes, moments = (np.add.reduceat(a, firsts) for a in (cones, cones[:, None] * offsets))
+    areas[cones <= NO_AREA * np.repeat(sizes, counts)] = 0
+    shifts = k / (k + 1) * moments / np.where(sizes > 0, sizes, 1)[:, None]
+    return Volumes(apexes + shifts, sizes, areas)
 
 
-def _same_places(faces: Polygons, others: Polygons, first: Array) -> Array:
-    """Pairs of a node of each of `faces`, and that at its place on the matching one of `others`."""
-    own, theirs = (
-        np.repeat(np.arange(len(p.sizes)), p.sizes) * len(first) + first[p.nodes]
-        for p in (faces, others)
-    )
-    order = np.argsort(theirs)
-    return np.stack([faces.nodes, others.nodes[order[np.searchsorted(theirs[order], own)]]], axis=1)
+def _fan(corners: Array) -> tuple[Array, Array]:
+    """For m loops of n corners, `(3, n, m)`."""
+    mean = corners.mean(axis=1)
+    if corners.shape[1] == 2:
+        return mean, corners[:, 1] - corners[:, 0]
+    a = corners - mean[:, None]
+    b = np.roll(a, -1, axis=1)
+    triangles = np.stack([a[d - 2] * b[d - 1] - a[d - 1] * b[d - 2] for d in range(3)]) / 2
+    area = triangles.sum(axis=1)
+    weights = np.einsum("dnm,dm->nm", triangles, area)
+    total = weights.sum(axis=0)
+    return mean + np.einsum("nm,dnm->dm", weights, a + b) / np.where(total > 0, 3 * total, 1), area

@@ -19,14 +19,12 @@ sys.path.insert(0, str(Path(__file__).with_name("tpgrad_library")))
 
 from tpgrad.adapters.datasets import Dataset, as_unstructured, is_composite
 from tpgrad.adapters.patches import finite_volumes
-from tpgrad.api.options import Options, as_number
+from tpgrad.api.options import ADDED, DATA, HOW, OPTIONS, STRESS, Options, as_number
 from tpgrad.api.recoverer import Recoverer
 from tpgrad.api.walls import walls
-from tpgrad.core.scheme import METHODS
 from tpgrad.errors import TpgradError, own_notes
-from tpgrad.recovery.holes import PATCH_RINGS
-from tpgrad.recovery.quantities import DERIVED
-from tpgrad.recovery.section import AXES, PLANES
+from tpgrad.quantities.table import DERIVED
+from tpgrad.schemes.method import RINGS
 
 NONE = "None"
 _INPUT = """
@@ -59,6 +57,7 @@ _REGIONS = f"""
     </StringVectorProperty>"""
 # The label of each quantity's switch.
 _SWITCHES = {kind: kind.replace("_", " ").title() for kind in DERIVED}
+_OFFERED = {name: option for name, option in OPTIONS.items() if option.in_paraview}
 
 
 def _control(kind: str, label: str, default: str, domain: str, documentation: str) -> str:
@@ -100,14 +99,57 @@ def _panel(groups: dict[str, list[str]]) -> Any:
     return smproperty.xml("".join(parts))
 
 
-def _with_quantities(cls: type) -> type:
-    """Give the filter a setter for the switch of each derived quantity."""
+def _controls(group: str) -> list[str]:
+    """Those of the options in a group. A switch serves two choices, as "At Cells" does."""
+    controls = []
+    for name, option in _OFFERED.items():
+        label, tip = _label(name), f"{option.summary[0].upper()}{option.summary[1:]}."
+        if option.group != group or name == "regions":
+            continue
+        if option.parse is bool or option.default:
+            controls.append(_switch(label, tip))
+        elif option.choices:
+            controls.append(_choice(label, _listed(name), tip))
+        else:
+            controls.append(_text(label, tip))
+    return controls
 
-    def setter(kind: str) -> Any:
+
+def _label(name: str) -> str:
+    other = [
+        choice for choice in OPTIONS[name].choices if OPTIONS[name].default not in (None, choice)
+    ]
+    return " ".join([*name.split("_"), *other]).title()
+
+
+def _listed(name: str) -> list[str]:
+    """The choices of an option. The first leaves it unset, so the estimate keeps its own method."""
+    return [*[NONE] * (name != "method"), *OPTIONS[name].choices]
+
+
+def _value(name: str, given: Any) -> Any:
+    """The option's value for what its control says."""
+    option = OPTIONS[name]
+    if option.parse is bool:
+        return bool(given)
+    if option.default:
+        return option.choices[bool(given)]
+    return None if not given or given == _listed(name)[0] else option.parse(given)
+
+
+def _with_setters(cls: type) -> type:
+    """Give the filter a setter for the control of each option and each derived quantity."""
+
+    def of_option(name: str) -> Any:
+        return lambda self, given: self._set(self._options, name, _value(name, given))
+
+    def of_quantity(kind: str) -> Any:
         return lambda self, on: self._set(self._derive, kind, on)
 
-    for kind, label in _SWITCHES.items():
-        setattr(cls, f"Set{label.replace(' ', '')}", setter(kind))
+    setters = {_label(name): of_option(name) for name in _OFFERED}
+    setters |= {label: of_quantity(kind) for kind, label in _SWITCHES.items()}
+    for label, setter in setters.items():
+        setattr(cls, f"Set{label.replace(' ', '')}", setter)
     return cls
 
 
@@ -118,7 +160,7 @@ class _Filter(VTKPythonAlgorithmBase):
         if given.Has(Pipeline.WHOLE_EXTENT()):
             given.Set(Pipeline.UPDATE_EXTENT(), given.Get(Pipeline.WHOLE_EXTENT()), 6)
         if wanted.Get(Pipeline.UPDATE_NUMBER_OF_PIECES()) > 1:
-            levels = wanted.Get(Pipeline.UPDATE_NUMBER_OF_GHOST_LEVELS()) + PATCH_RINGS
+            levels = wanted.Get(Pipeline.UPDATE_NUMBER_OF_GHOST_LEVELS()) + RINGS
             given.Set(Pipeline.UPDATE_NUMBER_OF_GHOST_LEVELS(), levels)
         return 1
 
@@ -126,30 +168,18 @@ class _Filter(VTKPythonAlgorithmBase):
 @smproxy.filter(name="GradientRecovery", label="Gradient Recovery")
 @_panel(
     {
-        "What to differentiate": [
+        DATA: [
             _FIELD,
             _text("Components", "In place of the field: arrays to join as one, such as U,V,W."),
             _REGIONS,
-            _choice("Axis", [NONE, *AXES], "A 2D mesh is axisymmetric about this axis."),
+            *_controls(DATA),
         ],
-        "Also add": [
-            *_quantities(of_solids=False),
-            _switch("Estimate", "Add an error indicator to each cell."),
-        ],
-        "Strain and stress": [
-            *_quantities(of_solids=True),
-            _text("Young", "Young's modulus: a number, or the name of a cell array."),
-            _text("Poisson", "Poisson's ratio: a number, or the name of a cell array."),
-            _choice("Plane", [NONE, *PLANES], "The state of a 2D mesh, for stress."),
-        ],
-        "How": [
-            _choice("Method", METHODS, "auto picks the most accurate for the mesh and the data."),
-            _switch("At Cells", "Put the results at the cells' centres, not at the points."),
-            _switch("Limit", "For shocks: no reversed slopes, and little overshoot."),
-        ],
+        ADDED: [*_quantities(of_solids=False), *_controls(ADDED)],
+        STRESS: [*_quantities(of_solids=True), *_controls(STRESS)],
+        HOW: _controls(HOW),
     }
 )
-@_with_quantities
+@_with_setters
 class GradientRecovery(_Filter):
     """Recovers a smooth, accurate gradient from a field on a quad or hex mesh."""
 
@@ -167,37 +197,9 @@ class GradientRecovery(_Filter):
         self._options["source"] = _place(association)
         self._set(self._options, "field", name)
 
-    def SetMethod(self, method: str) -> None:
-        # Left at its default, the method is unset, so that the estimate keeps its own default.
-        self._set(self._options, "method", None if method == METHODS[0] else method)
-
-    def SetRegions(self, name: str) -> None:
-        self._set(self._options, "regions", None if name in (NONE, "") else name)
-
     def SetComponents(self, names: str | None) -> None:
         self._parts = names
         self.Modified()
-
-    def SetYoung(self, value: str | None) -> None:
-        self._set(self._options, "young", value or None)
-
-    def SetPoisson(self, value: str | None) -> None:
-        self._set(self._options, "poisson", value or None)
-
-    def SetPlane(self, plane: str) -> None:
-        self._set(self._options, "plane", None if plane == NONE else plane)
-
-    def SetAxis(self, axis: str) -> None:
-        self._set(self._options, "axis", None if axis == NONE else axis)
-
-    def SetEstimate(self, on: int) -> None:
-        self._set(self._options, "estimate", bool(on))
-
-    def SetAtCells(self, on: int) -> None:
-        self._set(self._options, "at", "cells" if on else "points")
-
-    def SetLimit(self, on: int) -> None:
-        self._set(self._options, "limit", bool(on))
 
     def RequestDataObject(self, request: Any, inputs: Any, outputs: Any) -> int:
         given = vtkDataObject.GetData(inputs[0], 0)

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any, cast
 
 from tpgrad.api import inputs
 from tpgrad.api.datasets import read
-from tpgrad.api.signatures import AnyMesh, Names, PathLike, RecoverOptions
+from tpgrad.api.options import Names, RecoverOptions
+from tpgrad.api.signatures import AnyMesh, PathLike
 
 if TYPE_CHECKING:
     import pyvista

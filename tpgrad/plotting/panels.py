@@ -12,16 +12,14 @@ from tpgrad.adapters import datasets, geometry, meanings, patches
 from tpgrad.adapters.datasets import Dataset
 from tpgrad.adapters.fields import Field, Fields
 from tpgrad.api.options import Options, names
-from tpgrad.api.plan import plan
 from tpgrad.api.recoverer import Recoverer
+from tpgrad.api.tasks import tasks_of
 from tpgrad.api.walls import walls
 from tpgrad.arrays import Array, as_table, norm
 from tpgrad.errors import TpgradError, unknown
 from tpgrad.mesh.mesh import Mesh
-from tpgrad.mesh.volumes import Volumes
-from tpgrad.recovery.by_faces import needs_standard_cells
-from tpgrad.recovery.quantities import DERIVED, QUANTITIES
-from tpgrad.recovery.survey import Stored, Survey
+from tpgrad.mesh.survey import Stored, Survey
+from tpgrad.quantities.table import DERIVED, QUANTITIES
 
 ARROWS = "arrows"
 # On a mesh with hanging nodes, the point array that is 0 on the true boundary and 1 elsewhere.
@@ -80,7 +78,7 @@ def choose(
         component = "von_mises"
     if options.get("gauss") and field.on_cells:
         field = field._replace(
-            components=plan(dataset, Options(field.name, gauss=options["gauss"]))[0].components
+            components=tasks_of(dataset, Options(field.name, gauss=options["gauss"]))[0].components
         )
     shown = _shown(field, component)
     needed = {f"{field.name}_{kind}" for kind in [shown.kind, *["error"] * error]}
@@ -101,8 +99,6 @@ def choose(
 
     what = "stress" if QUANTITIES[shown.kind].is_elastic else shown.kind.replace("_", " ")
     if compare:
-        if isinstance(geometry.stored_geometry(given).geometry, Volumes):
-            raise needs_standard_cells("the raw gradient")
         if field.on_cells:
             raise TpgradError(f"{field.name!r} is constant in each cell, so it has no raw gradient")
         in_cells: dict[str, Any] = options | wanted | {"at": "cells", "estimate": False}
@@ -118,13 +114,11 @@ def choose(
     if field.components == 1 and component is None and not recovered.on_cells:
         mesh.point_data[ARROWS] = values
     stored = geometry.stored_geometry(dataset)
-    layout = stored.geometry
-    if isinstance(layout, Mesh) and (inner := _inner_points(stored)) is not None:
-        mesh.point_data[INNER] = inner
-    if isinstance(layout, Mesh | Volumes):
-        ids = layout.cell_ids if isinstance(layout, Mesh) else layout.shape.cell_ids
-        if len(ids) < mesh.n_cells:
-            mesh = mesh.extract_cells(ids)  # without boundary markers and blanked cells
+    if isinstance(cells := stored.cells, Mesh):
+        if (inner := _inner_points(stored)) is not None:
+            mesh.point_data[INNER] = inner
+        if cells.cell_count < mesh.n_cells:
+            mesh = mesh.extract_cells(cells.cell_ids)  # without boundary markers and blanked cells
     return Content(mesh, panels)
 
 
@@ -193,12 +187,15 @@ def _shown(field: Field, component: str | None) -> _Shown:
 def _inner_points(stored: Stored) -> Array | None:
     """The array `INNER`, if there are hanging nodes. A thin mesh is seen as its layer."""
     view = Survey(stored).view()
-    domain = view.domain
-    within = domain.layer[1].domain if not domain.grid and domain.layer else domain
-    if within.grid or not (hanging := within.mesh.flattened.hanging):
+    whole = view.geometry
+    if whole.grid:
         return None
-    inner = 1.0 - hanging.on_boundary
-    return view.nodes.scatter(inner if within is domain else domain.from_layer(inner), fill=0)
+    layer = whole.layer
+    if not (hanging := (layer.mesh if layer else whole.mesh).flattened.hanging):
+        return None
+    inner = np.empty(whole.size)
+    inner[layer.sides.T if layer else slice(None)] = ~hanging.on_boundary
+    return view.nodes.scatter(inner, fill=0)
 
 
 def _bare_mesh(dataset: Dataset) -> Any:

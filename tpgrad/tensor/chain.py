@@ -2,13 +2,41 @@
 
 from __future__ import annotations
 
+from abc import abstractmethod
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from tpgrad.arrays import Array, Sparse, empty_sparse, sparse
 from tpgrad.core.stencil import Stencil
+from tpgrad.operators import EVERYWHERE, Operator
 from tpgrad.tensor.grid import Grid
+
+
+class GridGradient(Operator):
+    """A gradient at a grid's nodes. It works on arrays as they lie in memory, without a copy."""
+
+    def __init__(self, grid: Grid, reach: int) -> None:
+        super().__init__(grid.size, grid.size, grid.dim, reach)
+        self.grid = grid
+
+    @abstractmethod
+    def differentiate(self, u: Array, out: Array) -> bool:
+        """Fill `out`, `u.shape + (dim,)`, from `u`, `grid.shape + components`; tell if finite."""
+
+    def apply(self, values: Array, out: Array) -> bool:
+        """The nodes may also run over one axis, if `out` is C-ordered."""
+        shape = self.grid.shape
+        if values.shape[: len(shape)] != shape or out.shape[:-1] != values.shape:
+            values, out = values.reshape(*shape, -1), out.reshape(*shape, -1, self.width)
+        return self.differentiate(values, out)
+
+
+def cells_reached(stencils: Sequence[Stencil], degree: int) -> int:
+    """How many cells away the furthest node lies that any of these stencils reads."""
+    if any(stencil.mass is not None for stencil in stencils):
+        return EVERYWHERE
+    return max((-(-(len(stencil.band) // 2) // degree) for stencil in stencils), default=0)
 
 
 def along(operator: Callable[[Array], Array], u: Array, axis: int) -> Array:

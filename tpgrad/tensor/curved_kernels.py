@@ -20,7 +20,7 @@ Shape = tuple[int, int, int]
 
 @functools.cache
 def gradient(dim: int, surface: bool, scalar: bool) -> Callable[..., bool]:
-    """The twin of `CurvilinearRecovery.apply`, for the slab `out` that starts at layer `first`.
+    """The twin of `CurvilinearGradient.differentiate`, for the slab `out` from layer `first`.
 
     `widths` are the nodes of the rule inside, with 0 for the plain central difference, and at an
     end. The result tells whether all is finite.

@@ -2,7 +2,7 @@
 
 The same 1D operator differentiates the coordinates and the field along each grid line, and a small
 system at each node gives the gradient. A linear field is therefore exact on any grid. The result
-is NaN at a node whose grid lines do not span the space, for the patch fit to mend.
+is NaN at a node whose grid lines do not span the space, for a fit to override.
 """
 
 from __future__ import annotations
@@ -14,10 +14,9 @@ import numpy as np
 from tpgrad import compiled
 from tpgrad.arrays import Array, Sparse, dot, norm
 from tpgrad.core import recovery
-from tpgrad.core.scheme import Scheme
 from tpgrad.core.stencil import Stencil
 from tpgrad.tensor import slabs
-from tpgrad.tensor.chain import along, gradient_matrix
+from tpgrad.tensor.chain import GridGradient, along, gradient_matrix
 from tpgrad.tensor.grid import Grid
 from tpgrad.tensor.jacobian import reciprocal
 from tpgrad.tensor.lattice import interior
@@ -28,51 +27,46 @@ FLATNESS = 1e-10
 END_FLATNESS = 0.02
 
 
-class CurvilinearRecovery:
-    """The gradient on a curved grid, by the biorthogonal method or with stencils of an `order`."""
+class CurvilinearGradient(GridGradient):
+    """The gradient on a curved grid: by the paper's operator, or by stencils of an `order`."""
 
-    def __init__(self, grid: Grid, scheme: Scheme) -> None:
-        self.grid, self.scheme = grid, scheme
-        self.wide = scheme.order is not None
-        self.is_compact = grid.degree == 1 and not self.wide
-        extrapolates = scheme.edge_order != 1 or not self.is_compact
+    def __init__(self, grid: Grid, edge_order: int = 2, order: int | None = None) -> None:
+        super().__init__(grid, order or 2)
+        self.edge_order, self.order = edge_order, order
+        self.is_compact = grid.degree == 1 and not order
+        extrapolates = edge_order != 1 or not self.is_compact
         self.flatness = FLATNESS, END_FLATNESS if extrapolates else FLATNESS
         stalled = map(self._stalled_ends, grid.long_axes)
-        self.singular = np.concatenate([grid.faults.pinched, *stalled])
+        self._singular = np.concatenate([grid.faults.pinched, *stalled])
         self._spans_everywhere = False
 
-    def apply(self, u: Array, out: Array) -> bool:
-        """Fill `out`, `u.shape + (dim,)`, and tell whether all of it is finite."""
-        finite = self._apply(u, out)
+    def differentiate(self, u: Array, out: Array) -> bool:
+        """∇u = Σ_a r_a G_a u, where the r_a are reciprocal to the tangents G_a x."""
+        grid = self.grid
+        has_kernel = grid.cell_dim > 1 and (self.is_compact or self.order)
+        if has_kernel and compiled.worthwhile(8 * u.size * grid.dim, "tensor.curved_kernels"):
+            widths = self.order + 1 if self.order else 0, self.edge_order + 1
+            finite = slabs.curvilinear_gradient(grid, widths, self.flatness, u, out)
+            out[np.unravel_index(self._singular, grid.shape)] = np.nan
+            finite &= not self._singular.size
+        else:
+            reciprocals = np.expand_dims(self._reciprocals, tuple(range(len(grid.shape), u.ndim)))
+            out[...] = np.einsum("...a,...ad->...d", self._derivatives(u), reciprocals)
+            finite = bool(np.isfinite(out).all())
         self._spans_everywhere |= finite
         return finite
 
-    def _apply(self, u: Array, out: Array) -> bool:
-        grid = self.grid
-        has_kernel = grid.cell_dim > 1 and (self.is_compact or self.wide)
-        if has_kernel and compiled.worthwhile(8 * u.size * grid.dim, "tensor.curved_kernels"):
-            order, edge_order = self.scheme.order, self.scheme.edge_order or 2
-            widths = order + 1 if order else 0, edge_order + 1
-            finite = slabs.curvilinear_gradient(grid, widths, self.flatness, u, out)
-            out[np.unravel_index(self.singular, grid.shape)] = np.nan
-            return finite and not self.singular.size
-        reciprocals = np.expand_dims(self._reciprocals, tuple(range(len(grid.shape), u.ndim)))
-        slopes = self._derivatives(u)
-        out[...] = np.einsum("...a,...ad->...d", slopes, reciprocals)
-        return bool(np.isfinite(out).all())
-
     def matrix(self) -> Sparse:
-        """The matrix from `u.ravel()` to `gradient.ravel()`."""
+        """The sum over the axes."""
         return gradient_matrix(self.grid, self._stencils, self._reciprocals)
 
-    @property
     def undefined(self) -> Array:
-        """The mask of the nodes whose grid lines do not span the space."""
-        if self._spans_everywhere:
-            return np.zeros(self.grid.shape, bool)
+        """The flat indices of the nodes whose grid lines do not span the space."""
+        if self._spans_everywhere:  # a finite result has shown that, at no cost
+            return np.zeros(0, int)
         out = np.empty((*self.grid.shape, self.grid.dim), np.float32)
-        self.apply(np.zeros(self.grid.shape, np.float32), out)
-        return np.asarray(np.isnan(out[..., 0]))
+        self.differentiate(np.zeros(self.grid.shape, np.float32), out)
+        return np.flatnonzero(np.isnan(out[..., 0]))
 
     def _derivatives(self, values: Array) -> Array:
         """Derivatives along the long axes, `values.shape + (k,)`."""
@@ -86,7 +80,7 @@ class CurvilinearRecovery:
         flatness = np.full(grid.shape, self.flatness[1])
         flatness[interior(grid.shape)] = FLATNESS
         vectors = reciprocal(np.swapaxes(self._derivatives(grid.points), -1, -2), flatness)
-        vectors[np.unravel_index(self.singular, grid.shape)] = np.nan
+        vectors[np.unravel_index(self._singular, grid.shape)] = np.nan
         return vectors
 
     @cached_property
@@ -94,20 +88,20 @@ class CurvilinearRecovery:
         return [self._stencil(axis) for axis in self.grid.long_axes]
 
     def _stencil(self, axis: int) -> Stencil:
-        if self.scheme.order and self.wide:
+        if self.order:
             chords = _chords(np.moveaxis(self.grid.points, axis, 0))
             lengths = np.insert(chords.cumsum(axis=0), 0, 0, axis=0)
-            return recovery.line_interpolation(_distinct(lengths), self.scheme.order + 1)
-        space, plain = self.grid.spaces[axis], Scheme("biorthogonal", edge_order=1)
-        interior = recovery.first_derivative(space, plain)
-        if self.is_compact and self.scheme.edge_order != 1 and space.size > 2:
+            return recovery.line_interpolation(_distinct(lengths), self.order + 1)
+        space = self.grid.spaces[axis]
+        interior = recovery.biorthogonal(space, edge_order=1)
+        if self.is_compact and self.edge_order != 1 and space.size > 2:
             return recovery.with_ends(interior, self._end_weights(axis))
         return interior
 
     def _stalled_ends(self, axis: int) -> Array:
         """The ends of grid lines where a cell's mapping comes to a halt, as x = ξ² does at 0."""
         grid, stalled = self.grid, [np.zeros(0, int)]
-        if grid.degree > 1 and not self.wide:
+        if grid.degree > 1 and not self.order:
             weights = recovery.end_weights(grid.spaces[axis].reference_nodes)
             nodes = np.moveaxis(np.arange(grid.size).reshape(grid.shape), axis, -1)
             for cell in nodes[..., : grid.degree + 1], nodes[..., ::-1][..., : grid.degree + 1]:

@@ -170,6 +170,16 @@ class Grid:
                 window.faults = lattice.inspect_cells(window.points, self.degree)
         return window
 
+    def unrolled(self, cells: int) -> tuple[Grid, Array, Array]:
+        """Internal: the grid that goes on for so many `cells` past both ends of each period.
+
+        With it come this grid's flat index of each of its nodes, and the reverse.
+        """
+        margin = cells * self.degree
+        widths = [(margin, margin + 1) if space.period else (0, 0) for space in self.spaces]
+        ranges = [range(-a, n + b) for (a, b), n in zip(widths, self.shape, strict=True)]
+        return self.window(ranges), *lattice.wrapped(self.shape, widths)
+
     def __repr__(self) -> str:
         kind = "curvilinear" if self.directions is None else "rectilinear"
         return f"<{kind} Grid, {'×'.join(map(str, self.shape))} nodes, degree {self.degree}>"

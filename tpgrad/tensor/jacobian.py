@@ -9,6 +9,9 @@ import numpy as np
 from tpgrad import compiled
 from tpgrad.arrays import Array, dot, norm, unit
 
+# An eigenvalue of a sum of t tᵀ over unit vectors t that is below this is rounding.
+TINY = 1e-12
+
 
 def cofactors(tangents: Array) -> tuple[Array, Array]:
     """The reciprocal vectors times the measure, `(..., k, dim)`, and the measure, `(...)`.
@@ -43,6 +46,18 @@ def reciprocal(tangents: Array, flatness: Array | float = 0.0) -> Array:
     sound = measure > flatness * norm(tangents).prod(axis=-1)
     vectors: Array = scaled / np.where(sound, measure, np.nan)[..., None, None]
     return vectors
+
+
+def truncated_inverse(moments: Array, ranks: Array) -> Array:
+    """The inverses of semidefinite `(n, dim, dim)` matrices, on their `ranks` largest eigenvalues.
+
+    For moments Σ t tᵀ this solves for a gradient within the span of the directions t.
+    """
+    values, vectors = np.linalg.eigh(moments)
+    dim = moments.shape[-1]
+    values[np.arange(dim) < dim - ranks[:, None]] = np.inf
+    inverses: Array = vectors / np.maximum(values, TINY)[:, None] @ np.swapaxes(vectors, 1, 2)
+    return inverses
 
 
 def _compiled(tangents: Array, flatness: float) -> tuple[Array, Array] | None:

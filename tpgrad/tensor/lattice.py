@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import functools
 import itertools
+import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from tpgrad import compiled
-from tpgrad.arrays import Array, batches, norm
+from tpgrad.arrays import Array, batches, index_type, norm
 from tpgrad.core.basis import nearest_family
 from tpgrad.core.space import Space
 from tpgrad.errors import TpgradError
@@ -91,11 +93,50 @@ def cell_nodes(cells: Array, shape: tuple[int, ...], degree: int) -> Array:
     A cell has n = degree + 1 nodes along each axis of the grid that has more than one.
     """
     strides = np.cumprod([1, *shape[:0:-1]])[::-1]
-    index = np.unravel_index(cells, [max(1, (size - 1) // degree) for size in shape])
-    firsts = degree * sum(i * stride for i, stride in zip(index, strides, strict=True))
+    counts, dtype = [max(1, (size - 1) // degree) for size in shape], index_type(math.prod(shape))
     steps = np.ix_(*(np.arange(degree + 1) * stride for stride in strides[np.array(shape) > 1]))
-    local = np.asarray(sum(steps))
-    return np.reshape(np.add.outer(firsts, local.ravel()), np.shape(firsts) + local.shape)
+    local = np.asarray(sum(steps), dtype)
+    nodes = np.empty((len(cells), local.size), dtype)
+
+    def fill(start: int, stop: int) -> None:
+        index = np.unravel_index(cells[start:stop], counts)
+        firsts = degree * sum(i * stride for i, stride in zip(index, strides, strict=True))
+        np.add.outer(np.asarray(firsts, dtype), local.ravel(), out=nodes[start:stop])
+
+    compiled.in_slabs(fill, len(cells), nodes.size // 4)
+    return nodes.reshape(len(cells), *local.shape)
+
+
+def strided_neighbours(sites: Array, shape: Sequence[int]) -> Array:
+    """The flat indices `(m, axes, 2)` before and after these flat `sites` on each axis, or −1."""
+    dtype = index_type(math.prod(shape))
+    table, sites = np.empty((len(sites), len(shape), 2), dtype), sites.astype(dtype, copy=False)
+
+    def fill(start: int, stop: int) -> None:
+        own, rows = sites[start:stop], table[start:stop]
+        rest, stride = own, 1
+        for axis, size in reversed(list(enumerate(shape))):
+            ahead = rest // size
+            index, rest = rest - ahead * size, ahead
+            rows[:, axis, 0] = np.where(index > 0, own - stride, -1)
+            rows[:, axis, 1] = np.where(index < size - 1, own + stride, -1)
+            stride *= size
+
+    compiled.in_slabs(fill, len(sites), 2 * table.size, step=1 << 15)
+    return table
+
+
+def wrapped(shape: Sequence[int], widths: Sequence[tuple[int, int]]) -> tuple[Array, Array]:
+    """Continue a periodic array by these `widths` at the ends of its axes.
+
+    The result is the flat index of the item at each place of the longer array, in its shape; and
+    the flat place in that of each item.
+    """
+    take = np.pad(np.arange(math.prod(shape)).reshape(shape), widths, mode="wrap")
+    own = tuple(
+        slice(before, before + size) for (before, _), size in zip(widths, shape, strict=True)
+    )
+    return take, np.arange(take.size).reshape(take.shape)[own].ravel()
 
 
 def cells_near(nodes: Array, rings: int, degree: int = 1) -> Array:

@@ -1,4 +1,4 @@
-"""Faults in the shape of a quadrilateral, be it a cell or a hexahedron's face, and kinks in lines.
+"""Faults in the shape of a quadrilateral, be it a cell or a hexahedron's face.
 
 A quad is given by its corners, `(..., 2, 2, dim)`. A cheap screen finds the few whose opposite
 edges disagree. Those are then told apart: tangled, collapsed, or merely poor.
@@ -12,13 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tpgrad.arrays import Array, dot, norm
+from tpgrad.arrays import Array, dot
 
 # An edge this much shorter than the opposite one has collapsed. A thin cell is not caught, since
 # both of its short edges are short.
 COLLAPSE_RATIO = 1e-5
-# A kink of fewer radians costs the three-point rule less than its own error does.
-SMALLEST_KINK = 0.01
 
 
 def faces(corners: Array, k: int) -> Iterator[Array]:
@@ -34,15 +32,6 @@ def edges_disagree(first: Array, second: Array) -> Array:
     longer = np.maximum(dot(first, first), dot(second, second))
     disagree: Array = dot(first, second) <= COLLAPSE_RATIO * longer
     return disagree
-
-
-def is_kinked(bends: Array, expected: Array) -> Array:
-    """Whether a line's changes of unit tangent `(..., dim)` differ from those its neighbours show.
-
-    On a circle the two differ by at most the square of the turn.
-    """
-    kinked: Array = ~(norm(bends - expected) <= SMALLEST_KINK + 1.1 * dot(bends, bends))
-    return kinked
 
 
 class Faults(NamedTuple):

@@ -8,7 +8,8 @@ from __future__ import annotations
 
 import functools
 import itertools
-from dataclasses import replace
+import math
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -17,37 +18,43 @@ from tpgrad import compiled
 from tpgrad.arrays import Array, Sparse, as_table
 from tpgrad.core import recovery
 from tpgrad.core.projection import solve
-from tpgrad.core.scheme import Scheme
+from tpgrad.core.space import Space, Test
 from tpgrad.core.stencil import Stencil
+from tpgrad.operators import EVERYWHERE, Operator
 from tpgrad.tensor import slabs
-from tpgrad.tensor.chain import along, gradient_matrix
+from tpgrad.tensor.chain import GridGradient, along, cells_reached, gradient_matrix
 from tpgrad.tensor.grid import Grid
 
 # A long line goes in windows of this many nodes, which overlap by more cells than any rule reaches.
 WINDOW, MARGIN = 1 << 16, 8
 
 
-class RectilinearRecovery:
-    """The gradient on a straight grid, by any method."""
+class RectilinearGradient(GridGradient):
+    """The gradient on a straight grid, by the 1D operator that `rule` gives for each axis."""
 
-    def __init__(self, grid: Grid, scheme: Scheme) -> None:
-        self.grid, self.scheme = grid, scheme
+    def __init__(self, grid: Grid, rule: Callable[[Space], Stencil]) -> None:
+        super().__init__(grid, 0)
+        self.rule = rule
 
     @cached_property
     def stencils(self) -> list[Stencil]:
         """The operator along each axis."""
-        return [recovery.first_derivative(space, self.scheme) for space in self.grid.spaces]
+        return [self.rule(s) if s.size > 1 else Stencil.zero() for s in self.grid.spaces]
 
-    def apply(self, u: Array, out: Array) -> bool:
-        """Fill `out`, `u.shape + (dim,)`, and tell whether all of it is finite."""
-        grid, solves = self.grid, self.scheme.method == "orthogonal"
-        if grid.cell_dim == 1 and grid.size > 2 * WINDOW and not (solves or grid.periodic):
+    @property
+    def reach(self) -> int:
+        """That of the widest stencil."""
+        return cells_reached(self.stencils, self.grid.degree)
+
+    def differentiate(self, u: Array, out: Array) -> bool:
+        """∇u = Σ_a frame[a] G_a u."""
+        grid = self.grid
+        if grid.cell_dim == 1 and grid.size > 2 * WINDOW and not (grid.periodic or self._solves):
             cells, step = max(grid.cell_shape), WINDOW // grid.degree
-            return all(
-                compiled.in_slabs(functools.partial(self._in_window, u, out), cells, step=step)
-            )
-        cyclic = solves and grid.periodic
-        if grid.cell_dim > 1 and not cyclic and compiled.worthwhile(u.size, "tensor.kernels"):
+            task = functools.partial(self._in_window, u, out)
+            return all(compiled.in_slabs(task, cells, step=step))
+        has_kernel = grid.cell_dim > 1 and not (grid.periodic and self._solves)
+        if has_kernel and compiled.worthwhile(u.size, "tensor.kernels"):
             return slabs.rectilinear_gradient(grid, self.stencils, u, out)
         out[...] = 0
         for axis, parts in self._frame:
@@ -55,6 +62,24 @@ class RectilinearRecovery:
             for d, factor in parts:
                 out[..., d] += slope if factor == 1 else slope * factor
         return bool(np.isfinite(out).all() and np.isfinite(u).all())
+
+    def adjoint(self, results: Array) -> Array:
+        """Axis by axis, without the matrix."""
+        grid = self.grid
+        g, total = results.reshape(*grid.shape, grid.dim), np.zeros(grid.shape)
+        for axis in grid.long_axes:
+            total += along(self.stencils[axis].apply_adjoint, g @ grid.frame[axis], axis)
+        return total.ravel()
+
+    def matrix(self) -> Sparse:
+        """The sum of the Kronecker products."""
+        axes = self.grid.long_axes
+        return gradient_matrix(self.grid, [self.stencils[a] for a in axes], self.grid.frame[axes])
+
+    @cached_property
+    def _solves(self) -> bool:
+        """Whether the rule couples a whole line. A single cell shows that."""
+        return self.rule(Space([0, 1])).mass is not None
 
     @cached_property
     def _frame(self) -> list[tuple[int, list[tuple[int, float]]]]:
@@ -70,29 +95,58 @@ class RectilinearRecovery:
         before = (slice(None),) * axis
         values = u[(*before, slice(first, last + 1))]
         result = np.empty((*values.shape, grid.dim), out.dtype)
-        inner = self.scheme.edge_order and start and stop < grid.cell_shape[axis]
-        scheme = replace(self.scheme, edge_order=1) if inner else self.scheme  # its ends go unused
-        finite = RectilinearRecovery(window, scheme).apply(values, result)
+        finite = RectilinearGradient(window, self.rule).differentiate(values, result)
         own = start * p, stop * p + (stop == grid.cell_shape[axis])
         out[(*before, slice(*own))] = result[(*before, slice(own[0] - first, own[1] - first))]
         return finite
 
-    def apply_adjoint(self, g: Array) -> Array:
-        """The transpose of `apply`, from `grid.shape + (dim,)` to `grid.shape`."""
-        total = np.zeros(self.grid.shape)
-        for axis in self.grid.long_axes:
-            total += along(self.stencils[axis].apply_adjoint, g @ self.grid.frame[axis], axis)
-        return total
+
+class RectilinearTransfer(Operator):
+    """From `count` Gauss points along each axis of a straight grid's cells to its nodes.
+
+    A cell's points follow one another, the first axis fastest. `test` is that of the 1D
+    `cells_to_nodes`, which is applied along each axis.
+    """
+
+    def __init__(self, grid: Grid, test: Test | None, count: int) -> None:
+        sources = math.prod(grid.cell_shape) * count**grid.cell_dim
+        super().__init__(sources, grid.size, 1, EVERYWHERE if test == "hat" else 2)
+        self.grid, self.count = grid, count
+        self._steps = [recovery.cells_to_nodes(grid.spaces[a], test, count) for a in grid.long_axes]
+
+    def fill(self, values: Array, out: Array) -> None:
+        """Axis by axis."""
+        values = values.reshape(*self.grid.cell_shape, -1, values.shape[1])
+        for axis, (transfer, mass) in zip(self.grid.long_axes, self._steps, strict=True):
+            split = values.reshape(*values.shape[:-2], -1, self.count, values.shape[-1])
+            lines = np.moveaxis(split, (axis, -2), (0, 1))
+            nodal = transfer @ as_table(lines, 2)
+            nodal = nodal if mass is None else solve(mass, nodal)
+            values = np.moveaxis(nodal.reshape(len(nodal), *lines.shape[2:]), 0, axis)
+        out.reshape(values.shape)[...] = values
 
     def matrix(self) -> Sparse:
-        """The matrix from `u.ravel()` to `gradient.ravel()`."""
-        axes = self.grid.long_axes
-        return gradient_matrix(self.grid, [self.stencils[a] for a in axes], self.grid.frame[axes])
+        """The Kronecker product, with its columns put in the order of the cells."""
+        from scipy.sparse import csr_array, kron
+
+        factors = [b if mass is None else solve(mass, b.toarray()) for b, mass in self._steps]
+        product = csr_array(functools.reduce(kron, factors, csr_array(np.ones((1, 1)))))
+        k, cells = self.grid.cell_dim, [self.grid.cell_shape[a] for a in self.grid.long_axes]
+        columns = np.arange(self.sources).reshape([n for c in cells for n in (c, self.count)])
+        return product[:, columns.transpose(*range(0, 2 * k, 2), *range(2 * k - 1, 0, -2)).ravel()]
+
+
+def centre_grid(grid: Grid) -> Grid:
+    """The grid whose nodes are the centres of a straight grid's cells."""
+    assert grid.directions is not None
+    middle = np.array([0.5])
+    spaces = [Space(s.in_cells(middle)[:, 0]) if s.size > 1 else s for s in grid.spaces]
+    return Grid.affine(spaces, grid.origin, grid.directions)
 
 
 def hessian(grid: Grid, u: Array) -> Array:
     """Second derivatives, `u.shape + (dim, dim)`: compact along an axis, ppr twice across two."""
-    first = [recovery.first_derivative(space, Scheme("ppr")) for space in grid.spaces]
+    first = {axis: recovery.polynomial_preserving(grid.spaces[axis]) for axis in grid.long_axes}
     result = np.zeros((*u.shape, grid.dim, grid.dim), u.dtype)
     for a, b in itertools.combinations_with_replacement(grid.long_axes, 2):
         pattern = np.outer(grid.frame[a], grid.frame[b])
@@ -104,15 +158,3 @@ def hessian(grid: Grid, u: Array) -> Array:
         for i, j in np.argwhere(pattern):
             result[..., i, j] += second * float(pattern[i, j])
     return result
-
-
-def to_nodes(grid: Grid, values: Array, method: str, count: int) -> Array:
-    """Nodal values `shape + (c,)` from `cell_shape + (count^k, c)`, the first axis fastest."""
-    for axis in grid.long_axes:
-        transfer, mass = recovery.cells_to_nodes(grid.spaces[axis], method, count)
-        split = values.reshape(*values.shape[:-2], -1, count, values.shape[-1])
-        lines = np.moveaxis(split, (axis, -2), (0, 1))
-        nodal = transfer @ as_table(lines, 2)
-        nodal = nodal if mass is None else solve(mass, nodal)
-        values = np.moveaxis(nodal.reshape(len(nodal), *lines.shape[2:]), 0, axis)
-    return values[..., 0, :]

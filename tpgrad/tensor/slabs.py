@@ -22,8 +22,6 @@ Item = TypeVar("Item")
 # Takes the index of a slab's first layer and the slab to fill; tells whether all of it is finite.
 SlabKernel = Callable[[int, Array], bool]
 
-_NO_DERIVATIVE = Stencil(np.zeros((1, 1)))
-
 
 def empty_gradient(u: Array, dim: int) -> Array:
     """An array `u.shape + (dim,)` whose axes lie in memory as those of `u` do, with `dim` last."""
@@ -33,9 +31,9 @@ def empty_gradient(u: Array, dim: int) -> Array:
 
 
 def rectilinear_gradient(grid: Grid, stencils: Sequence[Stencil], u: Array, out: Array) -> bool:
-    """The compiled twin of `RectilinearRecovery.apply`, but for cyclic solves."""
+    """The compiled twin of `RectilinearGradient.differentiate`, but for cyclic solves."""
     layout = _Layout(grid, u)
-    stencils = layout.per_axis(stencils, _NO_DERIVATIVE)
+    stencils = layout.per_axis(stencils, Stencil.zero())
     frame = np.array(layout.per_axis(list(grid.frame), np.zeros(grid.dim)), u.dtype)
     solved = [(axis, s.mass) for axis, s in enumerate(stencils) if s.mass is not None]
     # A solve needs each axis's derivative alone in a component; a turned grid mixes them after.
@@ -60,7 +58,7 @@ def rectilinear_gradient(grid: Grid, stencils: Sequence[Stencil], u: Array, out:
 def curvilinear_gradient(
     grid: Grid, widths: tuple[int, int], flatness: tuple[float, float], u: Array, out: Array
 ) -> bool:
-    """The compiled twin of `CurvilinearRecovery.apply` for linear elements."""
+    """The compiled twin of `CurvilinearGradient.differentiate` for linear elements."""
     from tpgrad.tensor import curved_kernels
 
     layout = _Layout(grid, u)

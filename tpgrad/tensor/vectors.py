@@ -6,7 +6,6 @@ import numpy as np
 
 from tpgrad.arrays import Array
 from tpgrad.compiled import kernel
-from tpgrad.tensor.quality import SMALLEST_KINK
 
 Vector = tuple[float, float, float]
 Matrix = tuple[Vector, Vector, Vector]
@@ -116,8 +115,24 @@ def dominant(m: Matrix) -> Vector:
 
 
 @kernel
+def inverse(m: Matrix, rank: int) -> Matrix:
+    """The twin of `jacobian.truncated_inverse`."""
+    if rank < 2:
+        along = dominant(m)
+        return plus_outer((ZERO, ZERO, ZERO), rank / dot(along, times(m, along)), along)
+    normal = ZERO
+    if rank == 2:
+        normal = dominant(adjugate(m)) if m[2][2] else (0.0, 0.0, 1.0)
+        m = plus_outer(m, 1 - dot(normal, times(m, normal)), normal)
+    rows = adjugate(m)
+    scale = 1 / dot(rows[0], m[0])
+    rows = scaled(rows[0], scale), scaled(rows[1], scale), scaled(rows[2], scale)
+    return plus_outer(rows, -1.0, normal) if rank == 2 else rows
+
+
+@kernel
 def surface_normal(second: Matrix, first: Vector, count: float) -> Vector:
-    """The normal to the twin of `fit.tangent_frames`."""
+    """The normal to the twin of `least_squares.tangent_frames`."""
     return dominant(adjugate(plus_outer(second, -0.5 / count, first)))
 
 
@@ -147,10 +162,3 @@ def is_suspect(a: Vector, b: Vector, c: Vector, d: Vector, ratio: float) -> bool
 def _agree(first: Vector, second: Vector, ratio: float) -> bool:
     product = dot(first, second)
     return (product > ratio * dot(first, first)) & (product > ratio * dot(second, second))
-
-
-@kernel
-def is_kinked(bend: Vector, expected: Vector) -> bool:
-    """The twin of `quality.is_kinked`."""
-    gap = minus(bend, expected)
-    return not dot(gap, gap) <= (SMALLEST_KINK + 1.1 * dot(bend, bend)) ** 2

@@ -19,7 +19,7 @@ from tpgrad.arrays import Array
 from tpgrad.errors import TpgradError
 from tpgrad.formats.readers import vtk_files
 from tpgrad.formats.readers.series import Series
-from tpgrad.mesh.polygons import Polygons
+from tpgrad.ragged import Ragged
 
 # The types of zones of faces that are no boundary: interior ones, and parents of refined ones.
 _INNER = (2, 31)
@@ -65,7 +65,9 @@ def _whole(sections: Any, name: str | None = None) -> Array:
 def _patches(faces: Any, points: Array) -> Iterator[tuple[str, Array, Dataset]]:
     """Each boundary zone's name, the numbers of its faces, and those as a data set."""
     zones = faces["zoneTopology"]
-    loops = Polygons(*(_whole(faces["nodes"], name).astype(int) for name in ("nnodes", "nodes")))
+    loops = Ragged.of_sizes(
+        *(_whole(faces["nodes"], name).astype(int) for name in ("nnodes", "nodes"))
+    )
     names = zones["name"][0].decode().split(";")
     for name, kind, first, last in zip(
         names, zones["zoneType"], zones["minId"], zones["maxId"], strict=True
@@ -73,9 +75,9 @@ def _patches(faces: Any, points: Array) -> Iterator[tuple[str, Array, Dataset]]:
         if kind not in _INNER and first <= last:
             ids = np.arange(int(first), int(last) + 1)
             own = loops.take(ids - 1)
-            used, nodes = np.unique(own.nodes - 1, return_inverse=True)
+            used, nodes = np.unique(own.items - 1, return_inverse=True)
             types = np.where(own.sizes == 2, cell_types.BY_NAME["line"], cell_types.POLYGON)
-            cells = CellList(types, np.append(0, own.sizes.cumsum()), nodes)
+            cells = CellList(types, own.starts, nodes)
             yield name, ids, datasets.unstructured(points[used], cells)
 
 

@@ -22,7 +22,7 @@ from tpgrad.errors import TpgradError, warn
 from tpgrad.formats.readers import gmsh_mesh, parsing, text
 from tpgrad.formats.readers.gmsh_mesh import Elements, Encoding, Nodes, Stream
 from tpgrad.formats.readers.series import Series
-from tpgrad.mesh.polygons import Polygons
+from tpgrad.ragged import Ragged
 
 _SECTION = re.compile(rb"\$(\w+)[ \t]*\r?\n")
 _FORMAT = re.compile(rb"\$MeshFormat\s+([\d.]+)\s+([01])\s+(\d+)\s*?\n(.)", re.DOTALL)
@@ -126,10 +126,10 @@ def _mesh(nodes: Nodes, elements: list[Elements]) -> tuple[Dataset, Array, Array
     if not elements:
         raise TpgradError("it holds no elements")
     cells = datasets.cell_list([(own.kind, own.nodes) for own in elements])
-    loops = Polygons(np.diff(cells.offsets), positions(nodes.tags, cells.connectivity))
-    if (loops.nodes < 0).any():
+    loops = Ragged(cells.offsets, positions(nodes.tags, cells.connectivity))
+    if (loops.items < 0).any():
         raise TpgradError(
-            f"an element has the node {cells.connectivity[loops.nodes < 0][0]}, which is not listed"
+            f"an element has the node {cells.connectivity[loops.items < 0][0]}, which is not listed"
         )
     tags, physical, geometrical = (
         np.concatenate([getattr(own, name) for own in elements])
@@ -140,7 +140,7 @@ def _mesh(nodes: Nodes, elements: list[Elements]) -> tuple[Dataset, Array, Array
     originals = np.where(physical != physical[first], first, np.arange(len(keys)))
     kept, rows = np.unique(originals, return_inverse=True)
     loops = loops.take(kept)
-    cells = datasets.CellList(cells.types[kept], np.append(0, loops.sizes.cumsum()), loops.nodes)
+    cells = datasets.CellList(cells.types[kept], loops.starts, loops.items)
     grid = datasets.unstructured(nodes.points, cells)
     if nodes.entities is not None:
         datasets.add_array(grid, "gmsh:dim_tags", nodes.entities, on_cells=False)

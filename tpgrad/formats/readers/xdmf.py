@@ -13,7 +13,7 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from tpgrad.adapters import cell_types, datasets, faces, numbering, patches
+from tpgrad.adapters import cell_types, datasets, numbering, parts, patches
 from tpgrad.adapters.datasets import CellList, Dataset
 from tpgrad.arrays import Array, positions
 from tpgrad.errors import TpgradError
@@ -184,7 +184,7 @@ def _absorb(mesh: Dataset, other: Dataset, is_extra: bool) -> bool:
         return False
     if not is_extra and _disagree(mesh, other):
         return False
-    whole, part = faces.parts_of([mesh]) + faces.parts_of([other])
+    whole, part = parts.parts_of([mesh]) + parts.parts_of([other])
     same = np.array_equal(whole.cells.connectivity, part.cells.connectivity)
     rows = (
         np.arange(len(part.cells.types))
@@ -193,7 +193,7 @@ def _absorb(mesh: Dataset, other: Dataset, is_extra: bool) -> bool:
     )
     arrays = list(datasets.each_array(other.GetCellData()))
     if (rows < 0).any():
-        are_faces = faces.top_dimension([part]) == faces.top_dimension([whole]) - 1
+        are_faces = parts.top_dimension([part]) == parts.top_dimension([whole]) - 1
         tags = [datasets.to_numpy(array) for array in arrays]
         is_tagged = len(tags) == 1 and tags[0].ndim == 1 and tags[0].dtype.kind in "iu"
         if not (is_extra and are_faces and is_tagged) or other.GetPointData().GetNumberOfArrays():
@@ -226,7 +226,7 @@ def _disagree(mesh: Dataset, other: Dataset) -> bool:
     )
 
 
-def _add_side_sets(mesh: Dataset, part: faces.Part, tags: Array) -> None:
+def _add_side_sets(mesh: Dataset, part: parts.Part, tags: Array) -> None:
     corners = np.zeros((len(tags), 4), int)
     for kind in part.kinds:
         for ids, nodes in part.rows_of(kind):

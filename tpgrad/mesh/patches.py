@@ -1,0 +1,80 @@
+"""`Patches`: the named parts of a boundary, and which sides of a mesh their faces are."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tpgrad.arrays import Array, dot, in_space, mask_of, positions, ranges
+from tpgrad.mesh import volumes
+from tpgrad.mesh.faces import face_keys
+from tpgrad.mesh.mesh import Mesh, Patched
+from tpgrad.ragged import Ragged
+
+# The name of a patch that has none.
+UNNAMED = "boundary"
+
+
+class Patches(NamedTuple):
+    """Faces that a file names. They may have points of their own."""
+
+    points: Array  # all stored points
+    faces: Ragged  # the corners of each, in turn
+    numbers: Array  # of each one's patch
+    cells: Array  # its own stored index, or −1 if it is no cell
+    names: list[str]
+    partners: dict[int, int]  # for each cyclic patch that is known to be one, the other
+    has_solver_values: bool = False  # whether cell values on them are sure to be no reader's
+
+    def locate(self, mesh: Mesh, stored: Array, first: Array) -> Patched:
+        """The sides of `mesh` that these faces are. Of two, a face is that which faces its way.
+
+        `stored` has the stored index of each node, and `first` the first stored point at the place
+        of each stored point.
+        """
+        faces, places = mesh.faces, first[stored]
+        marked = mask_of(first[self.faces.items], len(first))[places]
+        cells = np.flatnonzero(mesh.touching(marked))
+        sides = ranges(faces.starts[cells], np.diff(faces.starts)[cells])
+        corners = faces.corners(sides)
+        whole = np.flatnonzero(corners.reduce(np.logical_and, marked))
+        if not whole.size:
+            return Patched(whole, whole, whole)
+        keys = face_keys(corners.take(whole).mapped(places))[0]
+        order, wanted = np.argsort(keys), face_keys(self.faces.mapped(first))[0]
+        low, high = (np.searchsorted(keys[order], wanted, side) for side in ("left", "right"))
+        found = np.flatnonzero(high > low)
+        one, other = sides[whole[order[np.stack([low[found], high[found] - 1])]]]
+        if (both := np.flatnonzero(one != other)).size:
+            one[both] = np.where(
+                self._face_with(mesh, found[both], other[both]), other[both], one[both]
+            )
+        return Patched(faces.owner(one), faces.number(one), found)
+
+    def _face_with(self, mesh: Mesh, faces: Array, sides: Array) -> Array:
+        """Whether these faces go round so that they point the way that `sides` do."""
+        areas = as_wound(self.points, self.faces.take(faces), mesh.cell_dim)
+        return np.asarray(dot(areas, side_geometry(mesh, sides)[1]) > 0)
+
+
+def faces_of(mesh: Mesh, patched: Patched, sides: Array) -> Array:
+    """Which face of the patches each of `sides` is, or −1. One in two patches is the later."""
+    own = mesh.faces.starts[patched.cells] + patched.numbers
+    return np.asarray(np.append(patched.faces[::-1], -1)[positions(own[::-1], sides)])
+
+
+def as_wound(points: Array, loops: Ragged, cell_dim: int) -> Array:
+    """The area vectors of faces by the right-hand rule. That of an edge points to its right."""
+    areas = volumes.polygon_geometry(points, loops)[1]
+    return np.cross(areas, [0, 0, 1]) if cell_dim == 2 else areas
+
+
+def side_geometry(mesh: Mesh, sides: Array) -> tuple[Array, Array]:
+    """The centroids `(m, 3)` of these sides, and their outward normals times their areas."""
+    faces = mesh.faces
+    centroids, areas = volumes.polygon_geometry(mesh.points, faces.corners(sides))
+    nodes = mesh.cell_nodes.take(faces.owner(sides))
+    inside = in_space(nodes.reduce(np.add, mesh.points.astype(float, copy=False)))
+    offsets = centroids - inside / nodes.sizes[:, None]
+    return centroids, volumes.outwards(areas, offsets, mesh.cell_dim)

@@ -1,0 +1,299 @@
+"""From a mesh as it is stored to the `Geometry` on which to recover.
+
+A stored mesh may repeat points, leave some unused, hold ghost cells, or be a structured block in
+any numbering. A `Survey` finds that out once. Whether repeated points are one node depends on the
+field, so the survey hands out a `View` for each field, and reuses those that it can.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from tpgrad.arrays import Array, mask_of, positions
+from tpgrad.errors import TpgradError, warn
+from tpgrad.mesh import cuts, merge, repeats
+from tpgrad.mesh.blocks import Blocks
+from tpgrad.mesh.geometry import Arranged, Geometry, arrange, as_block
+from tpgrad.mesh.mesh import Mesh
+from tpgrad.mesh.patches import Patches
+from tpgrad.mesh.regions import region_numbers, split_regions
+from tpgrad.mesh.tiling import join_blocks
+from tpgrad.mesh.view import Numbering, View, recent
+from tpgrad.tensor.grid import Grid
+
+
+@dataclass(frozen=True)
+class Stored:
+    """A caller's grid or mesh: the shapes of its point and cell arrays, and its cells.
+
+    A `Mesh` holds the visible cells of the highest dimension, on all points.
+    """
+
+    cells: Grid | Blocks | Mesh
+    shape: tuple[int, ...]
+    cell_shape: tuple[int, ...]
+    has_ghosts: bool = False
+    blanked: Array | None = None  # the mask of points whose values are to be ignored
+    hidden: Array | None = None  # likewise of cells
+    last_axis_first: bool = False  # whether a cell's first axis is the grid's last, as in VTK
+    patches: Patches | None = None  # if the cells are a finite volume solver's
+
+
+class Survey:
+    """The analysis of one stored mesh.
+
+    `merge` forces repeated points together or apart; by default the field decides. Cells with
+    different `regions` share no node.
+    """
+
+    def __init__(
+        self, stored: Stored, merge: bool | None = None, regions: Array | None = None
+    ) -> None:
+        if merge not in (None, True, False):
+            raise TpgradError(f"merge must be True, False or None, not {merge!r}")
+        self.stored, self.merge, self._cells = stored, merge, stored.cells
+        self._source: Array | None = None
+        self._point_regions: Array | None = None
+        if regions is not None and not (isinstance(self._cells, Blocks) and self._cells.recut):
+            if isinstance(self._cells, Grid) and self._cells.periodic:
+                raise TpgradError("regions are not supported on a periodic grid")
+            numbers = region_numbers(regions.ravel()[self.mesh.cell_ids])
+            mesh, source, self._point_regions = split_regions(self.mesh, numbers)
+            self._source = source if mesh.size > self.mesh.size else None
+            self._cells = self.mesh = mesh
+        self._views: dict[object, View] = {}
+
+    def view(self, u: Array | None = None, name: str = "the field", blocks: bool = True) -> View:
+        """The view for the stored point field `u`. With none, all repeated points are joined.
+
+        Without `blocks`, a list of cells stays one, with each cell's own axes.
+        """
+        joined = None
+        if len(self._repeats) and u is not None and self.merge is None:
+            values = u.reshape(math.prod(self.stored.shape), -1)
+            values = values if self._source is None else values[self._source]
+            joined = self._agreeing(values, name)
+        key = None if joined is None else np.packbits(joined).tobytes(), blocks
+        view = recent(
+            self._views, key, lambda: self._joined_view(joined, blocks).untangled().unfolded()
+        )
+        if view.tangled.size:
+            warn(
+                f"{view.cell_names(view.tangled)} tangled like a bow tie, and left out as a hole; "
+                "if the mesh is not crushed there, check the order of the nodes"
+            )
+        return view
+
+    def finite_volume_view(self) -> View:
+        """The view for cell values that lie at centroids. Cells do not meet across patches."""
+        patches = self.stored.patches
+        assert patches
+
+        def make() -> View:
+            view = self._joined_view(None, blocks=False)
+            mesh = view.geometry.mesh
+            stored = view.nodes.stored_index(np.arange(mesh.size))
+            patched = patches.locate(mesh, stored, self.first_at_place)
+            sides = mesh.faces.starts[patched.cells] + patched.numbers
+            baffles = sides[mesh.faces.across[sides] >= 0]
+            view = view.on_mesh(mesh.as_finite_volumes(patched))
+            return self._cut(view, baffles, patches) if baffles.size else view
+
+        return recent(self._views, "finite volumes", make)
+
+    def as_cell_values(self, u: Array) -> Array | None:
+        """The stored point field `u` as a cell field, if each cell's own points hold one value."""
+        mesh = self.stored.cells
+        if not isinstance(mesh, Mesh) or not _is_apart(mesh) or not len(self._repeats):
+            return None
+        nodes = mesh.cell_nodes
+        firsts = u[nodes.items[nodes.starts[:-1]]]
+        second_agrees = np.array_equal(u[nodes.items[nodes.starts[:-1] + 1]], firsts, True)
+        if not (second_agrees and np.array_equal(u[nodes.items], firsts[nodes.rows], True)):
+            return None
+        values = np.full((*self.stored.cell_shape, *u.shape[1:]), np.nan, u.dtype)
+        values[mesh.cell_ids] = firsts
+        pairs = self._pairs[(self._pairs < len(u)).all(axis=1)]
+        return None if np.array_equal(u[pairs[:, 0]], u[pairs[:, 1]], True) else values
+
+    def visible(self, values: Array, on_cells: bool = False) -> Array:
+        """Stored `values` with NaN at the blanked points, or in the cells that touch one."""
+        blanked = self.stored.blanked
+        if blanked is None:
+            return values
+        if on_cells:
+            blanked = blanked if self._source is None else blanked[self._source]
+            blanked = self.mesh.cell_ids[self.mesh.touching(blanked)]
+        values = values.copy()
+        values[blanked] = np.nan
+        return values
+
+    @cached_property
+    def mesh(self) -> Mesh:
+        """The stored cells as a list, with nothing joined."""
+        return Geometry(self._cells).mesh
+
+    @cached_property
+    def first_at_place(self) -> Array:
+        """For each point, the first that lies at its place, whatever `merge` and the regions."""
+        is_plain = self.merge is not False and self._point_regions is None
+        found = self._repeats if is_plain else self._search(None)
+        return repeats.representatives(self._cells.size, found)
+
+    @cached_property
+    def _plain(self) -> View:
+        """The view with nothing joined."""
+        stored, cells = self.stored, self._cells
+        if isinstance(cells, Grid) or (
+            isinstance(cells, Blocks) and cells.recut and cells.are_sound
+        ):
+            nodes = Numbering(stored.shape, cells.shape)
+            return View(Geometry(cells), nodes, Numbering(stored.cell_shape, cells.cell_shape))
+        return self._view_of(arrange(self.mesh))
+
+    @cached_property
+    def _repeats(self) -> Array:
+        """All repeated points that could be one node."""
+        if self.merge is False:
+            return repeats.NONE
+        if (found := self._on_blocks) is not None:
+            return found
+        found = self._search(self._point_regions)
+        if self._point_regions is None or self.mesh.used.all():
+            return found
+        # A point in no cell has no region, and may follow one of any.
+        pairs = repeats.all_pairs(self._search(None))
+        has_unused = np.asarray(~self.mesh.used[pairs].all(axis=1))
+        followers = merge.joined_points(self.mesh, pairs, has_unused)
+        return repeats.of_pairs(np.concatenate([found[self.mesh.used[found[:, 0]]], followers]))
+
+    def _search(self, labels: Array | None) -> Array:
+        """Only boundary, ghost and unused points can be repeats, or those that the last lie on."""
+        mesh = self.mesh
+        unused = ~mesh.used
+        candidates = unused | (self.stored.has_ghosts or _is_apart(mesh) or mesh.on_open_faces)
+        found = repeats.in_mesh(mesh, candidates, labels)
+        placed = mask_of(found[mesh.used[found].any(axis=1), 0], mesh.size)
+        placed[found[:, 1]] = placed[found[:, 0]]
+        inside = repeats.exactly_at(mesh.points, np.flatnonzero(unused & ~placed)) & ~candidates
+        return repeats.in_mesh(mesh, candidates | inside, labels) if inside.any() else found
+
+    @cached_property
+    def _on_blocks(self) -> Array | None:
+        """The repeats, if a look at the sides of blocks can tell them."""
+        cells = self._cells
+        if isinstance(cells, Blocks):
+            return repeats.NONE if cells.recut else repeats.on_blocks(cells.arrays)
+        if isinstance(cells, Mesh) and (
+            self._point_regions is not None or _is_apart(cells) or not cells.used.all()
+        ):
+            return None
+        view = self._plain
+        if not (grid := view.geometry.grid):
+            return None
+        if grid.directions is not None:
+            return repeats.NONE
+        found = None if grid.faults.pinched.size else repeats.on_blocks([grid.points])
+        source = view.nodes.source
+        return found if found is None or source is None else repeats.of_pairs(source[found])
+
+    @cached_property
+    def _pairs(self) -> Array:
+        """All pairs of repeated points that may be one node."""
+        pairs = repeats.all_pairs(self._repeats)
+        return pairs if self.merge else merge.across_faces(self.mesh, pairs)
+
+    def _agreeing(self, values: Array, name: str) -> Array | None:
+        """The mask of the `_pairs` at which `values` agree, or `None` if they do at all."""
+        if merge.agree_to_rounding(self._repeats, values) or not len(self._pairs):
+            return None
+        joined, jumps = merge.agreeing_pairs(self.mesh, self._pairs, values)
+        if jumps:
+            warn(
+                f"{name} jumps at {jumps} repeated point{'s' * (jumps > 1)}, so the sides are kept "
+                "apart; if the jumps are only a discontinuous Galerkin solver's, recover "
+                "is far more accurate with its merge option (--merge)"
+            )
+        return None if joined.all() else joined
+
+    def _joined_view(self, joined: Array | None, blocks: bool) -> View:
+        found = self._repeats
+        if len(found) and joined is None and blocks and (arranged := self._as_blocks()):
+            return self._view_of(arranged, found)
+        if joined is not None or (len(found) and self.merge):
+            found = merge.joined_points(self.mesh, self._pairs, joined)
+        elif len(found):
+            found = merge.without_touching(self.mesh, found)
+        if not len(found):
+            plain = blocks or isinstance(self._cells, Grid)
+            return self._plain if plain else self._view_of(arrange(self.mesh, False))
+        mesh, cell_repeats = self._joined(found), None
+        if self.stored.has_ghosts:
+            first, own = merge.first_copies(mesh), np.arange(mesh.cell_count)
+            cell_repeats = mesh.cell_ids[np.c_[first, own][first != own]]
+            mesh = mesh.with_cells(first == own)
+        return self._view_of(arrange(mesh, blocks), found, cell_repeats)
+
+    def _as_blocks(self) -> Arranged | None:
+        """The cells with all repeats joined, if structure shows at once that none just touch."""
+        found, cells = self._repeats, self._cells
+        if isinstance(cells, Mesh):
+            plain = not self.stored.has_ghosts and cells.used[found[:, 0]].all()
+            return as_block(self._joined(found)) if plain else None
+        if self._on_blocks is None or cells.degree > 1:
+            return None
+        return join_blocks(Blocks.of_grid(cells) if isinstance(cells, Grid) else cells, found)
+
+    def _joined(self, found: Array) -> Mesh:
+        mesh = self.mesh
+        if not mesh.used[found[:, 1]].any():
+            return mesh
+        return mesh.renumbered(mesh.points, repeats.representatives(mesh.size, found))
+
+    def _view_of(
+        self, arranged: Arranged, found: Array | None = None, cell_repeats: Array | None = None
+    ) -> View:
+        geometry, nodes, cells = arranged
+        if self._source is not None:
+            nodes, found = self._source[nodes], None
+        return View(
+            geometry,
+            Numbering.of(self.stored.shape, nodes, found),
+            Numbering.of(self.stored.cell_shape, cells, cell_repeats),
+            0 if found is None else len(found),
+        )
+
+    def _cut(self, view: View, baffles: Array, patches: Patches) -> View:
+        """`view` with a node for each side of the `baffles`.
+
+        A stored point gets the results of those nodes that its own cells or faces have there.
+        """
+        mesh, first = view.geometry.mesh, self.first_at_place
+        if not (split := cuts.split_along(mesh, baffles, mesh.faces.pairs())):
+            return view
+        apart, patched = split.mesh, mesh.patched
+        assert patched
+        is_split = mask_of(split.source[mesh.size :], mesh.size)[split.source]
+        cells = np.flatnonzero(apart.touching(is_split))
+        stored = self.mesh.cell_nodes.take(positions(self.mesh.cell_ids, mesh.cell_ids[cells]))
+        of_cells = np.c_[stored.items, apart.cell_nodes.take(cells).items]
+        sides = apart.faces.corners(apart.faces.starts[patched.cells] + patched.numbers)
+        faces, places = (
+            patches.faces.take(patched.faces),
+            first[view.nodes.stored_index(split.source)],
+        )
+        corners = positions(
+            sides.rows * len(first) + places[sides.items],
+            faces.rows * len(first) + first[faces.items],
+        )
+        shares = np.concatenate([of_cells, np.c_[faces.items, sides.items[corners]]])
+        return view.split(split, shares[is_split[shares[:, 1]]])
+
+
+def _is_apart(mesh: Mesh) -> bool:
+    """Whether each cell has points of its own."""
+    return len(mesh.cell_nodes.items) <= mesh.size and bool(mesh.tally[0].max() == 1)

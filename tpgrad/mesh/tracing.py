@@ -1,0 +1,172 @@
+"""Find the `Lines` of a mesh, through its nodes or through the centres of its cells."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+
+import numpy as np
+
+from tpgrad import compiled
+from tpgrad.arrays import Array, dot, index_type, mask_of, pattern, ranges, sum_by_row, unit
+from tpgrad.mesh.lines import Lines
+from tpgrad.mesh.mesh import Mesh
+from tpgrad.ragged import Ragged
+from tpgrad.tensor.lattice import strided_neighbours
+
+# Unit vectors span a direction if the eigenvalue of Σ t tᵀ along it is at least this.
+SPANNED = 0.01
+# The rule at a site, and the test for its kinks, look at the lines of sites this many edges away.
+STEPS = 2
+
+
+def through_nodes(mesh: Mesh) -> Lines:
+    """The k lines through each regular node. The others get none."""
+    if grid := mesh.grid:
+        table = strided_neighbours(np.arange(mesh.size), [grid.shape[a] for a in grid.long_axes])
+    elif len(mesh.groups) == 1 and not mesh.polytopes:
+        table = _follow_edges(mesh, np.arange(mesh.size))
+    else:
+        table = np.empty((mesh.size, mesh.cell_dim, 2), index_type(mesh.size))
+        table[mesh.regular] = _follow_edges(mesh, np.flatnonzero(mesh.regular))
+    table[np.flatnonzero(~mesh.regular)] = -1
+    return Lines.of_table(mesh.points, table, mesh.cell_dim)
+
+
+def through_centres(mesh: Mesh) -> tuple[Lines, Array]:
+    """The lines from cell to cell, and the mask of the cells in which they cross opposite faces.
+
+    Those are the quads and hexes that have no hanging nodes.
+    """
+    faces, k, count = mesh.faces, mesh.cell_dim, mesh.cell_count
+    regular = np.zeros(count, bool)
+    for element, _, span in mesh.each_group():
+        regular[span] = element.is_cube
+    if regular.all():
+        table = faces.neighbour.reshape(count, k, 2)
+    else:
+        table = np.full((count, k, 2), -1, faces.neighbour.dtype)
+        table[regular] = faces.neighbour[faces.starts[:-1][regular, None, None] + _sides_of_cube(k)]
+    # A cube has one dimension less for each axis along which it lies alone between two walls.
+    lines, walls = Lines.of_table(mesh.centres, table, k), faces.unmatched
+    walls = walls[regular[faces.owner(walls)]]
+    alone = walls[:-1][(faces.number(walls[:-1]) % 2 == 0) & (np.diff(walls) == 1)]
+    np.subtract.at(lines.ranks, faces.owner(alone), np.int8(1))
+    pairs = mesh.hanging.neighbours if mesh.hanging else np.zeros((0, 2), int)
+    regular[pairs] = False
+    if (others := np.flatnonzero(~regular)).size:
+        sides = ranges(faces.starts[others], np.diff(faces.starts)[others])
+        pairs = np.concatenate(
+            [np.c_[faces.owner(sides), faces.neighbour[sides]], pairs, pairs[:, ::-1]]
+        )
+        edges = neighbours_of(others, pairs[pairs[:, 1] >= 0], count)
+        lines = lines.with_edges(others, edges)
+        lines.ranks[others] = _ranks(mesh, others, edges)
+    return lines, regular
+
+
+def straightest(
+    points: Array, edges_at: Callable[[Array], Ragged], sites: Array, rank: int
+) -> Lines:
+    """The straightest lines that matter to `sites`. `edges_at` lists any sites' neighbours.
+
+    Unlike lines that follow the faces, these end where a wall turns sharply.
+    """
+    seen, fronts, edges = mask_of(sites, len(points)), [sites], [edges_at(sites)]
+    for _ in range(STEPS):
+        fronts.append(np.flatnonzero(mask_of(edges[-1].items, len(points)) & ~seen))
+        seen[fronts[-1]] = True
+        edges.append(edges_at(fronts[-1]))
+    return Lines.along_edges(points, np.concatenate(fronts), Ragged.joined(edges), rank)
+
+
+def straightest_through_nodes(mesh: Mesh, nodes: Array) -> Lines:
+    """`straightest`, along the edges of a mesh of linear cells."""
+    return straightest(mesh.points, functools.partial(_edges_at, mesh), nodes, mesh.cell_dim)
+
+
+def on_surface(points: Array, pairs: Array, rank: int) -> Lines:
+    """The straightest lines along `pairs` of sites. Each site gets the rank that its lines span."""
+    sites = np.arange(len(points))
+    edges = neighbours_of(sites, np.concatenate([pairs, pairs[:, ::-1]]), len(points))
+    lines = Lines.along_edges(points, sites, edges, rank)
+    lines.ranks[edges.sizes == 0] = 0
+    while (sites := sites[lines.ranks[sites] > 0]).size:
+        sites = sites[~(lines.quality(sites).span >= SPANNED)]
+        lines.ranks[sites] -= 1
+    return lines
+
+
+def neighbours_of(sites: Array, pairs: Array, size: int) -> Ragged:
+    """For each of the rising `sites`, the others that follow it in `pairs` `(m, 2)`, once each."""
+    pairs = pairs[mask_of(sites, size)[pairs[:, 0]] & (pairs[:, 0] != pairs[:, 1])]
+    rows = pattern(np.searchsorted(sites, pairs[:, 0]), pairs[:, 1], (len(sites), size))
+    return Ragged(rows.indptr, rows.indices)
+
+
+def present(table: Array) -> Ragged:
+    """The rows of a table of neighbours `(m, k, 2)`, without the marks for none."""
+    known = table.reshape(len(table), 2 * table.shape[1]) >= 0
+    return Ragged.of_sizes(known @ np.ones(known.shape[1], np.int8), table.ravel()[known.ravel()])
+
+
+def _edges_at(mesh: Mesh, nodes: Array) -> Ragged:
+    """The neighbours of these rising nodes. The faces tell them quickly where they are regular."""
+    regular = mesh.regular[nodes]
+    found = present(_follow_edges(mesh, nodes[regular]))
+    if regular.all():
+        return found
+    edges = mesh.edges_of(np.unique(mesh.cells_at[nodes[~regular]].indices))
+    others = neighbours_of(nodes[~regular], np.concatenate([edges, edges[:, ::-1]]), mesh.size)
+    places = np.where(regular, regular.cumsum(), len(found) + (~regular).cumsum()) - 1
+    return Ragged.joined([found, others]).take(places)
+
+
+def _follow_edges(mesh: Mesh, nodes: Array) -> Array:
+    """The neighbours `(m, k, 2)` of regular nodes, from any one cell at each.
+
+    That cell has one neighbour along each axis. The other is in the cell across the face that the
+    axis leaves by. A corner's bits are its position in its cube, so an edge flips one of them.
+    """
+    k, faces = mesh.cell_dim, mesh.faces
+    out = np.empty((len(nodes), k, 2), index_type(mesh.size))
+    if not len(nodes):
+        return out
+    (table, order), homes = mesh.cubes, mesh.cells_at.indices[mesh.cells_at.indptr[nodes]]
+    corners = np.argsort(order)
+    if compiled.worthwhile(20 * len(nodes), "mesh.kernels"):
+        from tpgrad.mesh import kernels
+
+        cubes = tuple(map(compiled.frozen, (table, order, corners)))
+        given = faces.starts, faces.across, faces.neighbour, homes, nodes
+        task = functools.partial(kernels.follow_edges, cubes, *given, out)
+        compiled.in_slabs(task, len(nodes), 20 * len(nodes))
+        return out
+
+    def corner_in(cells: Array) -> Array:
+        return np.asarray(corners[(table[cells] == nodes[:, None]).argmax(axis=1)])
+
+    own = corner_in(homes)
+    for axis in range(k):
+        bit = 1 << (k - 1 - axis)
+        across = faces.across[faces.starts[homes] + 2 * axis + (own & bit > 0)]
+        beyond = np.maximum(across, 0)
+        cells, bits = faces.owner(beyond), 1 << (k - 1 - faces.number(beyond) // 2)
+        out[:, axis, 0] = table[homes, order[own ^ bit]]
+        out[:, axis, 1] = np.where(across >= 0, table[cells, order[corner_in(cells) ^ bits]], -1)
+    return out
+
+
+def _sides_of_cube(k: int) -> Array:
+    return np.arange(2 * k).reshape(k, 2)
+
+
+def _ranks(mesh: Mesh, cells: Array, edges: Ragged) -> Array:
+    """How many dimensions the ways to these cells' neighbours span.
+
+    They are measured in each cell's own coordinates, so that stretching changes nothing.
+    """
+    chords = mesh.centres[edges.items] - mesh.centres[cells[edges.rows]]
+    units = unit(dot(np.nan_to_num(mesh.reciprocals(cells))[edges.rows], chords[:, None]))
+    moments = sum_by_row(edges.rows, units[:, :, None] * units[:, None], len(cells))
+    return np.asarray(np.count_nonzero(np.linalg.eigvalsh(moments) >= SPANNED, axis=1))

@@ -1,0 +1,123 @@
+"""`Walls`: the boundary faces of a stored mesh, each in a patch. The work is near them alone."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from tpgrad.arrays import Array, norm, positions, unit
+from tpgrad.errors import TpgradError, unknown
+from tpgrad.mesh import repeats
+from tpgrad.mesh.boundary import Boundary
+from tpgrad.mesh.geometry import Geometry
+from tpgrad.mesh.mesh import Mesh
+from tpgrad.mesh.patches import UNNAMED, Patches, faces_of, side_geometry
+from tpgrad.mesh.survey import Survey
+from tpgrad.mesh.view import View
+
+
+class Walls(NamedTuple):
+    """The faces `sides` of `mesh`, whose nodes are the stored points `points`."""
+
+    mesh: Mesh
+    points: Array
+    first: Array  # for each node, the first that it is joined to
+    sides: Array
+    areas: Array  # (m, 3), outward normals times areas
+    patch: Array  # an index into `names`, or −1
+    names: list[str]
+
+    @property
+    def cells(self) -> Array:
+        """The stored index of each face's cell."""
+        return np.asarray(self.mesh.cell_ids[self.mesh.faces.owner(self.sides)])
+
+    @property
+    def normals(self) -> Array:
+        """The outward unit normals."""
+        return unit(self.areas)
+
+    def take(self, rows: Array) -> Walls:
+        """The faces in a mask, or with these indices."""
+        return self._replace(sides=self.sides[rows], areas=self.areas[rows], patch=self.patch[rows])
+
+    def in_patches(self, chosen: Sequence[str]) -> Walls:
+        """The faces of the patches `chosen`, or of all, patch by patch. Each face gets a name."""
+        if not len(self.sides):
+            raise TpgradError("the mesh is a closed surface, and so has no walls")
+        names = [*self.names, "other" if (self.patch >= 0).any() else UNNAMED]
+        numbers = self.patch % len(names)
+        present = list(dict.fromkeys(names[number] for number in np.unique(numbers)))
+        for name in (name for name in chosen if name not in present):
+            raise unknown("patch", name, present)
+        wanted = list(chosen) or present
+        numbers = np.array([wanted.index(n) if n in wanted else -1 for n in names])[numbers]
+        rows = np.flatnonzero(numbers >= 0)
+        return self._replace(patch=numbers, names=wanted).take(
+            rows[np.argsort(numbers[rows], kind="stable")]
+        )
+
+    def by_sides_of_block(self, view: View) -> Walls:
+        """The same faces, in the patches "imin" to "kmax" if `view` has one block or ring."""
+        geometry, numbers, names = view.geometry, self.patch.copy(), list[str]()
+        if not (block := geometry.block) or not len(self.sides):
+            return self
+        corners = self.mesh.faces.corners(self.sides)
+        nodes = np.maximum(view.nodes.own_index(self.points[corners.items]), 0)
+        blocks = geometry.blocks
+        places = np.unravel_index(blocks.places_of(nodes) if blocks else nodes, block.shape)
+        for letter, axis in zip("ijk", range(len(places) - 1, -1, -1), strict=False):
+            size = block.shape[axis]
+            has_ends = size > 1 and not (blocks and axis in blocks.closed)
+            for end, place in (("min", 0), ("max", size - 1)) if has_ends else ():
+                numbers[np.logical_and.reduceat(places[axis] == place, corners.starts[:-1])] = len(
+                    names
+                )
+                names.append(letter + end)
+        return self._replace(patch=numbers, names=names)
+
+    def rows_in(self, boundary: Boundary, view: View) -> Array:
+        """Where each face is among those of the `boundary` of a `view`, or −1 beside a hole."""
+        faces, cells = boundary.mesh.faces, view.cells.own_index(self.cells)
+        sides = np.where(cells >= 0, faces.starts[cells] + self.mesh.faces.number(self.sides), -1)
+        return positions(boundary.sides, sides)
+
+
+def of_finite_volumes(view: View, boundary: Boundary, own: Array) -> Walls:
+    """The `boundary` of a view of finite volumes, on the stored cells of the mask `own`."""
+    nodes = np.arange(view.geometry.size)
+    mesh = boundary.mesh.with_ids(view.cells.stored_index(np.arange(view.geometry.cell_count)))
+    areas, names = boundary.areas[:, None] * boundary.normals, boundary.patches.names
+    walls = Walls(
+        mesh, view.nodes.stored_index(nodes), nodes, boundary.sides, areas, boundary.patch, names
+    )
+    return walls.take(own[walls.cells])
+
+
+def of_elements(survey: Survey, patches: Patches, own: Array) -> Walls:
+    """The boundary of any other mesh. A patch inside it is left out.
+
+    The faces keep their cells' own points, since a field may jump where repeated points meet.
+    """
+    view, cells = survey.view(), survey.stored.cells
+    outer = view.nodes.scatter(view.geometry.on_boundary.reshape(view.nodes.shape), fill=False)
+    mesh, points = Geometry(cells).around(np.flatnonzero(outer), 1)
+    mesh = mesh.with_ids(cells.cell_ids[mesh.cell_ids]) if isinstance(cells, Mesh) else mesh
+    mesh = mesh.with_cells(own[mesh.cell_ids])
+    joined, first = mesh, np.arange(mesh.size)
+    if not mesh.cell_count:
+        raise TpgradError("the mesh is a closed surface, and so has no walls")
+    if view.nodes.repeats is not None:
+        stored = repeats.representatives(len(outer), view.nodes.repeats)[points]
+        first = positions(stored, stored)
+        joined = mesh.renumbered(mesh.points, first)
+    sides = joined.boundary_sides
+    sides = sides[mesh.faces.corners(sides).reduce(np.logical_and, outer[points])]
+    areas, numbers = side_geometry(mesh, sides)[1], np.full(len(sides), -1)
+    if patches.names:
+        located = patches.locate(mesh, points, survey.first_at_place)
+        numbers = np.append(patches.numbers, -1)[faces_of(mesh, located, sides)]
+    walls = Walls(mesh, points, first, sides, areas, numbers, patches.names).take(norm(areas) > 0)
+    return walls if patches.names else walls.by_sides_of_block(view)

@@ -1,0 +1,88 @@
+"""`Ragged`: rows of integers that differ in length, such as the nodes of cells or of faces."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from tpgrad.arrays import Array, Sparse, by_rows, concatenated, ranges
+
+
+@dataclass(frozen=True)
+class Ragged:
+    """Row i is `items[starts[i] : starts[i + 1]]`."""
+
+    starts: Array
+    items: Array
+
+    @classmethod
+    def of_sizes(cls, sizes: Array, items: Array) -> Ragged:
+        """From the length of each row."""
+        return cls(np.append(0, sizes.cumsum()), items)
+
+    @classmethod
+    def joined(cls, parts: Sequence[Ragged | Array]) -> Ragged:
+        """The rows of all `parts` in turn. An array `(m, n)` stands for m rows of n items."""
+        if not parts:
+            return cls(np.zeros(1, int), np.zeros(0, int))
+        if len(parts) == 1 and not isinstance(only := parts[0], Ragged):
+            return cls(np.arange(0, only.size + 1, only.shape[1]), only.ravel())
+        sizes = [p.sizes if isinstance(p, Ragged) else np.full(len(p), p.shape[1]) for p in parts]
+        items = [p.items if isinstance(p, Ragged) else p.ravel() for p in parts]
+        return cls.of_sizes(concatenated(sizes), concatenated(items))
+
+    def __len__(self) -> int:
+        return len(self.starts) - 1
+
+    @property
+    def sizes(self) -> Array:
+        """The length of each row."""
+        return np.diff(self.starts)
+
+    @property
+    def rows(self) -> Array:
+        """The row of each item."""
+        return np.repeat(np.arange(len(self)), self.sizes)
+
+    def take(self, rows: Array) -> Ragged:
+        """The rows with these indices."""
+        sizes = self.starts[rows + 1] - self.starts[rows]
+        if len(rows) and sizes.min() == sizes.max() > 0:  # the usual case, and far quicker
+            return Ragged.joined([self.items.take(self.starts[rows, None] + np.arange(sizes[0]))])
+        return Ragged.of_sizes(sizes, self.items[ranges(self.starts[rows], sizes)])
+
+    def mapped(self, table: Array) -> Ragged:
+        """The same rows, with each item i replaced by `table[i]`."""
+        return Ragged(self.starts, table[self.items])
+
+    def reduce(self, operation: np.ufunc, values: Array) -> Array:
+        """`values[row]` reduced by `operation`, for each row. No row may be empty."""
+        if not len(self):
+            return values[:0]
+        return np.asarray(operation.reduceat(values.take(self.items, axis=0), self.starts[:-1]))
+
+    def pattern(self, width: int) -> Sparse:
+        """The boolean `(rows, width)` matrix that is true at each row's items."""
+        return by_rows(np.ones(len(self.items), bool), self.sizes, self.items, width)
+
+    def padded(self) -> Array:
+        """The rows as an array `(rows, longest)`. A shorter one repeats its last item."""
+        sizes = self.sizes[:, None]
+        steps = np.minimum(np.arange(sizes.max(initial=1)), sizes - 1)
+        return np.asarray(self.items[self.starts[:-1, None] + steps])
+
+    def by_size(self) -> Iterator[tuple[Array, Array]]:
+        """The indices `(m,)` and items `(m, n)` of the rows of each length n."""
+        sizes = self.sizes
+        for size in np.flatnonzero(np.bincount(sizes)):
+            rows = np.flatnonzero(sizes == size)
+            items = self.items if len(rows) == len(sizes) else self.take(rows).items
+            yield rows, items.reshape(-1, size)
+
+    def successors(self) -> Array:
+        """For each item, the position of the next one in its row, which is taken as a loop."""
+        following = np.arange(1, len(self.items) + 1)
+        following[self.starts[1:] - 1] = self.starts[:-1]
+        return following

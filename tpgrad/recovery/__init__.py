@@ -1,1 +1,0 @@
-"""Gradients, Hessians, nodal values and error estimates, each written once for any domain."""

@@ -1,0 +1,72 @@
+"""Cell values on any mesh, taken as samples at the cells' centres."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from tpgrad.arrays import Array, mask_of
+from tpgrad.errors import warn
+from tpgrad.mesh import tracing
+from tpgrad.mesh.lines import NARROW
+from tpgrad.mesh.mesh import Mesh
+from tpgrad.operators import Operator, Override
+from tpgrad.schemes.fallback import or_lines
+from tpgrad.schemes.fit import PolynomialFit
+from tpgrad.schemes.interpolation import Interpolation
+from tpgrad.schemes.lines import AlongLines
+
+
+class CellValues:
+    """The operators for cell values on `mesh`, which are second order up to the walls.
+
+    The rule along the lines of centres serves where those are smooth, unless `always_fit`, and a
+    quadratic fit elsewhere. Where the fit cannot be trusted, the lines serve after all.
+    """
+
+    def __init__(self, mesh: Mesh, always_fit: bool = False) -> None:
+        self.mesh, self.always_fit = mesh, always_fit
+        self.lines, self._regular = tracing.through_centres(mesh)
+
+    @cached_property
+    def rough(self) -> Array:
+        """The mask of the cells that take the fit. One without a neighbour has the gradient 0."""
+        lines, ranks = self.lines, self.lines.ranks
+        if self.always_fit:
+            return np.asarray(ranks > 0)
+        cells = np.arange(self.mesh.cell_count)
+        kinked, _, span = lines.quality(cells)
+        smooth = lines.smooth(cells, self._regular & (kinked | (span < NARROW)))
+        # A cell that lacks a line which others have may see that way through a fit.
+        return np.asarray(~(smooth & self._regular & (ranks == ranks.max())) & (ranks > 0))
+
+    def gradient(self, cells: Array) -> Operator:
+        """The gradient in the cells with these rising indices."""
+        rough = np.flatnonzero(self.rough[cells])
+        return Override(AlongLines(self.lines, cells), rough, lambda rows: self._fits(cells[rows]))
+
+    def to_nodes(self) -> Operator:
+        """The way from the centres to the nodes."""
+        return Interpolation(self.mesh, self.rough, self.gradient)
+
+    def _fits(self, cells: Array) -> Operator:
+        mesh, lines = self.mesh, self.lines
+        at_walls = mask_of(mesh.faces.owner(mesh.boundary_sides), mesh.cell_count)
+        fit = PolynomialFit.at_centres(mesh, cells, at_walls)
+        guarded = or_lines(fit, fit.risk, cells, lambda _: lines)
+        lacking = lines.ranks < lines.ranks.max()
+        if (
+            lacking[cells].any()
+            and (thin := lacking & mask_of(cells[guarded.rows], len(lacking))).any()
+        ):
+            note_thin_part(int(mesh.nodes_of(thin).sum()))
+        return guarded
+
+
+def note_thin_part(points: int) -> None:
+    """Say that cell values have no slope across a part of the mesh."""
+    warn(
+        f"part of the mesh is one cell thick, at {points} points; cell values give no slope across "
+        "it, so the result is not exact for linear fields near there"
+    )

@@ -1,0 +1,128 @@
+"""From finite volumes and their boundary faces to the nodes.
+
+An inner node takes the mean of its cells, weighted by 1 / volume, and a boundary node that of its
+faces, by 1 / area. That is linear interpolation on a rectilinear mesh, and a thin, curved layer
+cannot upset it. At the rim of a smooth surface all faces lie to one side, and are extrapolated.
+"""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from tpgrad.arrays import Array, Sparse, by_rows, dot, in_space, mask_of, norm, pattern, sparse
+from tpgrad.mesh import tracing
+from tpgrad.mesh.boundary import Boundary
+from tpgrad.mesh.lines import NARROW, Lines
+from tpgrad.operators import Operator
+from tpgrad.schemes.lines import AlongLines
+
+# Two directions continue each other smoothly if the cosine between them is above this.
+SMOOTH = 0.8
+# A node lies on the axis of a wedge within this fraction of the distance of the nearest centroid.
+ON_AXIS = 0.01
+
+
+class VolumeMeans(Operator):
+    """From values in the cells, followed by those on the faces of `boundary`, to the nodes.
+
+    On a wedge, `sizes` and `areas` are those of the cells and sides in its section.
+    """
+
+    def __init__(self, boundary: Boundary) -> None:
+        self.boundary, self.mesh = boundary, boundary.mesh
+        mesh, wedge = self.mesh, boundary.wedge
+        super().__init__(mesh.cell_count + len(boundary.sides), mesh.size, 1, reach=3)
+        _, self.sizes, self.areas = mesh.volumes
+        self.axis_nodes, self.on_axis = np.zeros(mesh.size, bool), np.zeros(0, int)
+        if wedge:
+            planes, radii = boundary.out_of_plane, norm(wedge.outwards(mesh.points))
+            self.sizes = np.bincount(mesh.faces.owner(planes), norm(self.areas[planes]))
+            corners = mesh.faces.corners(np.arange(mesh.faces.count))
+            widths = corners.reduce(np.minimum, radii) + corners.reduce(np.maximum, radii)
+            self.areas = self.areas / np.where(widths > 0, widths, np.inf)[:, None]
+            self.areas[planes] = 0
+            self.axis_nodes = radii < ON_AXIS * norm(wedge.outwards(mesh.volumes.centroids)).min()
+            edges = mesh.cell_nodes
+            ends = pattern(edges.rows, edges.items, (mesh.cell_count, mesh.size))
+            self.on_axis = np.flatnonzero(ends @ self.axis_nodes.astype(int) > 1)
+
+    def fill(self, values: Array, out: Array) -> None:
+        """All nodes from their cells, and then the boundary nodes again."""
+        nodal, (nodes, from_faces) = out[..., 0], self._from_faces
+        weights, totals = self._from_cells
+        np.divide(weights @ values[: self.mesh.cell_count], totals[:, None], out=nodal)
+        nodal[nodes] = from_faces @ values[self.mesh.cell_count :]
+
+    def matrix(self) -> Sparse:
+        """The two side by side."""
+        from scipy.sparse import hstack
+
+        (weights, totals), (nodes, from_faces) = self._from_cells, self._from_faces
+        inner, all_nodes = ~mask_of(nodes, self.targets) / totals, np.arange(self.targets)
+        spread = sparse(np.ones(1), nodes, np.arange(len(nodes)), (self.targets, len(nodes)))
+        scale = sparse(inner, all_nodes, all_nodes, (self.targets,) * 2)
+        return hstack([scale @ weights, spread @ from_faces], "csr")
+
+    def lines_on(self, faces: Array) -> Lines:
+        """The lines from face to face, within the smooth pieces of those in a mask."""
+        if faces.all():
+            return self._lines
+        pairs, smooth = self._neighbours
+        pairs = pairs[smooth & faces[pairs].all(axis=1)]
+        return tracing.on_surface(self.boundary.centres, pairs, self.mesh.cell_dim - 1)
+
+    @cached_property
+    def _lines(self) -> Lines:
+        pairs, smooth = self._neighbours
+        return tracing.on_surface(self.boundary.centres, pairs[smooth], self.mesh.cell_dim - 1)
+
+    @cached_property
+    def _from_cells(self) -> tuple[Sparse, Array]:
+        """The weights `(nodes, cells)`, and their sums."""
+        nodes, sizes = self.mesh.cell_nodes, self.sizes
+        weights = np.repeat(1 / np.where(sizes > 0, sizes, np.inf), nodes.sizes)
+        matrix = by_rows(weights, nodes.sizes, nodes.items, self.targets).T
+        return matrix, (matrix @ np.ones(len(sizes))).clip(np.finfo(float).tiny)
+
+    @cached_property
+    def _corners(self) -> Sparse:
+        """The pattern `(faces, nodes)`."""
+        corners = self.mesh.faces.corners(self.boundary.sides)
+        return pattern(corners.rows, corners.items, (len(corners), self.targets)).astype(np.int8)
+
+    @cached_property
+    def _neighbours(self) -> tuple[Array, Array]:
+        """The pairs of faces that share an edge, and which lie smoothly in one patch."""
+        shared, boundary = (self._corners @ self._corners.T).tocoo(), self.boundary
+        chosen = (shared.data >= self.mesh.cell_dim - 1) & (shared.row < shared.col)
+        one, other = shared.row[chosen], shared.col[chosen]
+        smooth = dot(boundary.normals[one], boundary.normals[other]) > SMOOTH
+        return np.c_[one, other], smooth & (boundary.patch[one] == boundary.patch[other])
+
+    @cached_property
+    def _from_faces(self) -> tuple[Array, Sparse]:
+        """The boundary nodes, and the matrix `(m, faces)` of their values."""
+        corners, boundary = self._corners.tocoo(), self.boundary
+        nodes, rows = np.unique(corners.col, return_inverse=True)
+        faces, shape = corners.row, (len(nodes), len(boundary.sides))
+        weights = 1 / norm(self.areas[boundary.sides])[faces]
+        weights /= np.bincount(rows, weights)[rows]
+        means = sparse(weights, rows, faces, shape)
+
+        pairs, smooth = self._neighbours
+        one, other = (self._corners[column] for column in pairs[~smooth].T)
+        at_rims = mask_of(one.multiply(other).nonzero()[1], self.targets)[corners.col]
+        lines, sloped = self._lines, np.unique(faces[at_rims])
+        sloped = sloped[lines.ranks[sloped] > 0]
+        kinked, short, span = lines.quality(sloped)
+        sloped = sloped[lines.smooth(sloped, kinked | short | (span < NARROW))]
+        at_rims &= mask_of(sloped, shape[1])[faces]
+        rows, faces, weights = rows[at_rims], faces[at_rims], weights[at_rims]
+        offsets = in_space(self.mesh.points[nodes[rows]]) - boundary.centres[faces]
+        columns = 3 * np.searchsorted(sloped, faces)[:, None] + np.arange(3)
+        lift = sparse(
+            weights[:, None] * offsets, rows[:, None], columns, (shape[0], 3 * len(sloped))
+        )
+        return nodes, means + lift @ AlongLines(lines, sloped).matrix()

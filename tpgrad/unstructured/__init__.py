@@ -1,1 +1,0 @@
-"""Recovery on any mesh, for what has no Kronecker form."""
