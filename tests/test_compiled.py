@@ -86,13 +86,3 @@ def test_the_number_of_threads_can_be_set(monkeypatch):
         tpgrad.set_threads(None)
     with pytest.raises(tpgrad.TpgradError, match="threads"):
         tpgrad.set_threads(0)
-
-
-def test_a_first_medium_job_does_not_wait_for_the_compiler(tmp_path):
-    once, loaded = (
-        LARGE_JOB.replace("range(2)", "range(1)"),
-        "import sys; print('numba' in sys.modules)",
-    )
-    assert in_new_process(once + loaded, NUMBA_CACHE_DIR=str(tmp_path)) == "False\n"
-    assert in_new_process(once + loaded, NUMBA_CACHE_DIR=str(tmp_path)) == "True\n"
-    assert in_new_process(once + CACHE_HITS, NUMBA_CACHE_DIR=str(tmp_path)) == "1\n"

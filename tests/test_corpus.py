@@ -222,29 +222,29 @@ def test_where_a_value_lies_in_a_thin_curved_cell_is_noted(corpus):
 @pytest.mark.parametrize("name", [FLOW_SOLVERS[0], FLOW_SOLVERS[2]])
 def test_finite_volumes_without_face_values_beat_vtk(corpus, name):
     mesh = tpgrad.read(corpus / name)
-    cells, leaves = (
+    volumes, leaves = (
         Survey(stored_geometry(mesh)).finite_volume_view().geometry.mesh,
         list(map(pyvista.wrap, datasets.leaves(mesh))),
     )
     ends, scale = (
         np.cumsum([leaf.n_cells for leaf in leaves]),
-        1 / np.ptp(cells.centres, axis=0).max(),
+        1 / np.ptp(volumes.centres, axis=0).max(),
     )
     values = np.full((2, ends[-1]), np.nan)
-    values[:, cells.cell_ids] = cells.centres @ SLOPE, smooth(scale * cells.centres)
+    values[:, volumes.cell_ids] = volumes.centres @ SLOPE, smooth(scale * volumes.centres)
     for leaf, (linear, u) in zip(leaves, np.split(values, ends[:-1], axis=1), strict=True):
         leaf.cell_data.update({"linear": linear, "u": u})
     cells = [
         pyvista.wrap(leaf)
         for leaf in datasets.leaves(tpgrad.recover(mesh, ["linear", "u"], at="cells"))
     ]
-    spanned = np.ptp(cells.centres, axis=0) > 0
+    spanned = np.ptp(volumes.centres, axis=0) > 0
     close(np.concatenate([leaf["linear_gradient"] for leaf in cells]), SLOPE * spanned, 1e-6)
     theirs = [leaf.compute_derivative("u")["gradient"] for leaf in leaves]
     errors = [
         np.abs(
-            np.concatenate(own)[cells.cell_ids] / scale
-            - spanned * smooth_gradient(scale * cells.centres)
+            np.concatenate(own)[volumes.cell_ids] / scale
+            - spanned * smooth_gradient(scale * volumes.centres)
         ).max()
         for own in ([leaf["u_gradient"] for leaf in cells], theirs)
     ]

@@ -131,6 +131,11 @@ def in_slabs(
     return [results[start] for start in sorted(results)]
 
 
+def in_shares(task: Callable[[int, int], Result], count: int, work: int) -> list[Result]:
+    """Likewise with one slab a thread, for a task that reads all its input whatever its range."""
+    return in_slabs(task, count, work, -(-count // thread_count()))
+
+
 def take_rows(array: Array, rows: Array, out: Array | None = None) -> Array:
     """`array[rows]` for valid indices `(m,)`, on all threads."""
     array = np.ascontiguousarray(array)

@@ -135,7 +135,7 @@ def test_a_terminal_gets_a_progress_bar(series, monkeypatch):
     monkeypatch.setattr(sys, "stderr", terminal := Terminal())
     monkeypatch.setattr(progress, "DELAY", 1e-3)
     monkeypatch.setattr(progress, "TICK", 1e-3)
-    survey = Recoverer._survey
+    survey = Recoverer._survey_of
 
     def wait_to_be_seen(*arguments):
         seen, limit = len(terminal.getvalue()), monotonic() + 20
@@ -143,7 +143,7 @@ def test_a_terminal_gets_a_progress_bar(series, monkeypatch):
             sleep(1e-3)
         return survey(*arguments)
 
-    monkeypatch.setattr(Recoverer, "_survey", wait_to_be_seen)
+    monkeypatch.setattr(Recoverer, "_survey_of", wait_to_be_seen)
     assert main(["recover", str(series)]) == 0
     assert re.search(r"33% .* step 2 of 3, reading", terminal.getvalue())
     terminal.truncate(0)
@@ -181,7 +181,7 @@ def test_the_input_is_never_replaced(heat, series, command, refusal):
 )
 def test_bad_options_are_refused_before_the_work(heat, refusal, monkeypatch, flags, message):
     monkeypatch.chdir(heat.parent)
-    monkeypatch.setattr(Recoverer, "_survey", None)
+    monkeypatch.setattr(Recoverer, "_survey_of", None)
     assert message in refusal("recover", heat, *flags.split())
     assert list(heat.parent.iterdir()) == [heat]
 

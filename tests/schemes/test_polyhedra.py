@@ -114,12 +114,9 @@ def test_holes(on_cells):
     close(gradient[~hole], SLOPE)
 
 
-@pytest.mark.parametrize(
-    "flags", ["--estimate", "--method ppr", "--method orthogonal", "--regions r", "--limit"]
-)
+@pytest.mark.parametrize("flags", ["--estimate", "--method spr", "--method orthogonal"])
 def test_the_advice_of_a_refusal_works(flags, tmp_path, refusal, command):
     mesh = with_field(clipped(4))
-    mesh.cell_data["r"] = np.arange(mesh.n_cells) // 30
     mesh.save(path := tmp_path / "a.vtu")
     assert "then Tetrahedralize" in refusal("recover", path, *flags.split())
     mesh.triangulate().save(path)

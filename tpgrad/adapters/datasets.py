@@ -345,7 +345,7 @@ def cell_list(blocks: list[tuple[int, Array]]) -> CellList:
     """From a VTK type and an `(m, n)` array of nodes for each block of cells."""
     counts = [len(nodes) for _, nodes in blocks]
     types = np.repeat([kind for kind, _ in blocks], counts)
-    sizes = np.repeat([nodes.shape[1] for _, nodes in blocks], counts)
+    sizes = np.repeat(np.array([nodes.shape[1] for _, nodes in blocks], int), counts)
     nodes = np.concatenate([np.zeros(0, int), *(nodes.astype(int).ravel() for _, nodes in blocks)])
     return CellList(types, np.append(0, np.cumsum(sizes)), nodes)
 

@@ -112,6 +112,22 @@ def cells_to_nodes(space: Space, test: Test | None, count: int) -> tuple[Sparse,
     return sparse(local / dual_mass(space)[rows], rows, columns, shape), None
 
 
+def from_centres(space: Space) -> tuple[Sparse, Sparse]:
+    """From values v at the cells' centres c to the nodes x: the means of v, and of v′ (x − c).
+
+    Each is over a node's cells, and v′ is the three-point rule on the centres.
+    """
+    centres, nodes = space.in_cells(np.array([0.5])), space.cells
+    cells, shape = np.arange(len(centres))[:, None], (space.size, len(centres))
+    shares = 1 / np.bincount(nodes.ravel())[nodes]
+    means = sparse(shares, nodes, cells, shape)
+    if len(centres) == 1:
+        return means, 0 * means
+    slopes = polynomial_preserving(Space(centres[:, 0])).matrix(cells[:, 0])
+    offsets = space.coordinates(nodes) - centres
+    return means, sparse(shares * offsets, nodes, cells, shape) @ slopes
+
+
 def at_gauss_points(space: Space, derivative: int) -> Sparse:
     """The matrix to the values, or slopes, at each cell's p + 1 Gauss points, times √weight.
 

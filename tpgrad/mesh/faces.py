@@ -126,7 +126,8 @@ class Faces:
         """What a kernel needs to find each side's nodes, or corners: see `kernels.side_nodes`."""
         local = self._loops if corners else self._all_nodes
         arrays = self.cell_nodes.starts, self.cell_nodes.items, self.starts, self._first_rows
-        return tuple(map(compiled.frozen, (*arrays, local.starts, local.items)))
+        unsigned = (array.astype(np.uint64) for array in (local.starts, local.items))
+        return tuple(map(compiled.frozen, (*arrays, *unsigned)))
 
     def _gather(self, sides: Array, table: Ragged) -> Ragged:
         cells = self.owner(sides)
@@ -165,15 +166,16 @@ class Faces:
         """Only sides with the same lowest node can meet, so no sort of the keys is needed."""
         from tpgrad.mesh import kernels
 
-        keys, across = np.empty(self.count, np.uint64), np.empty(self.count, self._index)
+        keys, work = np.empty(self.count, np.uint64), 5 * self.count
+        lowest, links, across = (np.empty(self.count, self._index) for _ in range(3))
         task = functools.partial(
-            kernels.hash_sides, self.tables(False), self.cell_dim, keys, across
+            kernels.hash_sides, self.tables(False), self.cell_dim, keys, lowest
         )
-        highest = max(compiled.in_slabs(task, len(self.cell_nodes), 5 * self.count))
-        starts, order = np.zeros(highest + 3, self._index), np.empty(self.count, self._index)
-        kernels.bucket(across, starts, order)
-        match = functools.partial(kernels.match_buckets, keys, starts, order, across)
-        compiled.in_slabs(match, highest + 1, 5 * self.count)
+        room, cells = self.cell_nodes.sizes.max(), len(self.cell_nodes)
+        lows = compiled.in_slabs(lambda *span: task(np.empty(room, np.uint64), *span), cells, work)
+        heads = np.empty(max(lows) + 1, self._index)
+        match = functools.partial(kernels.match_sides, keys, lowest, heads, links, across)
+        compiled.in_shares(match, len(heads), work)
         return across
 
 

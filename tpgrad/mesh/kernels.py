@@ -18,6 +18,8 @@ from tpgrad.tensor.vectors import dot, is_suspect, minus, vector
 
 Tables = tuple[Array, Array, Array, Array, Array, Array]
 
+ONE = np.uint64(1)
+
 _scramble = kernel(scramble)
 
 
@@ -26,68 +28,71 @@ def side_nodes(tables: Tables, cell: int, face: int) -> tuple[Array, Array]:
     """From `Faces.tables`: a cell's nodes, and the positions among those of one face's."""
     starts, nodes, _, first_rows, row_starts, positions = tables
     row = np.uint64(first_rows[cell] + face)
-    return nodes[starts[cell] :], positions[row_starts[row] : row_starts[row + np.uint64(1)]]
+    return nodes[starts[cell] :], positions[row_starts[row] : row_starts[row + ONE]]
 
 
 @kernel
-def hash_sides(tables: Tables, k: int, keys: Array, lowest: Array, start: int, stop: int) -> int:
-    """The twin of `faces.face_keys`. Also sets each side's lowest node, and returns the highest."""
-    side_starts, highest = tables[2], 0
+def hash_sides(
+    tables: Tables, k: int, keys: Array, lowest: Array, own: Array, start: int, stop: int
+) -> int:
+    """The twin of `faces.face_keys`. Also sets each side's lowest node, and returns the highest.
+
+    `own` has room for the keys of a cell's nodes, each of which serves several sides.
+    """
+    starts, nodes, side_starts, first_rows, row_starts, positions = tables
+    highest = 0
     for cell in range(start, stop):
+        first = np.uint64(starts[cell])
+        for place in range(starts[cell + 1] - starts[cell]):
+            own[place] = _scramble(np.uint64(nodes[first + np.uint64(place)]))
         for side in range(side_starts[cell], side_starts[cell + 1]):
-            nodes, local = side_nodes(tables, cell, side - side_starts[cell])
-            key, count, low = np.uint64(0), 0, np.int64(nodes[local[0]])
-            if len(local) == 4:  # unrolled, as nearly every face is a quad
-                a, b, c, d = low, nodes[local[1]], nodes[local[2]], nodes[local[3]]
+            row = np.uint64(first_rows[cell] + side - side_starts[cell])
+            begin, end = row_starts[row], row_starts[row + ONE]
+            key, count, low = np.uint64(0), 0, int(nodes[first + positions[begin]])
+            if end - begin == 4:  # unrolled, as nearly every face is a quad
+                i, j = positions[begin], positions[begin + ONE]
+                m, n = positions[end - ONE - ONE], positions[end - ONE]
+                a, b, c, d = low, nodes[first + j], nodes[first + m], nodes[first + n]
                 if (a != b) & (a != c) & (a != d) & (b != c) & (b != d) & (c != d):
-                    key = _key(a) + _key(b) + _key(c) + _key(d)
-                    count, low = 4, min(min(a, b), min(c, d))
-            for i in range(0 if count else len(local)):
-                node, is_new = nodes[local[i]], True
-                for j in range(i):
-                    is_new &= nodes[local[j]] != node
-                key += _key(node) * np.uint64(is_new)
+                    key, count = own[i] + own[j] + own[m] + own[n], 4
+                    low = min(min(a, b), min(c, d))
+            for at in range(np.int64(end if count else begin), np.int64(end)):
+                node, is_new = nodes[first + positions[at]], True
+                for before in range(np.int64(begin), at):
+                    is_new &= nodes[first + positions[before]] != node
+                key += own[positions[at]] * np.uint64(is_new)
                 count, low = count + is_new, min(low, node)
-            keys[side], lowest[side] = key, low if count >= k else COLLAPSED
-            highest = max(highest, int(low))
+            keys[np.uint64(side)], lowest[np.uint64(side)] = key, low if count >= k else COLLAPSED
+            highest = max(highest, low)
     return highest
 
 
-@inlined
-def _key(node: int | np.int64) -> np.uint64:
-    return _scramble(np.uint64(node))  # type: ignore[no-any-return]
-
-
 @kernel
-def bucket(buckets: Array, starts: Array, order: Array) -> None:
-    """A counting sort: bucket b then has the indices `order[starts[b] : starts[b + 1]]`."""
-    for own in buckets:
-        if own >= 0:
-            starts[np.uint64(own + 2)] += 1
-    for b in range(2, len(starts)):
-        starts[b] += starts[b - 1]
-    for index in range(len(buckets)):
-        if buckets[index] >= 0:
-            at = np.uint64(buckets[index] + 1)
-            order[np.uint64(starts[at])] = index
-            starts[at] += 1
-
-
-@kernel
-def match_buckets(
-    keys: Array, starts: Array, order: Array, across: Array, start: int, stop: int
+def match_sides(
+    keys: Array, lowest: Array, heads: Array, links: Array, across: Array, start: int, stop: int
 ) -> None:
-    """The twin of `Faces.across`, within each bucket of sides."""
-    for b in range(start, stop):
-        sides = order[starts[b] : starts[b + 1]]
-        for side in sides:
-            key, count, total = keys[np.uint64(side)], 0, 0
-            for other in sides:
-                same = keys[np.uint64(other)] == key
-                count, total = count + same, total + same * other
-            across[np.uint64(side)] = (
-                total - side if count == 2 else OPEN if count < 2 else BRANCHED
-            )
+    """The twin of `Faces.across`, for the sides whose lowest node is from `start` to `stop`.
+
+    Each node has a chain of the first side of each of its faces: from `heads`, on through `links`.
+    """
+    heads[start:stop] = -1
+    for side in range(len(keys)):
+        node = lowest[side]
+        if start <= node < stop:
+            other = heads[np.uint64(node)]
+            while other >= 0 and keys[np.uint64(other)] != keys[side]:
+                other = links[np.uint64(other)]
+            if other < 0:
+                links[side], across[side] = heads[np.uint64(node)], OPEN
+                heads[np.uint64(node)] = side
+            elif across[np.uint64(other)] == OPEN:
+                across[side], across[np.uint64(other)] = other, side
+            else:
+                if across[other] >= 0:
+                    across[across[other]] = BRANCHED
+                across[side] = across[other] = BRANCHED
+        elif node == COLLAPSED:
+            across[side] = COLLAPSED
 
 
 @kernel

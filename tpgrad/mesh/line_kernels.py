@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import functools
+from collections.abc import Callable
+
 import numpy as np
 
 from tpgrad.arrays import Array
 from tpgrad.compiled import inlined, kernel
 from tpgrad.tensor.vectors import (
     ZERO,
-    Matrix,
     Vector,
     dot,
     inverse,
@@ -22,8 +24,8 @@ from tpgrad.tensor.vectors import (
     vector,
 )
 
-# Flat `points`, `first`, `last`, flat `ends`, `ranks`, and the number of coordinates.
-Lines = tuple[Array, Array, Array, Array, Array, int]
+# Flat `points`, `first`, `last`, flat `ends`, and `ranks`.
+Lines = tuple[Array, Array, Array, Array, Array]
 
 
 @kernel
@@ -59,62 +61,72 @@ def pair(
                 partners[edge] = -1
 
 
-@kernel
-def inspect(
-    lines: Lines,
-    sites: Array,
-    limits: tuple[float, float, float],
-    kinked: Array,
-    short: Array,
-    spans: Array,
-    scratch: Array,
-    start: int,
-    stop: int,
-) -> None:
-    """The twin of `Lines.quality`."""
-    for row in range(start, stop):
-        site, moments, has_kink, is_short = sites[row], (ZERO, ZERO, ZERO), False, False
-        for line in range(lines[1][site], lines[2][site]):
-            near, far, centred = _points_of(lines, site, line)
-            if near < 0:
-                continue
-            moments = plus_outer(moments, 1.0 + centred, _rule(lines, site, near, far, centred)[2])
-            is_short |= far < 0
-            if far >= 0:
-                outer, middle = (near, site) if centred else (site, near)
-                has_kink |= _is_kinked(lines, outer, middle, far, limits)
-        rows = inverse(moments, lines[4][site])
-        trace = rows[0][0] + rows[1][1] + rows[2][2]
-        kinked[row], short[row], spans[row] = has_kink, is_short, 1 / trace if trace > 0 else 0
+@functools.cache
+def follow(dim: int) -> Callable[..., None]:
+    """The twin of `AlongLines` and, if `quality` has room, of `Lines.quality`.
 
+    They share most of their work. `values` may have no components.
+    """
 
-@kernel
-def differentiate(
-    lines: Lines, sites: Array, values: Array, out: Array, rules: Array, start: int, stop: int
-) -> None:
-    """The twin of `AlongLines`. A row of `rules` gets a line's points, weights and tangent."""
-    width, dim, flat = out.shape[1], lines[5], out.reshape(out.size)
-    for row in range(start, stop):
-        site, count = sites[row], 0
-        moments: Matrix = ZERO, ZERO, ZERO
-        for line in range(lines[1][site], lines[2][site]):
-            near, far, centred = _points_of(lines, site, line)
-            if near < 0:
-                continue
-            one, two, tangent = _rule(lines, site, near, far, centred)
-            moments, rule = plus_outer(moments, 1.0 + centred, tangent), rules[count]
-            store(scaled(tangent, 1.0 + centred), rule, 0, 3)
-            rule[3], rule[4], rule[5], rule[6] = one, two, near, far if far >= 0 else near
-            count += 1
-        rows = inverse(moments, lines[4][site])
-        for c in range(width):
-            here, total = np.float64(values[site * width + c]), ZERO
-            for n in range(count):
-                rule = rules[n]
-                slope = rule[3] * (values[np.uint64(np.int64(rule[5]) * width + c)] - here)
-                slope += rule[4] * (values[np.uint64(np.int64(rule[6]) * width + c)] - here)
-                total = plus(total, slope, vector(rule, 0, 3))
-            store(times(rows, total) if count else ZERO, flat, row * width + c, dim)
+    @kernel
+    def follow(
+        lines: Lines,
+        limits: tuple[float, float, float],
+        sites: Array,
+        values: Array,
+        out: Array,
+        quality: tuple[Array, Array, Array, Array, Array],
+        loads: Array,
+        start: int,
+        stop: int,
+    ) -> None:
+        (points, first, last, _, ranks), width = lines, values.shape[1]
+        inspects = len(quality[0]) > 0
+        for row in range(start, stop):
+            site, moments = np.uint64(sites[row]), (ZERO, ZERO, ZERO)
+            here, kinked, short = vector(points, sites[row], dim), False, False
+            sharpest, shortest, longest = 0.0, np.inf, 0.0
+            for c in range(width):
+                store(ZERO, loads, c, 3)
+            for line in range(first[site], last[site]):
+                near, far, centred = _points_of(lines, sites[row], line)
+                if near < 0:
+                    continue
+                short, far = short or far < 0, near if far < 0 else far
+                chord = minus(vector(points, near, dim), here)
+                other = minus(vector(points, far, dim), here)
+                # The two edges that meet at the middle one of the three points.
+                edge = other if centred else minus(chord, other)
+                length, further = np.sqrt(dot(chord, chord)), np.sqrt(dot(edge, edge))
+                one, two = _weights(length, -further if centred else length + further)
+                tangent, count = plus(scaled(chord, one), two, other), 1.0 + centred
+                moments = plus_outer(moments, count, tangent)
+                for c in range(width):
+                    own = np.float64(values[site, c])
+                    slope = one * (values[np.uint64(near), c] - own)
+                    slope += two * (values[np.uint64(far), c] - own)
+                    store(plus(vector(loads, c, 3), count * slope, tangent), loads, c, 3)
+                if not inspects:
+                    continue
+                opposite = further if centred else length
+                shortest, longest = min(shortest, length, opposite), max(longest, length, opposite)
+                if far != near:
+                    square = 2 + 2 * dot(chord, edge) / (length * further)
+                    sharpest = square if square > sharpest else sharpest
+                    if not (kinked or square <= limits[1] ** 2):
+                        outer, middle = (near, sites[row]) if centred else (sites[row], near)
+                        kinked = _is_kinked(lines, dim, outer, middle, far, limits)
+            trace = moments[0][0] + moments[1][1] + moments[2][2]
+            rows = inverse(moments, ranks[site]) if trace else moments
+            for c in range(width):
+                store(times(rows, vector(loads, c, 3)), out, row * width + c, dim)
+            if inspects:
+                trace = rows[0][0] + rows[1][1] + rows[2][2]
+                quality[0][row], quality[1][row] = kinked, short
+                quality[2][row] = 1 / trace if trace > 0 else 0
+                quality[3][row], quality[4][row] = np.sqrt(sharpest), longest / shortest
+
+    return follow
 
 
 @inlined
@@ -137,42 +149,34 @@ def _onward(lines: Lines, before: int, site: int) -> int:
 
 
 @inlined
-def _chord(lines: Lines, start: int, end: int) -> tuple[Vector, float]:
-    chord = minus(vector(lines[0], end, lines[5]), vector(lines[0], start, lines[5]))
+def _chord(points: Array, dim: int, start: int, end: int) -> tuple[Vector, float]:
+    chord = minus(vector(points, end, dim), vector(points, start, dim))
     return chord, np.sqrt(dot(chord, chord))
 
 
 @inlined
-def _rule(
-    lines: Lines, site: int, near: int, far: int, centred: bool
-) -> tuple[float, float, Vector]:
-    """The twin of `Lines.rules`: the weights of `near` and `far`, and the tangent."""
-    chord, length = _chord(lines, site, near)
-    if far >= 0:
-        other, place = _chord(lines, site, far)
-        place = -place if centred else length + _chord(lines, near, far)[1]
-        product = length * place * (place - length)
-        if product:
-            scale = 1 / product
-            one, two = place * place * scale, -length * length * scale
-            return one, two, plus(scaled(chord, one), two, other)
-    return (1 / length, 0.0, scaled(chord, 1 / length)) if length else (0.0, 0.0, ZERO)
+def _weights(near: float, far: float) -> tuple[float, float]:
+    """The twin of those of `Lines.rules`, for points at these lengths along the line."""
+    product = near * far * (far - near)
+    if product:
+        return far * far * (1 / product), -near * near * (1 / product)
+    return 1 / near if near else 0.0, 0.0
 
 
 @inlined
 def _is_kinked(
-    lines: Lines, before: int, site: int, after: int, limits: tuple[float, float, float]
+    lines: Lines, dim: int, before: int, site: int, after: int, limits: tuple[float, float, float]
 ) -> bool:
-    """The twin of `Lines._is_kinked`."""
+    """The twin of `Lines._bends`."""
     least_cosine, smallest, circle = limits
     bend, span, curvature, count = ZERO, 0.0, ZERO, 0
     for beside in before, after:
-        chord, length = _chord(lines, site, beside)
+        chord, length = _chord(lines[0], dim, site, beside)
         outwards = scaled(chord, 1 / length)
         bend, span = plus(bend, 1.0, outwards), span + length
         beyond = _onward(lines, site, beside)
         if beyond >= 0:
-            chord, further = _chord(lines, beside, beyond)
+            chord, further = _chord(lines[0], dim, beside, beyond)
             other = plus(chord, -further, outwards)
             curvature, count = plus(curvature, 1 / (further * (length + further)), other), count + 1
     gap, square = plus(bend, -span * (0.5 if count == 2 else 1.0), curvature), dot(bend, bend)

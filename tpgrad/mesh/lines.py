@@ -7,7 +7,6 @@ At other sites, a line goes on along whichever edge continues it straightest.
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -27,6 +26,9 @@ SMALLEST_KINK = 0.01
 CIRCLE = 1.1
 # A site's lines span too little to be relied on if its `Quality.span` is below this.
 NARROW = 1e-3
+# A curved line leaves its chord by about bend · aspect of the thinnest spacing. Beyond THIN_LAYER
+# of those, a fit in x, y and z mixes up the layers, and lines with a span of WIDE are the safer.
+THIN_LAYER, WIDE = 4.0, 0.05
 # Each line costs NumPy about as much as this many values through a stencil.
 LINE_WORK = 10
 
@@ -37,12 +39,30 @@ class Quality(NamedTuple):
     kinked: Array  # whether one has a kink among its three points, which costs the rule an order
     short: Array  # whether one has only two
     span: Array  # 1 / Σ (1 / λ) over the eigenvalues of Σ t tᵀ that count; 0 if they span nothing
+    bend: Array  # the largest angle by which one turns among its three points
+    aspect: Array  # the distance to the farthest neighbour over that to the nearest
+
+    @classmethod
+    def empty(cls, sites: int) -> Quality:
+        """With room for this many."""
+        return cls(*(np.empty(sites, kind) for kind in (bool, bool, *[np.float32] * 3)))
+
+    @property
+    def poor(self) -> Array:
+        """Whether the lines have a kink, or are nearly parallel."""
+        return np.asarray(self.kinked | (self.span < NARROW))
+
+    @property
+    def in_curved_layer(self) -> Array:
+        """Whether the site lies in a thin layer round a bend, which only lines can follow."""
+        return np.asarray((self.bend > THIN_LAYER / self.aspect.clip(1)) & (self.span > WIDE))
 
 
 class Rules(NamedTuple):
     """The three-point rule on each line through some sites, by the length along the line."""
 
     rows: Array  # (m,), which of those sites the line runs through
+    lines: Array  # (m,), which line it is
     sources: Array  # (m, 2), its two other points
     weights: Array  # (m, 2), of their differences from the site
     tangents: Array  # (m, dim), the rule applied to the coordinates
@@ -102,20 +122,23 @@ class Lines:
 
     def quality(self, sites: Array) -> Quality:
         """That at these sites."""
-        out = Quality(*(np.empty(len(sites), own) for own in (bool, bool, np.float32)))
         if self.is_compiled(len(sites)):
-            from tpgrad.mesh import line_kernels
-
-            limits = LEAST_COSINE, SMALLEST_KINK, CIRCLE
-            self.run(line_kernels.inspect, sites, limits, *out)
-            return out
+            return self.follow(sites, np.zeros((len(self.points), 0)), np.zeros(0), inspects=True)
+        out = Quality.empty(len(sites))
         for part in batches(len(sites), 100):
             own = sites[part]
-            rules, (rows, near, far, centred) = self.rules(own), self._points_of(own)
+            rules, (rows, _, near, far, centred) = self.rules(own), self._points_of(own)
             # The kink that matters is at the middle one of the three points.
             outer, middle = np.where(centred, [near, own[rows]], [own[rows], near])
-            kinked = (far >= 0) & self._is_kinked(outer, middle, far)
-            out.kinked[part] = np.bincount(rows, kinked, len(own)) > 0
+            bends, kinked = self._bends(outer, middle, far)
+            out.kinked[part] = np.bincount(rows, kinked & (far >= 0), len(own)) > 0
+            out.bend[part] = _largest(rows, np.where(far >= 0, bends, 0), len(own))
+            lengths = norm(self._chords(own[rows], np.stack([near, np.where(centred, far, near)])))
+            with np.errstate(divide="ignore", invalid="ignore"):
+                longest, closest = (
+                    _largest(rows, a.max(0), len(own)) for a in (lengths, 1 / lengths)
+                )
+                out.aspect[part] = longest * closest
             out.short[part] = np.bincount(rows, far < 0, len(own)) > 0
             traces = np.trace(rules.inverses, axis1=1, axis2=2)
             out.span[part] = 1 / np.where(traces > 0, traces, np.inf)
@@ -123,7 +146,7 @@ class Lines:
 
     def rules(self, sites: Array) -> Rules:
         """The rule is centred if it can be, else one-sided, else the plain difference."""
-        rows, near, far, centred = self._points_of(sites)
+        rows, lines, near, far, centred = self._points_of(sites)
         own, three = sites[rows], far >= 0
         far = np.where(three, far, near)
         length = norm(self._chords(own, near))
@@ -138,35 +161,42 @@ class Lines:
         counts = 1.0 + centred
         outer = counts[:, None, None] * tangents[:, :, None] * tangents[:, None]
         inverses = truncated_inverse(sum_by_row(rows, outer, len(sites)), self.ranks[sites])
-        return Rules(rows, np.c_[near, far], weights, tangents, counts, inverses)
+        return Rules(rows, lines, np.c_[near, far], weights, tangents, counts, inverses)
 
     def is_compiled(self, count: int) -> bool:
-        """Whether this many sites go through the kernels."""
+        """Whether this many sites go through the kernel."""
         return _is_compiled(self.points, 3 * count)
 
-    def run(self, task: Callable[..., None], sites: Array, *arguments: object) -> None:
-        """Call a kernel `task(lines, sites, *arguments, scratch, start, stop)` on all threads."""
+    def follow(self, sites: Array, values: Array, out: Array, inspects: bool) -> Quality:
+        """Set `out` to the gradient of `values` by the kernel, which `inspects` if asked."""
+        from tpgrad.mesh import line_kernels
+
         arrays = self.points.ravel(), self.first, self.last, self.ends.ravel(), self.ranks
-        lines = (*map(compiled.frozen, arrays), self.points.shape[1])
-        own = compiled.frozen(sites.astype(np.int64, copy=False))
-
-        def run(start: int, stop: int) -> None:
-            most = (self.last[own[start:stop]] - self.first[own[start:stop]]).max(initial=0)
-            task(lines, own, *arguments, np.empty((most, 8)), start, stop)
-
-        compiled.in_slabs(run, len(sites), 3 * LINE_WORK * len(sites))
+        quality = Quality.empty(len(sites) * inspects)
+        task = functools.partial(
+            line_kernels.follow(self.points.shape[1]),
+            tuple(map(compiled.frozen, arrays)),
+            (LEAST_COSINE, SMALLEST_KINK, CIRCLE),
+            *map(compiled.frozen, (sites.astype(np.int64, copy=False), values)),
+            out.reshape(-1),
+            tuple(quality),
+        )
+        room, work = 3 * values.shape[1], 3 * LINE_WORK * len(sites)
+        compiled.in_slabs(lambda *span: task(np.empty(room), *span), len(sites), work)
+        return quality
 
     def _through(self, sites: Array) -> tuple[Array, Array]:
         """For each line through one of these sites: which of them that is, and the line."""
         counts = self.last[sites] - self.first[sites]
         return np.repeat(np.arange(len(sites)), counts), ranges(self.first[sites], counts)
 
-    def _points_of(self, sites: Array) -> tuple[Array, Array, Array, Array]:
-        """Likewise: the site's row, a neighbour, the third point or −1, and if that is opposite."""
+    def _points_of(self, sites: Array) -> tuple[Array, ...]:
+        """Likewise, and: a neighbour, the third point or −1, and whether that lies opposite."""
         rows, lines = self._through(sites)
         far, near = np.sort(self.ends[lines], axis=1).T
-        rows, near, far = (array[near >= 0] for array in (rows, near, far))
-        return rows, near, np.where(far >= 0, far, self._onward(sites[rows], near)), far >= 0
+        rows, lines, near, far = (array[near >= 0] for array in (rows, lines, near, far))
+        third = np.where(far >= 0, far, self._onward(sites[rows], near))
+        return rows, lines, near, third, far >= 0
 
     def _onward(self, before: Array, sites: Array) -> Array:
         """The site that follows each of `sites` on the line that comes from `before`, or −1."""
@@ -180,8 +210,8 @@ class Lines:
         return np.asarray(np.subtract(self.points[ends], self.points[starts], dtype=float))
 
     @np.errstate(invalid="ignore", divide="ignore")
-    def _is_kinked(self, before: Array, sites: Array, after: Array) -> Array:
-        """Whether a line bends at `sites` otherwise than its curvature on either side suggests."""
+    def _bends(self, before: Array, sites: Array, after: Array) -> tuple[Array, Array]:
+        """How much lines turn at `sites`, and if that is a kink: not what is seen either side."""
 
         def bend(a: Array, b: Array, c: Array) -> tuple[Array, Array]:
             back, on = self._chords(b, a), self._chords(b, c)
@@ -197,7 +227,14 @@ class Lines:
             counts = counts + (beyond[:, None] >= 0)
         gaps, squares = norm(bends - spans * curvatures / np.maximum(counts, 1)), dot(bends, bends)
         is_gentle = (gaps <= SMALLEST_KINK + CIRCLE * squares) & (squares < 2 - 2 * LEAST_COSINE)
-        return np.asarray(~is_gentle)
+        return np.sqrt(squares), ~(is_gentle | (squares <= SMALLEST_KINK**2))
+
+
+def _largest(rows: Array, values: Array, count: int) -> Array:
+    """The largest of the `values` in each of `count` rows, or 0."""
+    largest = np.zeros(count)
+    np.fmax.at(largest, rows, values)
+    return largest
 
 
 def _is_compiled(points: Array, lines: int) -> bool:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -178,10 +178,15 @@ class Mesh:
         """For each node: its valence, and the sum of the numbers of its cells, counted from 1."""
         return tally(self.cell_nodes, self.size)
 
+    @cached_property
+    def valence(self) -> Array:
+        """How many cells each node has."""
+        return self.tally[0]
+
     @property
     def used(self) -> Array:
         """The mask of the points that are in a cell."""
-        return np.asarray(self.tally[0] > 0)
+        return np.asarray(self.valence > 0)
 
     @cached_property
     def incidence(self) -> Sparse:
@@ -191,7 +196,7 @@ class Mesh:
     @cached_property
     def cells_at(self) -> Sparse:
         """The `(nodes, cells)` pattern: the cells round each node."""
-        nodes, valence = self.cell_nodes, self.tally[0]
+        nodes, valence = self.cell_nodes, self.valence
         if not compiled.worthwhile(len(nodes.items), "mesh.kernels"):
             return self.incidence.T.tocsr()
         from tpgrad.mesh import kernels
@@ -234,13 +239,25 @@ class Mesh:
         return np.concatenate(edges)
 
     @cached_property
+    def is_linear_cube(self) -> Array:
+        """The mask of the cells that are linear quads or hexes."""
+        return self.of_kind(lambda element: element.is_cube and element.degree == 1)
+
+    def of_kind(self, is_chosen: Callable[[Element], bool]) -> Array:
+        """The mask of the cells whose element is chosen."""
+        chosen = np.zeros(self.cell_count, bool)
+        for element, _, span in self.each_group():
+            chosen[span] = is_chosen(element)
+        return chosen
+
+    @cached_property
     def cubes(self) -> tuple[Array, Array]:
         """A table `(cells, 2^k)` of the nodes of linear cubes, and its columns by position.
 
         The rows of other cells are 0.
         """
-        element, nodes = self.groups[0]
-        if len(nodes) == self.cell_count and element.is_cube and element.degree == 1:
+        if len(self.groups) == 1 and self.is_linear_cube.all():
+            element, nodes = self.groups[0]
             return nodes, element.corners.ravel()
         table = np.zeros((self.cell_count, 2**self.cell_dim), self.cell_nodes.items.dtype)
         for element, nodes, span in self.each_group():
@@ -259,13 +276,11 @@ class Mesh:
 
         With w walls among k axes, that is 2^(k − w) sound linear cubes, with w open faces each.
         """
-        k, (valence, _) = self.cell_dim, self.tally
+        k, valence = self.cell_dim, self.valence
         expected = np.full(max(valence.max(), 2**k) + 1, -1)
         expected[2 ** (k - np.arange(k + 1))] = [w * 2 ** (k - w) for w in range(k + 1)]
         regular: Array = expected[valence] == self._open_faces_at
-        others = np.full(self.cell_count, True)
-        for element, _, span in self.each_group():
-            others[span] = not (element.is_cube and element.degree == 1)
+        others = ~self.is_linear_cube
         if self.faults.pinched.size:
             others |= self.touching(mask_of(self.faults.pinched, self.size))
         return regular & ~self.nodes_of(others)

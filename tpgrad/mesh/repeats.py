@@ -28,11 +28,11 @@ NONE = np.zeros((0, 2), int)
 
 def in_mesh(mesh: Mesh, candidates: Array, labels: Array | None = None) -> Array:
     """The repeats among the nodes in a mask. Points with different `labels` are none."""
+    nodes = np.flatnonzero(candidates)
+    points = mesh.points if len(nodes) == mesh.size else mesh.points.take(nodes, axis=0)
     cells = np.flatnonzero(mesh.touching(candidates))
     near, size = mesh.cell_nodes.take(cells), np.full(mesh.size, np.inf)
     np.minimum.at(size, near.items, np.repeat(mesh.thickness(cells), near.sizes))
-    nodes = np.flatnonzero(candidates)
-    points = mesh.points if len(nodes) == mesh.size else mesh.points.take(nodes, axis=0)
     return nodes[search(points, size[nodes], None if labels is None else labels[nodes])]
 
 

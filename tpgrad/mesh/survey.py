@@ -296,4 +296,4 @@ class Survey:
 
 def _is_apart(mesh: Mesh) -> bool:
     """Whether each cell has points of its own."""
-    return len(mesh.cell_nodes.items) <= mesh.size and bool(mesh.tally[0].max() == 1)
+    return len(mesh.cell_nodes.items) <= mesh.size and bool(mesh.valence.max() == 1)

@@ -39,9 +39,7 @@ def through_centres(mesh: Mesh) -> tuple[Lines, Array]:
     Those are the quads and hexes that have no hanging nodes.
     """
     faces, k, count = mesh.faces, mesh.cell_dim, mesh.cell_count
-    regular = np.zeros(count, bool)
-    for element, _, span in mesh.each_group():
-        regular[span] = element.is_cube
+    regular = mesh.of_kind(lambda element: element.is_cube)
     if regular.all():
         table = faces.neighbour.reshape(count, k, 2)
     else:

@@ -163,7 +163,7 @@ def _for_cells(geometry: Geometry, method: Method) -> _ForCells:
             lambda cells: (
                 on_centres if len(cells) == count else Reindexed(on_centres, count, None, cells)
             ),
-            lambda: rectilinear.RectilinearTransfer(grid, None, 1),
+            lambda: rectilinear.RectilinearInterpolation(grid),
         )
     if method.widens(1) and geometry.block and geometry.degree == 1:
         return _with_wide_stencils(geometry, method)

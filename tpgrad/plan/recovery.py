@@ -197,11 +197,7 @@ class AtCentres(Recovery):
         )
         strays = np.subtract(geometry.points, origin, dtype=float) - centres
         nodal += dot(slopes.reshape(*nodal.shape, -1), strays[:, None])
-        if (
-            geometry.is_listed
-            and not geometry.layer
-            and (hanging := geometry.mesh.flattened.hanging)
-        ):
+        if geometry.is_listed and (hanging := geometry.mesh.flattened.hanging):
             nodal = hanging.interpolation @ nodal
         return self._shaped(nodal, False)
 

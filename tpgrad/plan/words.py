@@ -111,7 +111,7 @@ def note_mesh(view: View, method: Method, at_centres: bool = False) -> None:
     names = " and ".join(e.name for e in elements if e.degree > 1 and not e.is_tensor)
     if names and method.name == DEFAULT.name and not at_centres:
         fit = Auto().resolved(geometry)
-        warn(f"the default method does not suit {names} cells, so they take a fit ({fit})")
+        warn(f"the default method does not suit {names} cells, so they take a patch fit ({fit})")
 
 
 def _for_nodes(geometry: Geometry) -> Advice:

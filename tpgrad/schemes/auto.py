@@ -9,7 +9,6 @@ import numpy as np
 from tpgrad.arrays import Array
 from tpgrad.mesh import tracing
 from tpgrad.mesh.geometry import Geometry
-from tpgrad.mesh.lines import NARROW
 from tpgrad.mesh.mesh import Mesh
 from tpgrad.operators import Operator, Override
 from tpgrad.schemes.biorthogonal import safest_fit
@@ -17,6 +16,10 @@ from tpgrad.schemes.lines import AlongLines
 from tpgrad.schemes.method import Method
 from tpgrad.schemes.ppr import Ppr, beside_hanging
 from tpgrad.tensor.grid import Grid
+
+# Lines that turn by more radians than this at a node are too coarse for their curve. A fit, whose
+# error has no term in the curvature, is then up to three times as accurate.
+GENTLE = 0.03
 
 
 @dataclass(frozen=True)
@@ -30,20 +33,23 @@ class Auto(Method):
         return Ppr().on_grid(grid)
 
     def on_mesh(self, mesh: Mesh, nodes: Array) -> Operator:
-        """The lines, but a fit at irregular nodes and at kinks."""
+        """The lines, but a fit at irregular nodes, at kinks and on coarse curves."""
         if not mesh.is_linear or not mesh.regular.any():
             return safest_fit(mesh).on_mesh(mesh, nodes)
         lines, regular = tracing.through_nodes(mesh), mesh.regular
-        if mesh.hanging:  # a line must not reach a hanging node
-            regular = regular & ~mesh.nodes_of(mesh.touching(beside_hanging(mesh)))
-        sites = np.flatnonzero(regular)
-        kinked, _, span = lines.quality(sites)
-        smooth = np.zeros(mesh.size, bool)
-        smooth[sites] = lines.smooth(sites, kinked | (span < NARROW))
-        rough = np.flatnonzero(~smooth[nodes])
-        return Override(
-            AlongLines(lines, nodes), rough, lambda rows: Ppr().on_mesh(mesh, nodes[rows])
-        )
+        if mesh.hanging:  # no line may reach a hanging node, and those at walls reach further
+            beside = beside_hanging(mesh)
+            regular = regular & ~beside & ~(mesh.on_boundary & mesh.nodes_of(mesh.touching(beside)))
+        everywhere = AlongLines(lines, np.arange(mesh.size), inspects=True)
+
+        def rough() -> Array:
+            quality = everywhere.quality
+            smooth = regular & lines.smooth(everywhere.sites, regular & quality.poor)
+            plain = (quality.bend < GENTLE) & ~quality.short
+            return np.flatnonzero(~(smooth & (plain | quality.in_curved_layer))[nodes])
+
+        along = everywhere if len(nodes) == mesh.size else AlongLines(lines, nodes)
+        return Override(along, rough, lambda rows: Ppr().on_mesh(mesh, nodes[rows]))
 
     def resolved(self, geometry: Geometry) -> Method:
         """A fit, if every node takes one."""

@@ -17,7 +17,7 @@ from tpgrad.core import recovery
 from tpgrad.mesh import tracing
 from tpgrad.mesh.blocks import Blocks
 from tpgrad.mesh.geometry import Geometry
-from tpgrad.mesh.lines import NARROW, Lines
+from tpgrad.mesh.lines import Lines
 from tpgrad.mesh.mesh import Mesh
 from tpgrad.operators import Operator, Override, Reindexed, Stacked
 from tpgrad.schemes.average import CellAverage
@@ -113,9 +113,7 @@ def safest_fit(mesh: Mesh) -> Method:
 
 def _needs_fit(mesh: Mesh) -> Array:
     """The mask of the nodes on collapsed edges, beside hanging nodes, or in no tensor product."""
-    others = np.full(mesh.cell_count, True)
-    for element, _, span in mesh.each_group():
-        others[span] = not element.is_tensor
+    others = ~mesh.of_kind(lambda element: element.is_tensor)
     return np.asarray(
         mesh.nodes_of(others) | mask_of(mesh.faults.pinched, mesh.size) | beside_hanging(mesh)
     )
@@ -123,8 +121,8 @@ def _needs_fit(mesh: Mesh) -> Array:
 
 def _smooth(lines: Lines, walls: Array) -> Array:
     """Those of the nodes `walls` at which the rule along the lines is second order."""
-    kinked, short, span = lines.quality(walls)
-    return np.asarray(walls[lines.smooth(walls, kinked | short | (span < NARROW))])
+    quality = lines.quality(walls)
+    return np.asarray(walls[lines.smooth(walls, quality.poor | quality.short)])
 
 
 def _wall_lines(mesh: Mesh, nodes: Array, needs_fit: Array) -> tuple[Lines, Array]:

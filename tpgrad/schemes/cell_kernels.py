@@ -72,52 +72,36 @@ def face_slopes(
 
 
 @functools.cache
-def corner_means(k: int, dim: int) -> Callable[..., None]:
-    """The twin of `interpolation._corner_weights` and its sums, for the nodes `start` to `stop`.
+def carry(dim: int) -> Callable[..., None]:
+    """The twin of `Interpolation._fill_sums`, for the nodes `start` to `stop`.
 
     Each thread goes through all cells, and adds to its own nodes alone.
     """
-    count = 2**k
 
     @kernel
-    def corner_means(
-        cubes: Array,
-        order: Array,
-        points: Array,
+    def carry(
+        starts: Array,
+        nodes: Array,
         values: Array,
-        floor: float,
+        points: Array,
+        centres: Array,
+        slopes: Array,
         sums: Array,
-        totals: Array,
-        squares: Array,
         start: int,
         stop: int,
     ) -> None:
-        for cell in range(len(cubes)):
-            nodes, is_near = cubes[cell], False
-            for n in range(count):
-                is_near |= (start <= nodes[n]) & (nodes[n] < stop)
-            if not is_near:
-                continue
-            size = 0.0
-            for axis in range(k):
-                for corner in range(count):
-                    if not corner >> axis & 1:
-                        ends = nodes[order[corner]], nodes[order[corner | 1 << axis]]
-                        edge = minus(vector(points, ends[0], dim), vector(points, ends[1], dim))
-                        square = dot(edge, edge)
-                        squares[axis, corner] = squares[axis, corner | 1 << axis] = square
-                        size += 2 * square
-            for corner in range(count):
-                node, product = np.uint64(nodes[order[corner]]), 1.0
-                if start <= node < stop:
-                    for axis in range(k):
-                        product *= squares[axis, corner] if squares[axis, corner] else floor * size
-                    weight = 1 / np.sqrt(product)
-                    totals[node] += weight
-                    for c in range(values.shape[1]):
-                        sums[node, c] += weight * values[cell, c]
+        width = values.shape[1]
         for own in range(start, stop):
-            for c in range(values.shape[1]):
-                sums[own, c] /= totals[own]
+            for c in range(width):
+                sums[own, c] = 0
+        for cell in range(len(values)):
+            centre = vector(centres, cell, dim)
+            for corner in range(starts[cell], starts[cell + 1]):
+                node = nodes[np.uint64(corner)]
+                if start <= node < stop:
+                    offset = minus(vector(points, node, dim), centre)
+                    for c in range(width):
+                        rise = dot(vector(slopes, cell * width + c, dim), offset)
+                        sums[np.uint64(node), c] += values[cell, c] + rise
 
-    return corner_means
+    return carry

@@ -9,25 +9,26 @@ import numpy as np
 from tpgrad.arrays import Array, mask_of
 from tpgrad.errors import warn
 from tpgrad.mesh import tracing
-from tpgrad.mesh.lines import NARROW
 from tpgrad.mesh.mesh import Mesh
 from tpgrad.operators import Operator, Override
 from tpgrad.schemes.fallback import or_lines
 from tpgrad.schemes.fit import PolynomialFit
-from tpgrad.schemes.interpolation import Interpolation
+from tpgrad.schemes.interpolation import THIN, Interpolation
 from tpgrad.schemes.lines import AlongLines
 
 
 class CellValues:
     """The operators for cell values on `mesh`, which are second order up to the walls.
 
-    The rule along the lines of centres serves where those are smooth, unless `always_fit`, and a
-    quadratic fit elsewhere. Where the fit cannot be trusted, the lines serve after all.
+    The rule along the lines of centres serves where those are smooth or follow a thin layer,
+    unless `always_fit`, and a quadratic fit elsewhere. Where the fit cannot be trusted, the
+    lines serve after all.
     """
 
     def __init__(self, mesh: Mesh, always_fit: bool = False) -> None:
         self.mesh, self.always_fit = mesh, always_fit
         self.lines, self._regular = tracing.through_centres(mesh)
+        self._along = AlongLines(self.lines, np.arange(mesh.cell_count), inspects=True)
 
     @cached_property
     def rough(self) -> Array:
@@ -35,20 +36,25 @@ class CellValues:
         lines, ranks = self.lines, self.lines.ranks
         if self.always_fit:
             return np.asarray(ranks > 0)
-        cells = np.arange(self.mesh.cell_count)
-        kinked, _, span = lines.quality(cells)
-        smooth = lines.smooth(cells, self._regular & (kinked | (span < NARROW)))
+        quality = self._along.quality
+        smooth = lines.smooth(self._along.sites, quality.poor) | quality.in_curved_layer
         # A cell that lacks a line which others have may see that way through a fit.
         return np.asarray(~(smooth & self._regular & (ranks == ranks.max())) & (ranks > 0))
 
     def gradient(self, cells: Array) -> Operator:
         """The gradient in the cells with these rising indices."""
-        rough = np.flatnonzero(self.rough[cells])
-        return Override(AlongLines(self.lines, cells), rough, lambda rows: self._fits(cells[rows]))
+        along = self._along if len(cells) == self._along.targets else AlongLines(self.lines, cells)
+
+        def rough() -> Array:
+            return np.flatnonzero(self.rough[cells])
+
+        rows = rough() if self.always_fit else rough
+        return Override(along, rows, lambda own: self._fits(cells[own]))
 
     def to_nodes(self) -> Operator:
         """The way from the centres to the nodes."""
-        return Interpolation(self.mesh, self.rough, self.gradient)
+        thin = self._regular & (self._along.quality.aspect > THIN)
+        return Interpolation(self.mesh, self.gradient(self._along.sites), self.lines, thin)
 
     def _fits(self, cells: Array) -> Operator:
         mesh, lines = self.mesh, self.lines
@@ -58,9 +64,9 @@ class CellValues:
         lacking = lines.ranks < lines.ranks.max()
         if (
             lacking[cells].any()
-            and (thin := lacking & mask_of(cells[guarded.rows], len(lacking))).any()
+            and (thin := cells[guarded.rows][lacking[cells[guarded.rows]]]).size
         ):
-            note_thin_part(int(mesh.nodes_of(thin).sum()))
+            note_thin_part(len(np.unique(mesh.cell_nodes.take(thin).items)))
         return guarded
 
 

@@ -44,8 +44,8 @@ def or_lines(
     def safer() -> Array:
         if not (rows := suspect()).size:
             return rows
-        _, short, span = lines().quality(sites[rows])
-        limits = np.where(short | (span < NARROW), UNSAFE, SUSPECT)
-        return np.asarray(rows[(risk()[rows] > limits) & (span > TINY)])
+        quality = lines().quality(sites[rows])
+        limits = np.where(quality.short | (quality.span < NARROW), UNSAFE, SUSPECT)
+        return np.asarray(rows[(risk()[rows] > limits) & (quality.span > TINY)])
 
     return Override(fit, safer, lambda rows: AlongLines(lines(), sites[rows]))

@@ -9,35 +9,44 @@ a curved wall.
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 
-from tpgrad import compiled
 from tpgrad.arrays import Array, Sparse, dot, sparse
-from tpgrad.mesh.lines import Lines
+from tpgrad.mesh.lines import Lines, Quality
 from tpgrad.operators import Derivative
 
 
 class AlongLines(Derivative):
-    """The gradient at some `sites` of `lines`. It lies in the span of each site's lines."""
+    """The gradient at some `sites` of `lines`. It lies in the span of each site's lines.
 
-    def __init__(self, lines: Lines, sites: Array) -> None:
+    If it `inspects`, its `quality` will be asked for, and is found on the way.
+    """
+
+    def __init__(self, lines: Lines, sites: Array, inspects: bool = False) -> None:
         super().__init__(len(lines.points), sites, lines.points.shape[1], reach=2)
-        self.lines = lines
+        self.lines, self._inspects = lines, inspects
 
     def matrix(self) -> Sparse:
         """That of g = (Σ t tᵀ)⁻¹ Σ t s."""
-        rows, sources, weights, tangents, counts, inverses = self.lines.rules(self.sites)
+        rows, _, sources, weights, tangents, counts, inverses = self.lines.rules(self.sites)
         lifts = counts[:, None] * dot(inverses[rows], tangents[:, None])
         sources, weights = np.c_[sources, self.sites[rows]], np.c_[weights, -weights.sum(axis=1)]
         rows = rows[:, None, None] * self.width + np.arange(self.width)[:, None]
         shape = self.targets * self.width, self.sources
         return sparse(lifts[..., None] * weights[:, None], rows, sources[:, None], shape)
 
+    @cached_property
+    def quality(self) -> Quality:
+        """That of the lines at the sites. It costs less once the operator has been applied."""
+        return self.lines.quality(self.sites)
+
     def fill(self, values: Array, out: Array) -> None:
         """Many sites go through the kernel, which keeps no weights."""
         if not self.lines.is_compiled(self.targets):
-            return super().fill(values, out)
-        from tpgrad.mesh import line_kernels
-
-        flat = compiled.frozen(values).ravel()
-        return self.lines.run(line_kernels.differentiate, self.sites, flat, out)
+            super().fill(values, out)
+        elif self._inspects and "quality" not in vars(self):
+            self.quality = self.lines.follow(self.sites, values, out, inspects=True)
+        else:
+            self.lines.follow(self.sites, values, out, inspects=False)

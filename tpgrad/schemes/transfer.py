@@ -44,7 +44,7 @@ def _fitted(mesh: Mesh, count: int) -> Operator:
     def unsafe() -> Array:
         if count > 1:
             return np.flatnonzero(fit.is_mismatched())
-        if fit.lacks_terms.any() and not fit.lacks_terms.all():
+        if mesh.cell_dim > 1 and fit.lacks_terms.any() and not fit.lacks_terms.all():
             note_thin_part(int(fit.lacks_terms.sum()))
         return np.zeros(0, int)
 

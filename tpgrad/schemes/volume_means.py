@@ -14,7 +14,7 @@ import numpy as np
 from tpgrad.arrays import Array, Sparse, by_rows, dot, in_space, mask_of, norm, pattern, sparse
 from tpgrad.mesh import tracing
 from tpgrad.mesh.boundary import Boundary
-from tpgrad.mesh.lines import NARROW, Lines
+from tpgrad.mesh.lines import Lines
 from tpgrad.operators import Operator
 from tpgrad.schemes.lines import AlongLines
 
@@ -116,8 +116,8 @@ class VolumeMeans(Operator):
         at_rims = mask_of(one.multiply(other).nonzero()[1], self.targets)[corners.col]
         lines, sloped = self._lines, np.unique(faces[at_rims])
         sloped = sloped[lines.ranks[sloped] > 0]
-        kinked, short, span = lines.quality(sloped)
-        sloped = sloped[lines.smooth(sloped, kinked | short | (span < NARROW))]
+        quality = lines.quality(sloped)
+        sloped = sloped[lines.smooth(sloped, quality.poor | quality.short)]
         at_rims &= mask_of(sloped, shape[1])[faces]
         rows, faces, weights = rows[at_rims], faces[at_rims], weights[at_rims]
         offsets = in_space(self.mesh.points[nodes[rows]]) - boundary.centres[faces]

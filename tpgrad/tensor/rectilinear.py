@@ -136,6 +136,43 @@ class RectilinearTransfer(Operator):
         return product[:, columns.transpose(*range(0, 2 * k, 2), *range(2 * k - 1, 0, -2)).ravel()]
 
 
+class RectilinearInterpolation(Operator):
+    """From the centres of a straight grid's cells to its nodes, as on any mesh.
+
+    That is the mean of v + ∇v · (x − c) over a node's cells. With the 1D operators M for the mean
+    of the values and R for that of the rises, it is M ⊗ M + R ⊗ M + M ⊗ R in 2D.
+    """
+
+    def __init__(self, grid: Grid) -> None:
+        super().__init__(math.prod(grid.cell_shape), grid.size, 1, reach=3)
+        self.grid = grid
+        self._steps = [recovery.from_centres(grid.spaces[axis]) for axis in grid.long_axes]
+
+    def fill(self, values: Array, out: Array) -> None:
+        """Axis by axis, with the plain means beside the result so far."""
+        grid = self.grid
+        means = result = values.reshape(*grid.cell_shape, -1)
+        for axis, (mean, rise) in zip(grid.long_axes, self._steps, strict=True):
+            result = _times(mean, result, axis)
+            result += _times(rise, means, axis)
+            if axis != grid.long_axes[-1]:
+                means = _times(mean, means, axis)
+        out.reshape(result.shape)[...] = result
+
+    def matrix(self) -> Sparse:
+        """Likewise."""
+        from scipy.sparse import csr_array, kron
+
+        means = result = csr_array(np.ones((1, 1)))
+        for mean, rise in self._steps:
+            means, result = kron(means, mean), kron(result, mean) + kron(means, rise)
+        return csr_array(result)
+
+
+def _times(matrix: Sparse, values: Array, axis: int) -> Array:
+    return along(lambda own: (matrix @ as_table(own)).reshape(-1, *own.shape[1:]), values, axis)
+
+
 def centre_grid(grid: Grid) -> Grid:
     """The grid whose nodes are the centres of a straight grid's cells."""
     assert grid.directions is not None
