@@ -160,12 +160,20 @@ def exploded(mesh):
     return hexes(np.array(mesh.points)[nodes], np.arange(len(nodes)).reshape(mesh.n_cells, -1))
 
 
-def vtk_gradient(mesh):
-    """VTK's filter on the array "u" of each block, with all cores."""
+def vtk_gradient(mesh, at="points"):
+    """VTK's filter on the array "u" of each block, with all cores.
+
+    It gives the gradient of cell values in the cells. For the points, Cell Data to Point Data
+    follows, on that array alone.
+    """
     if isinstance(mesh, pyvista.MultiBlock):
-        return np.concatenate([vtk_gradient(block) for block in mesh])
+        return np.concatenate([vtk_gradient(block, at) for block in mesh])
     place = "point" if "u" in mesh.point_data else "cell"
-    return mesh.copy(deep=False).compute_derivative("u", preference=place)["gradient"]
+    result = mesh.copy(deep=False).compute_derivative("u", preference=place)
+    if place == "cell" and at == "points":
+        del result.cell_data["u"]
+        result = result.cell_data_to_point_data()
+    return result["gradient"]
 
 
 def machine():

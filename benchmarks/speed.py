@@ -156,8 +156,9 @@ def small_and_long():
 
 
 def on_mesh(work, mesh, tolerance=0.1, **options):
-    """`recover` beside VTK's filter, which gives the gradient of cell values in the cells."""
+    """`recover` beside VTK's filter."""
     parts = list(mesh) if isinstance(mesh, pyvista.MultiBlock) else [mesh]
+    at = options.get("at", "points")
 
     def verify(result):
         if isinstance(result, np.ndarray):
@@ -166,13 +167,13 @@ def on_mesh(work, mesh, tolerance=0.1, **options):
                 check(result, np.concatenate([part.points for part in parts]), 0.1, work)
             return
         for part in result if len(parts) > 1 else [result]:
-            check(part["u_gradient"], part.points, tolerance, work)
+            sites = part.cell_centers() if at == "cells" else part
+            check(part["u_gradient"], sites.points, tolerance, work)
 
     def ours():
         return tpgrad.recover(mesh, "u", **options)
 
-    ours()  # the first job of a process may go without kernels
-    return compare(work, ours, {"VTK": lambda: vtk_gradient(mesh)}, verify)
+    return compare(work, ours, {"VTK": lambda: vtk_gradient(mesh, at)}, verify)
 
 
 def curved():
@@ -221,7 +222,10 @@ def blocks():
 def unstructured():
     mesh = cell_list(80, notched=True)
     yield from on_mesh("80³ hexes, no block", mesh)
+    yield from on_mesh("80³ hexes, no block, auto", mesh, method="auto")
+    yield from on_mesh("80³ hexes, no block, cell data at cells", on_cells(mesh), at="cells")
     yield from on_mesh("80³ hexes, no block, cell data", on_cells(mesh))
+    yield from on_finite_volumes("80³ hexes, no block, finite volumes", finite_volumes(mesh))
     yield from on_mesh("80³ hexes, no block, ppr", mesh, method="ppr")
     yield from on_mesh("200² hexes one cell thick", thin(200))
     yield from on_mesh("200² hexes one cell thick, cell data", on_cells(thin(200)))
@@ -244,7 +248,6 @@ def estimates():
         def ours(mesh=mesh):
             return tpgrad.estimate_error(mesh["u"], mesh)
 
-        ours()
         yield from compare(
             f"estimate, {work}", ours, {"VTK": lambda m=mesh: vtk_gradient(m)}, verify
         )
@@ -255,6 +258,17 @@ def finite_volumes(mesh):
     skin = mesh.extract_surface(algorithm="dataset_surface")
     patches = pyvista.MultiBlock({"walls": on_cells(skin)})
     return pyvista.MultiBlock({"internal": on_cells(mesh), "boundary": patches})
+
+
+def on_finite_volumes(work, exported):
+    """VTK has no use for the patches."""
+
+    def verify(result):
+        if isinstance(result, pyvista.MultiBlock):
+            check(result[0]["u_gradient"], result[0].points, 0.1, work)
+
+    rivals = {"VTK": lambda: vtk_gradient(exported[0])}
+    return compare(work, lambda: tpgrad.recover(exported, "u"), rivals, verify)
 
 
 def walls():
@@ -275,11 +289,8 @@ def walls():
             assert np.median(np.abs(result["u_normal_gradient"] - exact)) < 0.02
 
         jobs = {"recover": lambda mesh=mesh: tpgrad.recover(mesh, "u")}
-        jobs["recover"]()
-        rows = compare(f"wall, {work}", lambda mesh=mesh: tpgrad.wall(mesh, "u"), jobs, verify)
-        yield from rows
-    theirs = medians({"VTK": lambda: vtk_gradient(exported[0])})["VTK"]
-    yield "1M finite volumes", rows[0][3], "VTK", theirs
+        yield from compare(f"wall, {work}", lambda mesh=mesh: tpgrad.wall(mesh, "u"), jobs, verify)
+    yield from on_finite_volumes("1M finite volumes", exported)
 
 
 def series():
@@ -324,7 +335,6 @@ def whole_process(work, mesh, folder):
         result = pyvista.read(folder / "out.vtu")
         check(result[next(n for n in result.array_names if "gradient" in n)], mesh.points, 0.5)
 
-    run("-m", "tpgrad", "recover", source, "-o")  # a second job compiles the kernels it needs
     rows = compare(
         work,
         lambda: run("-m", "tpgrad", "recover", source, "-o"),

@@ -117,6 +117,29 @@ def l_shape(points):
     return unstructured(points.reshape(-1, points.shape[-1])[used], cells.reshape(keep.sum(), -1))
 
 
+def with_polyhedra(points, every=3):
+    """A block in which some hexes are stored by their faces."""
+    faces = [[0, 3, 2, 1], [4, 5, 6, 7], [0, 1, 5, 4], [1, 2, 6, 5], [2, 3, 7, 6], [3, 0, 4, 7]]
+    mesh = cell_list(points)
+    cells, types = [], np.where(np.arange(mesh.n_cells) % every, 12, 42)
+    for kind, nodes in zip(types, mesh.cell_connectivity.reshape(-1, 8), strict=True):
+        own = [6, *np.c_[[4] * 6, nodes[faces]].ravel()] if kind == 42 else nodes
+        cells += [len(own), *own]
+    return pyvista.UnstructuredGrid(cells, types.astype(np.uint8), mesh.points)
+
+
+def finite_volumes(mesh, fields, patches=None):
+    """`mesh` as foamToVTK exports it, with `fields`, functions by name, in cells and on faces."""
+    patches = patches or {"walls": mesh.extract_surface(algorithm="dataset_surface")}
+    parts = [part.copy() for part in (mesh, *patches.values())]
+    for part in parts:
+        part.clear_data()
+        for name, field in fields.items():
+            part.cell_data[name] = field(part.cell_centers().points)
+    boundary = pyvista.MultiBlock(dict(zip(patches, parts[1:], strict=True)))
+    return pyvista.MultiBlock({"internal": parts[0], "boundary": boundary})
+
+
 def structured(points):
     """The structured grid with these points, in C order."""
     grid = pyvista.StructuredGrid()

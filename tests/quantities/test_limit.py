@@ -25,7 +25,8 @@ def test_a_slope_is_never_reversed(mesh, turn):
 @pytest.mark.parametrize("options", [{}, {"method": "ppr"}, {"at": "cells"}], ids=str)
 def test_cell_values_make_no_new_extremes(mesh, options):
     mesh.cell_data["density"] = np.where(centres(mesh)[:, 0] < 1, 1.0, 8.0)
-    assert tpgrad.recover(mesh, derive="nodal")["density_nodal"].min() == pytest.approx(-2.5)
+    at_wall = 1 - (-3 * 1 + 4 * 8 - 8) / 2 / 2  # half a cell along the one-sided slope
+    assert tpgrad.recover(mesh, derive="nodal")["density_nodal"].min() == pytest.approx(at_wall)
     result = tpgrad.recover(mesh, derive="nodal", limit=True, **options)
     assert result.get_data_range("density_nodal") == pytest.approx((1, 8))
     assert result["density_gradient"][:, 0].min() > -1e-12

@@ -15,19 +15,8 @@ from tests.meshes import (
     smooth,
     smooth_gradient,
     with_field,
+    with_polyhedra,
 )
-
-HEX_FACES = [[0, 3, 2, 1], [4, 5, 6, 7], [0, 1, 5, 4], [1, 2, 6, 5], [2, 3, 7, 6], [3, 0, 4, 7]]
-
-
-def with_polyhedra(points, every=3):
-    """A block in which some hexes are stored by their faces."""
-    mesh = cell_list(points)
-    cells, types = [], np.where(np.arange(mesh.n_cells) % every, 12, 42)
-    for kind, nodes in zip(types, mesh.cell_connectivity.reshape(-1, 8), strict=True):
-        own = [6, *np.c_[[4] * 6, nodes[HEX_FACES]].ravel()] if kind == 42 else nodes
-        cells += [len(own), *own]
-    return pyvista.UnstructuredGrid(cells, types.astype(np.uint8), mesh.points)
 
 
 def clipped(n=6):

@@ -26,6 +26,8 @@ from tpgrad.tensor.vectors import (
 
 # Flat `points`, `first`, `last`, flat `ends`, and `ranks`.
 Lines = tuple[Array, Array, Array, Array, Array]
+# The way from a site to a neighbour: that neighbour, a unit vector and the distance.
+Way = tuple[int, Vector, float]
 
 
 @kernel
@@ -96,7 +98,7 @@ def follow(dim: int) -> Callable[..., None]:
                 chord = minus(vector(points, near, dim), here)
                 other = minus(vector(points, far, dim), here)
                 # The two edges that meet at the middle one of the three points.
-                edge = other if centred else minus(chord, other)
+                edge = other if centred else minus(other, chord)
                 length, further = np.sqrt(dot(chord, chord)), np.sqrt(dot(edge, edge))
                 one, two = _weights(length, -further if centred else length + further)
                 tangent, count = plus(scaled(chord, one), two, other), 1.0 + centred
@@ -111,11 +113,11 @@ def follow(dim: int) -> Callable[..., None]:
                 opposite = further if centred else length
                 shortest, longest = min(shortest, length, opposite), max(longest, length, opposite)
                 if far != near:
-                    square = 2 + 2 * dot(chord, edge) / (length * further)
-                    sharpest = square if square > sharpest else sharpest
-                    if not (kinked or square <= limits[1] ** 2):
-                        outer, middle = (near, sites[row]) if centred else (sites[row], near)
-                        kinked = _is_kinked(lines, dim, outer, middle, far, limits)
+                    outer, middle = (near, sites[row]) if centred else (sites[row], near)
+                    back = outer, scaled(chord, (1 if centred else -1) / length), length
+                    on = far, scaled(edge, 1 / further), further
+                    square, is_kink = _bend(lines, dim, middle, back, on, limits)
+                    sharpest, kinked = square if square > sharpest else sharpest, kinked | is_kink
             trace = moments[0][0] + moments[1][1] + moments[2][2]
             rows = inverse(moments, ranks[site]) if trace else moments
             for c in range(width):
@@ -149,12 +151,6 @@ def _onward(lines: Lines, before: int, site: int) -> int:
 
 
 @inlined
-def _chord(points: Array, dim: int, start: int, end: int) -> tuple[Vector, float]:
-    chord = minus(vector(points, end, dim), vector(points, start, dim))
-    return chord, np.sqrt(dot(chord, chord))
-
-
-@inlined
 def _weights(near: float, far: float) -> tuple[float, float]:
     """The twin of those of `Lines.rules`, for points at these lengths along the line."""
     product = near * far * (far - near)
@@ -164,22 +160,29 @@ def _weights(near: float, far: float) -> tuple[float, float]:
 
 
 @inlined
-def _is_kinked(
-    lines: Lines, dim: int, before: int, site: int, after: int, limits: tuple[float, float, float]
-) -> bool:
-    """The twin of `Lines._bends`."""
+def _bend(
+    lines: Lines, dim: int, site: int, back: Way, on: Way, limits: tuple[float, float, float]
+) -> tuple[float, bool]:
+    """The twin of `Lines._bends`, with the square of the bend."""
     least_cosine, smallest, circle = limits
-    bend, span, curvature, count = ZERO, 0.0, ZERO, 0
-    for beside in before, after:
-        chord, length = _chord(lines[0], dim, site, beside)
-        outwards = scaled(chord, 1 / length)
-        bend, span = plus(bend, 1.0, outwards), span + length
-        beyond = _onward(lines, site, beside)
-        if beyond >= 0:
-            chord, further = _chord(lines[0], dim, beside, beyond)
-            other = plus(chord, -further, outwards)
-            curvature, count = plus(curvature, 1 / (further * (length + further)), other), count + 1
+    bend, span = plus(back[1], 1.0, on[1]), back[2] + on[2]
+    curvature, count = _add_curvature(lines, dim, site, back, ZERO, 0)
+    curvature, count = _add_curvature(lines, dim, site, on, curvature, count)
     gap, square = plus(bend, -span * (0.5 if count == 2 else 1.0), curvature), dot(bend, bend)
-    return not (
-        dot(gap, gap) <= (smallest + circle * square) ** 2 and square < 2 - 2 * least_cosine
-    )
+    is_gentle = dot(gap, gap) <= (smallest + circle * square) ** 2
+    return square, not (is_gentle and square < 2 - 2 * least_cosine)
+
+
+@inlined
+def _add_curvature(
+    lines: Lines, dim: int, site: int, way: Way, total: Vector, count: int
+) -> tuple[Vector, int]:
+    """Add that at the end of `way`, if the line goes on there."""
+    beside, direction, length = way
+    beyond = _onward(lines, site, beside)
+    if beyond < 0:
+        return total, count
+    chord = minus(vector(lines[0], beyond, dim), vector(lines[0], beside, dim))
+    further = np.sqrt(dot(chord, chord))
+    bend = plus(chord, -further, direction)
+    return plus(total, 1 / (further * (length + further)), bend), count + 1

@@ -62,7 +62,6 @@ class Rules(NamedTuple):
     """The three-point rule on each line through some sites, by the length along the line."""
 
     rows: Array  # (m,), which of those sites the line runs through
-    lines: Array  # (m,), which line it is
     sources: Array  # (m, 2), its two other points
     weights: Array  # (m, 2), of their differences from the site
     tangents: Array  # (m, dim), the rule applied to the coordinates
@@ -127,7 +126,7 @@ class Lines:
         out = Quality.empty(len(sites))
         for part in batches(len(sites), 100):
             own = sites[part]
-            rules, (rows, _, near, far, centred) = self.rules(own), self._points_of(own)
+            rules, (rows, near, far, centred) = self.rules(own), self._points_of(own)
             # The kink that matters is at the middle one of the three points.
             outer, middle = np.where(centred, [near, own[rows]], [own[rows], near])
             bends, kinked = self._bends(outer, middle, far)
@@ -146,7 +145,7 @@ class Lines:
 
     def rules(self, sites: Array) -> Rules:
         """The rule is centred if it can be, else one-sided, else the plain difference."""
-        rows, lines, near, far, centred = self._points_of(sites)
+        rows, near, far, centred = self._points_of(sites)
         own, three = sites[rows], far >= 0
         far = np.where(three, far, near)
         length = norm(self._chords(own, near))
@@ -161,7 +160,7 @@ class Lines:
         counts = 1.0 + centred
         outer = counts[:, None, None] * tangents[:, :, None] * tangents[:, None]
         inverses = truncated_inverse(sum_by_row(rows, outer, len(sites)), self.ranks[sites])
-        return Rules(rows, lines, np.c_[near, far], weights, tangents, counts, inverses)
+        return Rules(rows, np.c_[near, far], weights, tangents, counts, inverses)
 
     def is_compiled(self, count: int) -> bool:
         """Whether this many sites go through the kernel."""
@@ -190,13 +189,13 @@ class Lines:
         counts = self.last[sites] - self.first[sites]
         return np.repeat(np.arange(len(sites)), counts), ranges(self.first[sites], counts)
 
-    def _points_of(self, sites: Array) -> tuple[Array, ...]:
-        """Likewise, and: a neighbour, the third point or −1, and whether that lies opposite."""
+    def _points_of(self, sites: Array) -> tuple[Array, Array, Array, Array]:
+        """Likewise: the site's row, a neighbour, the third point or −1, and if that is opposite."""
         rows, lines = self._through(sites)
         far, near = np.sort(self.ends[lines], axis=1).T
-        rows, lines, near, far = (array[near >= 0] for array in (rows, lines, near, far))
+        rows, near, far = (array[near >= 0] for array in (rows, near, far))
         third = np.where(far >= 0, far, self._onward(sites[rows], near))
-        return rows, lines, near, third, far >= 0
+        return rows, near, third, far >= 0
 
     def _onward(self, before: Array, sites: Array) -> Array:
         """The site that follows each of `sites` on the line that comes from `before`, or −1."""
@@ -227,7 +226,7 @@ class Lines:
             counts = counts + (beyond[:, None] >= 0)
         gaps, squares = norm(bends - spans * curvatures / np.maximum(counts, 1)), dot(bends, bends)
         is_gentle = (gaps <= SMALLEST_KINK + CIRCLE * squares) & (squares < 2 - 2 * LEAST_COSINE)
-        return np.sqrt(squares), ~(is_gentle | (squares <= SMALLEST_KINK**2))
+        return np.sqrt(squares), ~is_gentle
 
 
 def _largest(rows: Array, values: Array, count: int) -> Array:

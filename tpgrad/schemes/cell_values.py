@@ -13,7 +13,7 @@ from tpgrad.mesh.mesh import Mesh
 from tpgrad.operators import Operator, Override
 from tpgrad.schemes.fallback import or_lines
 from tpgrad.schemes.fit import PolynomialFit
-from tpgrad.schemes.interpolation import THIN, Interpolation
+from tpgrad.schemes.interpolation import Interpolation
 from tpgrad.schemes.lines import AlongLines
 
 
@@ -36,10 +36,15 @@ class CellValues:
         lines, ranks = self.lines, self.lines.ranks
         if self.always_fit:
             return np.asarray(ranks > 0)
-        quality = self._along.quality
-        smooth = lines.smooth(self._along.sites, quality.poor) | quality.in_curved_layer
+        smooth = lines.smooth(self._along.sites, self._along.quality.poor) | self._in_layer
+        if hanging := self.mesh.hanging:
+            smooth[hanging.neighbours] = False
         # A cell that lacks a line which others have may see that way through a fit.
-        return np.asarray(~(smooth & self._regular & (ranks == ranks.max())) & (ranks > 0))
+        return np.asarray(~(smooth & (ranks == ranks.max())) & (ranks > 0))
+
+    @cached_property
+    def _in_layer(self) -> Array:
+        return np.asarray(self._regular & self._along.quality.in_curved_layer)
 
     def gradient(self, cells: Array) -> Operator:
         """The gradient in the cells with these rising indices."""
@@ -53,8 +58,7 @@ class CellValues:
 
     def to_nodes(self) -> Operator:
         """The way from the centres to the nodes."""
-        thin = self._regular & (self._along.quality.aspect > THIN)
-        return Interpolation(self.mesh, self.gradient(self._along.sites), self.lines, thin)
+        return Interpolation(self.mesh, self.gradient(self._along.sites), self.lines, self._in_layer)
 
     def _fits(self, cells: Array) -> Operator:
         mesh, lines = self.mesh, self.lines

@@ -5,53 +5,47 @@ and the node takes the mean. That is exact for linear fields on any mesh. If v i
 three-point derivative, the two leading errors nearly cancel: h²/6 of that, and −h²/8 of this.
 
 On a curved wall, the nodes of a thin cell lie many layers off the lines of centres, and no gradient
-can be followed that far. Such a cell takes its nodes to lie on those lines.
+can be followed that far. Such a cell interpolates to its faces along those lines instead.
 """
 
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterator
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from tpgrad import compiled
-from tpgrad.arrays import Array, Sparse, add_rows, batches, dot, norm, sparse
+from tpgrad.arrays import Array, Sparse, add_rows, as_table, batches, dot, norm, sparse
 from tpgrad.mesh.elements import combine
 from tpgrad.mesh.lines import Lines
 from tpgrad.mesh.mesh import Mesh
-from tpgrad.operators import Operator, Override
-from tpgrad.schemes.lines import AlongLines
-from tpgrad.tensor.jacobian import TINY, reciprocal
+from tpgrad.operators import Operator
 
-# A cell keeps to the lines if a node strays from them by over LARGEST_STRAY of its widths, in a
-# direction in which the cell is THIN times narrower than its radius.
-LARGEST_STRAY, THIN = 0.02, 4.0
 # What each cell counts for as work.
 CELL_WORK = 25
 
 
-class _Shifts(NamedTuple):
-    """How far the nodes of some cells are moved, to lie on the lines."""
+class _ToFaces(NamedTuple):
+    """The rises from the centres of m cubes to their 2k faces, and from those to their n nodes."""
 
     cells: Array  # (m,)
     nodes: Array  # (m, n)
-    vectors: Array  # (m, n, dim)
+    hats: Array  # (n, 2k), how much of each face's rise a node has
+    neighbours: Array  # (m, 2k)
+    shares: Array  # (m, 2k), the part of the difference from that neighbour which is the rise
 
 
 class Interpolation(Operator):
     """From the cells of `mesh` to its nodes, with the `gradient` in all cells.
 
-    `thin` is the mask of the cubes that may have to keep to the `lines` through the centres.
+    The quads or hexes of the mask `in_layer` keep to the `lines` through the centres.
     """
 
-    def __init__(self, mesh: Mesh, gradient: Operator, lines: Lines, thin: Array) -> None:
+    def __init__(self, mesh: Mesh, gradient: Operator, lines: Lines, in_layer: Array) -> None:
         super().__init__(mesh.cell_count, mesh.size, 1, reach=1)
-        self.mesh, self._lines = mesh, lines
-        self._shifts = list(self._find_shifts(thin))
-        on_lines = np.concatenate([np.zeros(0, int), *(shifts.cells for shifts in self._shifts)])
-        self._gradient = Override(gradient, on_lines, functools.partial(AlongLines, lines))
+        self.mesh, self._gradient, self._lines, self._in_layer = mesh, gradient, lines, in_layer
 
     @property
     def reach(self) -> int:
@@ -61,23 +55,25 @@ class Interpolation(Operator):
     def fill(self, values: Array, out: Array) -> None:
         """The gradient is found first."""
         sums, slopes = out.reshape(self.targets, -1), self._gradient(values)
+        slopes[np.flatnonzero(self._in_layer)] = 0
         self._fill_sums(values, slopes, sums)
-        for cells, nodes, vectors in self._shifts:
-            add_rows(sums, nodes, vectors @ np.swapaxes(slopes[cells], 1, 2))
+        for cells, nodes, hats, neighbours, shares in self._to_faces:
+            rises = shares[..., None] * (values[neighbours] - values[cells, None])
+            add_rows(sums, nodes, hats @ rises)
         sums /= self.mesh.valence[:, None]
 
     def matrix(self) -> Sparse:
-        """The mean of the values, and that of the rises."""
-        mesh, dim = self.mesh, self.mesh.dim
-        cells, nodes = mesh.cell_nodes.rows, mesh.cell_nodes.items
-        shape, axes = (self.targets, self.sources * dim), np.arange(dim)
-        offsets, shares = mesh.points[nodes] - mesh.centres[cells], 1 / mesh.valence[:, None]
-        rises = sparse(offsets * shares[nodes], nodes[:, None], cells[:, None] * dim + axes, shape)
-        for own, corners, vectors in self._shifts:
-            columns = own[:, None, None] * dim + axes
-            rises = rises + sparse(vectors * shares[corners], corners[..., None], columns, shape)
-        means = sparse(shares[nodes, 0], nodes, cells, (self.targets, self.sources))
-        return means + rises @ self._gradient.matrix()
+        """The sum of the values and of both kinds of rise, over the valence."""
+        mesh, dim, shape = self.mesh, self.mesh.dim, (self.targets, self.sources)
+        rows, corners = mesh.cell_nodes.rows[:, None], mesh.cell_nodes.items[:, None]
+        offsets = (mesh.points[corners[:, 0]] - mesh.centres[rows[:, 0]]) * ~self._in_layer[rows]
+        carry = sparse(offsets, corners, rows * dim + np.arange(dim), (shape[0], shape[1] * dim))
+        total = sparse(np.ones(1), corners, rows, shape) + carry @ self._gradient.matrix()
+        for cells, nodes, hats, neighbours, shares in self._to_faces:
+            weights = hats * shares[:, None]
+            total = total + sparse(weights, nodes[..., None], neighbours[:, None], shape)
+            total = total - sparse(weights.sum(axis=2), nodes, cells[:, None], shape)
+        return total.multiply(1 / mesh.valence[:, None]).tocsr()
 
     def _fill_sums(self, values: Array, slopes: Array, sums: Array) -> None:
         """Σ v + ∇v · (x − c) over the cells at each node."""
@@ -97,25 +93,21 @@ class Interpolation(Operator):
             offsets = mesh.points[own.items] - mesh.centres[cells]
             add_rows(sums, own.items, values[cells] + dot(slopes[cells], offsets[:, None]))
 
-    def _find_shifts(self, is_candidate: Array) -> Iterator[_Shifts]:
-        mesh = self.mesh
+    @cached_property
+    def _to_faces(self) -> list[_ToFaces]:
+        mesh, lines, found = self.mesh, self._lines, []
         for element, all_nodes, span in mesh.each_group():
-            thin = np.flatnonzero(is_candidate[span])
-            for part in batches(len(thin), 4 * element.size):
-                cells, nodes = span.start + thin[part], all_nodes[thin[part]]
-                edges = combine(element.slopes(element.centre[None])[0], mesh.points, nodes)
-                offsets = mesh.points.take(nodes, axis=0) - mesh.centres[cells, None]
-                strays = (element.nodes - 0.5) @ self._along_lines(cells, edges) - offsets
-                in_widths = norm(strays @ np.swapaxes(reciprocal(edges, TINY), 1, 2)).max(axis=1)
-                is_thin = in_widths * norm(offsets).max(axis=1) > THIN * norm(strays).max(axis=1)
-                if (far := is_thin & (in_widths > LARGEST_STRAY)).any():
-                    yield _Shifts(cells[far], nodes[far], strays[far])
-
-    def _along_lines(self, cells: Array, edges: Array) -> Array:
-        """The `edges` `(m, k, dim)` at the centres of cubes, each turned to its line's tangent."""
-        rules, turned = self._lines.rules(cells), edges.copy()
-        axes = rules.lines - self._lines.first[cells[rules.rows]]
-        own = edges[rules.rows, axes]
-        lengths = np.copysign(norm(own), dot(own, rules.tangents))
-        turned[rules.rows, axes] = lengths[:, None] * rules.tangents
-        return turned
+            if not (rows := np.flatnonzero(self._in_layer[span])).size:
+                continue
+            cells, nodes = span.start + rows, all_nodes.take(rows, axis=0)
+            widths = norm(combine(element.slopes(element.centre[None])[0], mesh.points, nodes))
+            ends = lines.ends[lines.first[cells, None] + np.arange(element.dim)]
+            # At a wall, the slope to the opposite neighbour is continued.
+            neighbours = np.where(ends >= 0, ends, ends[..., ::-1])
+            neighbours = np.where(neighbours >= 0, neighbours, cells[:, None, None])
+            lengths = norm(mesh.centres[neighbours] - mesh.centres[cells, None, None])
+            shares = np.where(ends >= 0, 0.5, -0.5) * widths[..., None]
+            shares /= np.where(lengths > 0, lengths, np.inf)
+            hats = np.maximum(0, np.multiply.outer(2 * element.nodes - 1, [-1, 1]))
+            found.append(_ToFaces(cells, nodes, *map(as_table, (hats, neighbours, shares))))
+        return found

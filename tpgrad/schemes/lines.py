@@ -30,7 +30,7 @@ class AlongLines(Derivative):
 
     def matrix(self) -> Sparse:
         """That of g = (Σ t tᵀ)⁻¹ Σ t s."""
-        rows, _, sources, weights, tangents, counts, inverses = self.lines.rules(self.sites)
+        rows, sources, weights, tangents, counts, inverses = self.lines.rules(self.sites)
         lifts = counts[:, None] * dot(inverses[rows], tangents[:, None])
         sources, weights = np.c_[sources, self.sites[rows]], np.c_[weights, -weights.sum(axis=1)]
         rows = rows[:, None, None] * self.width + np.arange(self.width)[:, None]
