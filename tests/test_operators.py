@@ -5,9 +5,11 @@ import pytest
 import pyvista
 from scipy.sparse.csgraph import shortest_path
 
+import tpgrad
 from tests.hard_meshes import KINDS, draw, graded, polar
 from tests.mesh.test_seams import ell
 from tests.meshes import (
+    SLOPE,
     close,
     curved,
     finite_volumes,
@@ -17,6 +19,7 @@ from tests.meshes import (
     structured,
     with_polyhedra,
 )
+from tests.schemes.test_gradient import sphere_patch
 from tpgrad.adapters.geometry import stored_geometry
 from tpgrad.field import Condition
 from tpgrad.mesh.survey import Survey
@@ -85,6 +88,20 @@ def test_the_operators_on_a_mesh(name, compiled, with_kernels):
         if not (method.projects_cells and geometry.has_polytopes):
             check(plan.cells_to_nodes(method), sites.layers("nodes", "cells"), run)
     check(plan.transfer(None, 1), sites.layers("nodes", "cells"), run)
+
+
+@pytest.mark.filterwarnings("ignore:.*does not suit")
+@pytest.mark.parametrize("method", METHODS)
+def test_every_method_is_exact_for_linear_fields(method):
+    for name in "straight", "block", "blocks", "thin", "curved", "hanging":
+        mesh = MESHES[name]()
+        points = np.vstack([part.points for part in mesh] if name == "blocks" else mesh.points)
+        expected = SLOPE * (np.ptp(points, axis=0) > 0)
+        close(tpgrad.gradient(points @ SLOPE + 5, mesh, method=method), expected, 1e-8)
+    shell = sphere_patch(17)
+    normals = shell.points / np.linalg.norm(shell.points, axis=1)[:, None]
+    within = SLOPE - (normals @ SLOPE)[:, None] * normals
+    close(tpgrad.gradient(shell.points @ SLOPE, shell, method=method), within, 0.2)
 
 
 @pytest.mark.parametrize("seed", range(2))

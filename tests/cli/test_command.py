@@ -217,28 +217,28 @@ def test_help_has_examples_and_loads_no_heavy_library():
 
 
 @pytest.mark.parametrize(
-    ("mesh", "best"),
+    ("mesh", "chosen", "is_advised"),
     [
-        (pyvista.RectilinearGrid(graded(20, 3), graded(20, 1)), "biorthogonal"),
-        (pyvista.RectilinearGrid(uneven(20), uneven(20)), "ppr"),
+        (pyvista.RectilinearGrid(graded(20, 3), graded(20, 1)), "ppr", False),
+        (pyvista.RectilinearGrid(uneven(20), uneven(20)), "ppr", True),
         # Rough only where the cells are small, which the paper's condition does not see.
         (
             pyvista.RectilinearGrid(np.append(uneven(9) / 9, 1 / 9 + graded(20, 4)[1:]), range(3)),
             "ppr",
+            True,
         ),
-        (l_shape(curved(7, 7)), "ppr"),
-        (high_order(curved(7, 7), 28, 2), "ppr"),
-        (high_order(curved(7, 7), 23, 2), "spr"),
+        (l_shape(curved(7, 7)), "mesh lines or ppr", True),
+        (high_order(curved(7, 7), 28, 2), "ppr", True),
+        (high_order(curved(7, 7), 23, 2), "spr", False),
     ],
 )
-def test_auto_recover_and_info_agree(tmp_path, command, mesh, best):
+def test_auto_recover_and_info_agree(tmp_path, command, mesh, chosen, is_advised):
     tpgrad.write(path := tmp_path / "in.vtk", with_field(mesh))
-    close(
-        tpgrad.gradient(mesh["u"], mesh, method="auto"),
-        tpgrad.gradient(mesh["u"], mesh, method=best),
-    )
-    assert best in command("info", path).splitlines()[-1]
-    assert ("--method auto would choose ppr" in command("recover", path)) == (best == "ppr")
+    if chosen in ("ppr", "spr"):
+        close(*(tpgrad.gradient(mesh["u"], mesh, method=own) for own in ("auto", chosen)))
+    advice = " ".join(command("info", path).split()).rpartition("for point values")[2]
+    assert (chosen in advice and "the default" not in advice) == is_advised
+    assert (f"--method auto would choose {chosen}" in command("recover", path)) == is_advised
     printed = command("recover", path, "--method", "auto")
-    assert f"Method   {best}" in printed
+    assert f"Method   {chosen}" in printed
     assert "Advice" not in printed

@@ -110,9 +110,8 @@ def _describe(recoverer: Recoverer, shared: set[str], names: list[str]) -> None:
     given |= {str(own) for own in (options.regions, options.coefficient, *options.constants)}
     if not options.fields and (others := [name for name in names if name not in given]):
         say("Left out", f"{', '.join(others)}; -f names a field to use")
-    report.say_all(
-        "Method", _methods(outcomes, by_auto := isinstance(options.gradient_method, Auto))
-    )
+    by_auto = isinstance(options.gradient_method, Auto)
+    report.say_all("Method", _methods(outcomes, by_auto))
     if not (options.names_method or by_auto):
         advised = (words.advise(outcome.view.geometry, outcome.at_centres) for outcome in outcomes)
         if better := next((one for one in advised if one.method != DEFAULT), None):

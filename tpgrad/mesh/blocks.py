@@ -19,8 +19,6 @@ from tpgrad.mesh import merge, repeats
 from tpgrad.mesh.elements import Cells, Element, tensor_element
 from tpgrad.mesh.mesh import Mesh, compact_numbering
 from tpgrad.mesh.regions import Split
-from tpgrad.mesh.tracing import present
-from tpgrad.ragged import Ragged
 from tpgrad.tensor import lattice
 from tpgrad.tensor.grid import Grid
 from tpgrad.tensor.quality import Faults
@@ -39,9 +37,7 @@ class Blocks:
     target: Array | None = None  # the first node of each place
     seams: Array = field(default_factory=lambda: np.zeros(0, int))  # the places joined or cut
     recut: Mesh | None = None  # the cells that use a further node of a place, on all nodes
-    closed: tuple[
-        int, ...
-    ] = ()  # if it is one block, the axes of that grid along which it is a ring
+    closed: tuple[int, ...] = ()  # of a single block, the axes along which it is a ring
 
     def __post_init__(self) -> None:
         self.shapes = [array.shape[:-1] for array in self.arrays]
@@ -142,15 +138,13 @@ class Blocks:
                 front = np.flatnonzero(mask_of(reached, self.size) > seen)
         return np.flatnonzero(near)
 
-    def edges_at(self, places: Array) -> Ragged:
-        """The places beside these rising ones, within their own blocks."""
+    def neighbours(self, places: Array) -> Array:
+        """The places `(m, k, 2)` beside these rising ones within their own blocks, or −1."""
         tables = []
         for own, shape, start, _ in self._by_block(places, self.starts):
             table = lattice.strided_neighbours(own, shape)
-            tables.append(
-                np.where(table >= 0, table + table.dtype.type(start), -1) if start else table
-            )
-        return present(concatenated(tables))
+            tables.append(np.add(table, start, out=table, where=table >= 0) if start else table)
+        return concatenated(tables)
 
     @cached_property
     def on_sides(self) -> Array:

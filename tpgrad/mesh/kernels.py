@@ -14,7 +14,7 @@ import numpy as np
 from tpgrad.arrays import Array
 from tpgrad.compiled import inlined, kernel
 from tpgrad.mesh.hashing import BRANCHED, COLLAPSED, OPEN, scramble
-from tpgrad.tensor.vectors import dot, is_suspect, minus, vector
+from tpgrad.tensor.vectors import ZERO, cofactors, dot, is_suspect, minus, plus, vector
 
 Tables = tuple[Array, Array, Array, Array, Array, Array]
 
@@ -209,6 +209,33 @@ def combine(
                 for n in range(size):
                     total += weights[q, n] * local[n]
                 out[cell, q, c] = total + base if whole else total
+
+
+@kernel
+def thinnest(
+    slopes: Array, points: Array, dim: int, cells: Array, marked: Array, flat: float, out: Array
+) -> None:
+    """The twin of `repeats._sizes`, for cells whose reference `slopes` are `(k, n)`, k > 1."""
+    k = len(slopes)
+    for nodes in cells:
+        touches = False
+        for node in nodes:
+            touches |= marked[np.uint64(node)]
+        if not touches:
+            continue
+        origin, a, b, c = vector(points, nodes[0], dim), ZERO, ZERO, ZERO
+        for n in range(1, len(nodes)):
+            offset = minus(vector(points, nodes[n], dim), origin)
+            a, b = plus(a, slopes[0, n], offset), plus(b, slopes[1, n], offset)
+            c = plus(c, slopes[k - 1, n], offset)
+        rows, volume = cofactors(a, b, c, k)
+        if volume**2 > flat**2 * dot(a, a) * dot(b, b) * (dot(c, c) if k == 3 else 1.0):
+            last = rows[2] if k == 3 else ZERO
+            size = volume / np.sqrt(
+                max(dot(rows[0], rows[0]), dot(rows[1], rows[1]), dot(last, last))
+            )
+            for node in nodes:
+                out[np.uint64(node)] = min(out[np.uint64(node)], size)
 
 
 @kernel

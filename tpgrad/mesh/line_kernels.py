@@ -63,6 +63,43 @@ def pair(
                 partners[edge] = -1
 
 
+@kernel
+def are_straightest(
+    lines: Lines,
+    dim: int,
+    sites: Array,
+    least_cosine: float,
+    margin: float,
+    out: Array,
+    start: int,
+    stop: int,
+) -> None:
+    """They are, if each of up to three lines is nearly straight and crosses the others steeply."""
+    for row in range(start, stop):
+        site = sites[row]
+        (a, b), straight = _ways(lines, dim, site, 0)
+        (c, d), second = _ways(lines, dim, site, 1)
+        (e, f), third = _ways(lines, dim, site, 2)
+        across = 0.0
+        for way in c, d, e, f:
+            across = max(across, -dot(a, way), -dot(b, way))
+        across = max(across, -dot(c, e), -dot(c, f), -dot(d, e), -dot(d, f))
+        out[row] = min(straight, second, third) > least_cosine and across < least_cosine - margin
+
+
+@inlined
+def _ways(lines: Lines, dim: int, site: int, number: int) -> tuple[tuple[Vector, Vector], float]:
+    """The unit vectors out along one of a site's lines, or 0, and the cosine of its bend."""
+    points, first, last, ends, _ = lines
+    line = first[np.uint64(site)] + number
+    if line >= last[np.uint64(site)]:
+        return (ZERO, ZERO), 1.0
+    here, one, other = vector(points, site, dim), ends[2 * line], ends[2 * line + 1]
+    back = unit(minus(vector(points, one, dim), here)) if one >= 0 else ZERO
+    on = unit(minus(vector(points, other, dim), here)) if other >= 0 else ZERO
+    return (back, on), -dot(back, on) if min(one, other) >= 0 else 1.0
+
+
 @functools.cache
 def follow(dim: int) -> Callable[..., None]:
     """The twin of `AlongLines` and, if `quality` has room, of `Lines.quality`.

@@ -84,19 +84,30 @@ class Lines:
     ranks: Array
 
     @classmethod
-    def of_table(cls, points: Array, table: Array, ranks: Array | int) -> Lines:
-        """From the neighbours `(sites, k, 2)` along equally many lines at each site."""
-        index, (size, k, _) = index_type(table.size), table.shape
-        starts = np.arange(size + 1, dtype=index) * index(k)
+    def of_table(cls, points: Array, table: Array, rank: int, sites: Array | None = None) -> Lines:
+        """From the neighbours `(m, k, 2)` along equally many lines at some `sites`, or at all."""
+        index, (count, k, _), size = index_type(table.size), table.shape, len(points)
+        starts = np.arange(count + 1, dtype=index) * index(k)
+        first, last = starts[:-1], starts[1:]
+        if sites is not None:
+            first, last = np.zeros((2, size), index)
+            first[sites], last[sites] = starts[:-1], starts[1:]
         ends = table.reshape(-1, 2).astype(index_type(size), copy=False)
-        return cls(points, starts[:-1], starts[1:], ends, np.full(size, ranks, np.int8))
+        return cls(points, first, last, ends, np.full(size, rank, np.int8))
 
-    @classmethod
-    def along_edges(cls, points: Array, sites: Array, edges: Ragged, rank: int) -> Lines:
-        """The straightest lines at some `sites`, each with a row of `edges` to its neighbours."""
-        return cls.of_table(points, np.zeros((len(points), 0, 2), int), rank).with_edges(
-            sites, edges
-        )
+    def are_straightest(self, sites: Array) -> Array:
+        """The mask of some `sites` whose lines are sure to be the straightest along their edges.
+
+        It only spares `with_edges` work, so without the kernel it is false throughout.
+        """
+        sure = np.zeros(len(sites), bool)
+        if self.is_compiled(len(sites)):
+            from tpgrad.mesh import line_kernels
+
+            given = self._flat, self.points.shape[1], compiled.frozen(sites), LEAST_COSINE, MARGIN
+            task = functools.partial(line_kernels.are_straightest, *given, sure)
+            compiled.in_slabs(task, len(sites), LINE_WORK * len(sites))
+        return sure
 
     def with_edges(self, sites: Array, edges: Ragged) -> Lines:
         """The same lines, but at these sites the straightest along their `edges`."""
@@ -170,11 +181,10 @@ class Lines:
         """Set `out` to the gradient of `values` by the kernel, which `inspects` if asked."""
         from tpgrad.mesh import line_kernels
 
-        arrays = self.points.ravel(), self.first, self.last, self.ends.ravel(), self.ranks
         quality = Quality.empty(len(sites) * inspects)
         task = functools.partial(
             line_kernels.follow(self.points.shape[1]),
-            tuple(map(compiled.frozen, arrays)),
+            self._flat,
             (LEAST_COSINE, SMALLEST_KINK, CIRCLE),
             *map(compiled.frozen, (sites.astype(np.int64, copy=False), values)),
             out.reshape(-1),
@@ -183,6 +193,11 @@ class Lines:
         room, work = 3 * values.shape[1], 3 * LINE_WORK * len(sites)
         compiled.in_slabs(lambda *span: task(np.empty(room), *span), len(sites), work)
         return quality
+
+    @property
+    def _flat(self) -> tuple[Array, ...]:
+        arrays = self.points.ravel(), self.first, self.last, self.ends.ravel(), self.ranks
+        return tuple(map(compiled.frozen, arrays))
 
     def _through(self, sites: Array) -> tuple[Array, Array]:
         """For each line through one of these sites: which of them that is, and the line."""

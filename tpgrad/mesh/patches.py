@@ -34,22 +34,21 @@ class Patches(NamedTuple):
         of each stored point.
         """
         faces, places = mesh.faces, first[stored]
-        marked = mask_of(first[self.faces.items], len(first))[places]
-        cells = np.flatnonzero(mesh.touching(marked))
-        sides = ranges(faces.starts[cells], np.diff(faces.starts)[cells])
-        corners = faces.corners(sides)
-        whole = np.flatnonzero(corners.reduce(np.logical_and, marked))
-        if not whole.size:
-            return Patched(whole, whole, whole)
-        keys = face_keys(corners.take(whole).mapped(places))[0]
-        order, wanted = np.argsort(keys), face_keys(self.faces.mapped(first))[0]
+        wanted = face_keys(self.faces.mapped(first))[0]
+        sides, keys = faces.open, face_keys(faces.corners(faces.open).mapped(places))[0]
+        if (inner := np.flatnonzero(~np.isin(wanted, keys))).size:  # as of a baffle
+            marked = mask_of(first[self.faces.take(inner).items], len(first))[places]
+            cells = np.flatnonzero(mesh.touching(marked))
+            near = ranges(faces.starts[cells], np.diff(faces.starts)[cells])
+            sides = np.union1d(sides, near[faces.corners(near).reduce(np.logical_and, marked)])
+            keys = face_keys(faces.corners(sides).mapped(places))[0]
+        order = np.argsort(keys)
         low, high = (np.searchsorted(keys[order], wanted, side) for side in ("left", "right"))
         found = np.flatnonzero(high > low)
-        one, other = sides[whole[order[np.stack([low[found], high[found] - 1])]]]
+        one, other = sides[order[np.stack([low[found], high[found] - 1])]]
         if (both := np.flatnonzero(one != other)).size:
-            one[both] = np.where(
-                self._face_with(mesh, found[both], other[both]), other[both], one[both]
-            )
+            is_other = self._face_with(mesh, found[both], other[both])
+            one[both[is_other]] = other[both[is_other]]
         return Patched(faces.owner(one), faces.number(one), found)
 
     def _face_with(self, mesh: Mesh, faces: Array, sides: Array) -> Array:

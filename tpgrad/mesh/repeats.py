@@ -13,6 +13,7 @@ import numpy as np
 from tpgrad import compiled
 from tpgrad.arrays import Array, components, norm
 from tpgrad.mesh.mesh import Mesh
+from tpgrad.tensor.jacobian import TINY
 
 # Points coincide within this fraction of the thickness of the cells around them.
 DISTANCE_TOLERANCE = 1e-4
@@ -30,10 +31,25 @@ def in_mesh(mesh: Mesh, candidates: Array, labels: Array | None = None) -> Array
     """The repeats among the nodes in a mask. Points with different `labels` are none."""
     nodes = np.flatnonzero(candidates)
     points = mesh.points if len(nodes) == mesh.size else mesh.points.take(nodes, axis=0)
-    cells = np.flatnonzero(mesh.touching(candidates))
-    near, size = mesh.cell_nodes.take(cells), np.full(mesh.size, np.inf)
-    np.minimum.at(size, near.items, np.repeat(mesh.thickness(cells), near.sizes))
-    return nodes[search(points, size[nodes], None if labels is None else labels[nodes])]
+    sizes = _sizes(mesh, candidates)[nodes]
+    return nodes[search(points, sizes, None if labels is None else labels[nodes])]
+
+
+def _sizes(mesh: Mesh, marked: Array) -> Array:
+    """At the nodes of a mask, the `thickness` of the thinnest cell there."""
+    sizes, first = np.full(mesh.size, np.inf), 0
+    if mesh.cell_dim > 1 and compiled.worthwhile(len(mesh.cell_nodes.items), "mesh.kernels"):
+        from tpgrad.mesh import kernels
+
+        points, first = compiled.frozen(mesh.points.ravel()), mesh.first_polytope
+        for element, nodes in mesh.groups:
+            slopes = np.ascontiguousarray(element.slopes(element.centre[None])[0] / element.degree)
+            kernels.thinnest(slopes, points, mesh.dim, compiled.frozen(nodes), marked, TINY, sizes)
+    if first < mesh.cell_count:
+        cells = first + np.flatnonzero(mesh.touching(marked)[first:])
+        near = mesh.cell_nodes.take(cells)
+        np.minimum.at(sizes, near.items, np.repeat(mesh.thickness(cells), near.sizes))
+    return sizes
 
 
 def on_blocks(blocks: list[Array]) -> Array | None:

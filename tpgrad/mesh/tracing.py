@@ -22,14 +22,12 @@ STEPS = 2
 
 def through_nodes(mesh: Mesh) -> Lines:
     """The k lines through each regular node. The others get none."""
+    nodes = np.arange(mesh.size)
     if grid := mesh.grid:
-        table = strided_neighbours(np.arange(mesh.size), [grid.shape[a] for a in grid.long_axes])
-    elif len(mesh.groups) == 1 and not mesh.polytopes:
-        table = _follow_edges(mesh, np.arange(mesh.size))
+        table = strided_neighbours(nodes, [grid.shape[axis] for axis in grid.long_axes])
+        table[np.flatnonzero(~mesh.regular)] = -1
     else:
-        table = np.empty((mesh.size, mesh.cell_dim, 2), index_type(mesh.size))
-        table[mesh.regular] = _follow_edges(mesh, np.flatnonzero(mesh.regular))
-    table[np.flatnonzero(~mesh.regular)] = -1
+        table = _table_at(mesh, nodes)
     return Lines.of_table(mesh.points, table, mesh.cell_dim)
 
 
@@ -64,30 +62,50 @@ def through_centres(mesh: Mesh) -> tuple[Lines, Array]:
 
 
 def straightest(
-    points: Array, edges_at: Callable[[Array], Ragged], sites: Array, rank: int
+    points: Array,
+    table_at: Callable[[Array], Array],
+    sites: Array,
+    edges_at: Callable[[Array], Ragged] | None = None,
 ) -> Lines:
-    """The straightest lines that matter to `sites`. `edges_at` lists any sites' neighbours.
+    """The straightest lines that matter to `sites`.
 
-    Unlike lines that follow the faces, these end where a wall turns sharply.
+    Unlike lines that follow the faces, these end where a wall turns sharply. `table_at` gives the
+    neighbours `(m, k, 2)` of rising sites by the faces. Where it has none, `edges_at` lists them.
     """
-    seen, fronts, edges = mask_of(sites, len(points)), [sites], [edges_at(sites)]
-    for _ in range(STEPS):
-        fronts.append(np.flatnonzero(mask_of(edges[-1].items, len(points)) & ~seen))
-        seen[fronts[-1]] = True
-        edges.append(edges_at(fronts[-1]))
-    return Lines.along_edges(points, np.concatenate(fronts), Ragged.joined(edges), rank)
+    seen, fronts, tables, others = np.zeros(len(points), bool), [sites], [], []
+    for _ in range(STEPS + 1):
+        seen[front := fronts[-1]] = True
+        tables.append(table_at(front))
+        reached = mask_of(tables[-1].ravel(), len(points) + 1)[:-1]  # −1 marks the spare place
+        if edges_at and (irregular := front[tables[-1][:, 0, 0] < 0]).size:
+            others.append((irregular, edges_at(irregular)))
+            reached[others[-1][1].items] = True
+        fronts.append(np.flatnonzero(reached > seen))
+    sites, table = np.concatenate(fronts[:-1]), np.concatenate(tables)
+    lines = Lines.of_table(points, table, table.shape[1], sites)
+    skewed = np.flatnonzero(~lines.are_straightest(sites))
+    skewed = skewed[table[skewed].max(axis=(1, 2)) >= 0]
+    own, edges = zip((sites[skewed], _present(table[skewed])), *others, strict=True)
+    return lines.with_edges(np.concatenate(own), Ragged.joined(edges))
 
 
 def straightest_through_nodes(mesh: Mesh, nodes: Array) -> Lines:
     """`straightest`, along the edges of a mesh of linear cells."""
-    return straightest(mesh.points, functools.partial(_edges_at, mesh), nodes, mesh.cell_dim)
+
+    def edges_at(irregular: Array) -> Ragged:
+        edges = mesh.edges_of(np.unique(mesh.cells_at[irregular].indices))
+        return neighbours_of(irregular, np.concatenate([edges, edges[:, ::-1]]), mesh.size)
+
+    return straightest(mesh.points, functools.partial(_table_at, mesh), nodes, edges_at)
 
 
 def on_surface(points: Array, pairs: Array, rank: int) -> Lines:
     """The straightest lines along `pairs` of sites. Each site gets the rank that its lines span."""
     sites = np.arange(len(points))
     edges = neighbours_of(sites, np.concatenate([pairs, pairs[:, ::-1]]), len(points))
-    lines = Lines.along_edges(points, sites, edges, rank)
+    lines = Lines.of_table(points, np.zeros((len(points), 0, 2), int), rank).with_edges(
+        sites, edges
+    )
     lines.ranks[edges.sizes == 0] = 0
     while (sites := sites[lines.ranks[sites] > 0]).size:
         sites = sites[~(lines.quality(sites).span >= SPANNED)]
@@ -102,22 +120,22 @@ def neighbours_of(sites: Array, pairs: Array, size: int) -> Ragged:
     return Ragged(rows.indptr, rows.indices)
 
 
-def present(table: Array) -> Ragged:
+def _present(table: Array) -> Ragged:
     """The rows of a table of neighbours `(m, k, 2)`, without the marks for none."""
     known = table.reshape(len(table), 2 * table.shape[1]) >= 0
     return Ragged.of_sizes(known @ np.ones(known.shape[1], np.int8), table.ravel()[known.ravel()])
 
 
-def _edges_at(mesh: Mesh, nodes: Array) -> Ragged:
-    """The neighbours of these rising nodes. The faces tell them quickly where they are regular."""
+def _table_at(mesh: Mesh, nodes: Array) -> Array:
+    """The neighbours `(m, k, 2)` of these nodes. One that is not regular gets none."""
     regular = mesh.regular[nodes]
-    found = present(_follow_edges(mesh, nodes[regular]))
-    if regular.all():
-        return found
-    edges = mesh.edges_of(np.unique(mesh.cells_at[nodes[~regular]].indices))
-    others = neighbours_of(nodes[~regular], np.concatenate([edges, edges[:, ::-1]]), mesh.size)
-    places = np.where(regular, regular.cumsum(), len(found) + (~regular).cumsum()) - 1
-    return Ragged.joined([found, others]).take(places)
+    if mesh.is_linear_cube.all():  # then it is quicker to do all, and discard some
+        table = _follow_edges(mesh, nodes)
+    else:
+        table = np.empty((len(nodes), mesh.cell_dim, 2), index_type(mesh.size))
+        table[regular] = _follow_edges(mesh, nodes[regular])
+    table[np.flatnonzero(~regular)] = -1
+    return table
 
 
 def _follow_edges(mesh: Mesh, nodes: Array) -> Array:

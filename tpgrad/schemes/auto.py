@@ -60,4 +60,4 @@ class Auto(Method):
         return self if has_lines else safest_fit(mesh)
 
     def __str__(self) -> str:
-        return "mesh lines, and ppr where they are not smooth"
+        return "mesh lines or ppr, point by point"

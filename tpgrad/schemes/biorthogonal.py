@@ -141,9 +141,10 @@ def _block_wall_lines(blocks: Blocks) -> tuple[Lines, Array]:
     """Likewise the places that they serve, but for those at which a seam has a say."""
     near_seams, front = mask_of(blocks.seams, len(blocks.points)), blocks.seams
     for _ in range(tracing.STEPS + 1):
-        front = np.flatnonzero(mask_of(blocks.edges_at(front).items, len(near_seams)) > near_seams)
+        beside = blocks.neighbours(front)
+        front = np.flatnonzero(mask_of(beside[beside >= 0], len(near_seams)) > near_seams)
         near_seams[front] = True
     walls = np.flatnonzero(blocks.on_sides > mask_of(blocks.seams, len(near_seams)))
-    lines = tracing.straightest(blocks.points, blocks.edges_at, walls, blocks.cell_dim)
+    lines = tracing.straightest(blocks.points, blocks.neighbours, walls)
     smooth = _smooth(lines, walls)
     return lines, smooth[~near_seams[smooth]]

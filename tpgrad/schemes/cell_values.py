@@ -58,7 +58,9 @@ class CellValues:
 
     def to_nodes(self) -> Operator:
         """The way from the centres to the nodes."""
-        return Interpolation(self.mesh, self.gradient(self._along.sites), self.lines, self._in_layer)
+        return Interpolation(
+            self.mesh, self.gradient(self._along.sites), self.lines, self._in_layer
+        )
 
     def _fits(self, cells: Array) -> Operator:
         mesh, lines = self.mesh, self.lines

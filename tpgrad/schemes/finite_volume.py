@@ -157,10 +157,13 @@ class FiniteVolumes:
         rows = np.repeat(np.arange(len(counts)), counts)
         cells = faces.neighbour[ranges(faces.starts[boundary.cells], counts)]
         rows, cells = rows[cells >= 0], cells[cells >= 0]
-        chords = self._centroids[boundary.cells[rows]] - self._centroids[cells]
-        cosines = dot(unit(chords), unit(boundary.offsets)[rows])
-        best = np.flatnonzero(cosines > SMOOTH)
-        best = best[np.argsort(cosines[best])]
+        chords = self._centroids.take(boundary.cells[rows], axis=0) - self._centroids.take(
+            cells, axis=0
+        )
+        cosines = dot(unit(chords), unit(boundary.offsets).take(rows, axis=0))
+        largest = np.full(len(counts), SMOOTH)
+        np.maximum.at(largest, rows, cosines)
+        best = np.flatnonzero(cosines == largest[rows])
         inner, share = boundary.cells.copy(), np.zeros(len(counts))
         inner[rows[best]] = cells[best]
         share[rows[best]] = norm(boundary.offsets)[rows[best]] / norm(chords[best])

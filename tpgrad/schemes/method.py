@@ -27,8 +27,8 @@ Build = Callable[[Mesh, Array], Operator]
 class Method(ABC):
     """A way to recover the gradient at the nodes from the values there, with its options.
 
-    A new method needs a `name` and `on_mesh`. It then works on grids, blocks, shells and meshes
-    one cell thick, beside holes and under Dask. All else here has a default.
+    A new method needs a `name` and `on_mesh`. It then serves point values on grids, blocks and
+    meshes one cell thick, beside holes and under Dask. All else here has a default.
     """
 
     name: ClassVar[str]
@@ -50,7 +50,8 @@ class Method(ABC):
     def on_mesh(self, mesh: Mesh, nodes: Array) -> Operator:
         """The gradient, of width `mesh.dim`, at the nodes with these rising indices.
 
-        Its sources are all nodes of `mesh`, which is in two coordinates if it is flat.
+        Its sources are all nodes of `mesh`, which is in two coordinates if it is flat. On a curved
+        shell, the gradient must lie in the surface.
         """
 
     def on_grid(self, grid: Grid) -> Operator | None:
