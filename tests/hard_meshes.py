@@ -238,6 +238,18 @@ def survey(kind, draws=12):
     return {name: np.array([p.errors(**call) for p in problems]) for name, call in calls.items()}
 
 
+def auto_over_the_better(mesh, field):
+    """The root mean square error of "auto", over the lesser of the default's and ppr's."""
+    parts = mesh if isinstance(mesh, pyvista.MultiBlock) else [mesh]
+    points = np.vstack([part.points for part in parts]).astype(float)
+    u, exact = field(points), gradient_of(field, points)
+    auto, *others = (
+        np.sqrt(np.nanmean((tpgrad.gradient(u, mesh, method=method) - exact) ** 2))
+        for method in ("auto", "biorthogonal", "ppr")
+    )
+    return auto / min(others)
+
+
 def table_row(kind, errors):
     """The row of docs/which-method.md: median errors, and the worst ratio to VTK's."""
 

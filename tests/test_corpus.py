@@ -5,7 +5,7 @@ import pytest
 import pyvista
 
 import tpgrad
-from tests.hard_meshes import centres, gradient_of, with_vtk
+from tests.hard_meshes import auto_over_the_better, centres, gradient_of, with_vtk
 from tests.meshes import SLOPE, close, smooth, smooth_gradient, with_field
 from tpgrad.adapters import datasets
 from tpgrad.adapters.geometry import stored_geometry
@@ -160,6 +160,19 @@ def volumes(corpus, name):
 def test_auto_is_at_least_as_good_as_vtk(corpus, name, on_cells, at):
     ours, theirs = largest_errors(volumes(corpus, name), on_cells, at)
     assert ours <= theirs * (1 + 1e-3)  # they tie where both miss the slope across a single cell
+
+
+@pytest.mark.filterwarnings("ignore:.*tangled")
+@pytest.mark.parametrize(
+    "name",
+    # On hex20 cells "auto" takes spr, as ppr is unsafe on a solver's values there.
+    [name for name in WITH_FIELDS + MESHES_ONLY + OTHER_MESHES if "hex20" not in name],
+)
+def test_auto_is_close_to_the_better_of_the_default_and_ppr(corpus, name):
+    mesh = pyvista.MultiBlock(volumes(corpus, name))
+    low, high = np.reshape(mesh.bounds, (3, 2)).T
+    scale = (high > low) / (high - low).max()
+    assert auto_over_the_better(mesh, lambda points: smooth((points - low) * scale)) < 1.15
 
 
 def test_cell_values_on_stretched_zones_have_no_spike(corpus):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import tpgrad
-from tests.hard_meshes import KINDS, draw, survey, table_row
+from tests.hard_meshes import KINDS, auto_over_the_better, draw, survey, table_row
 from tests.meshes import ROOT, SLOPE, close
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*does not suit")
@@ -31,3 +31,12 @@ def test_every_path_gives_the_same_linear_map(kind, method, with_kernels):
     close(tpgrad.operator(mesh, method=method).tosparse() @ u, expected.ravel(), tolerance)
     spanned = np.ptp(mesh.points, axis=0) > 0
     close(tpgrad.gradient(mesh.points @ SLOPE, mesh, method=method), SLOPE * spanned, 1e-8)
+
+
+# A graded mesh and a boundary layer have the same cells, and their fields favour opposite methods.
+# So no choice by geometry can be the better on each draw. Quadratic cells keep the safer fit.
+@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != "quadratic"])
+def test_auto_is_close_to_the_better_of_the_default_and_ppr(kind):
+    ratios = np.array([auto_over_the_better(*draw(kind, seed)[:2]) for seed in range(12)])
+    assert np.count_nonzero(ratios > 1.15) <= 2
+    assert ratios.max() < (2.4 if kind == "boundary layer" else 1.4)

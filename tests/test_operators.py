@@ -98,7 +98,7 @@ def test_every_method_is_exact_for_linear_fields(method):
         points = np.vstack([part.points for part in mesh] if name == "blocks" else mesh.points)
         expected = SLOPE * (np.ptp(points, axis=0) > 0)
         close(tpgrad.gradient(points @ SLOPE + 5, mesh, method=method), expected, 1e-8)
-    shell = sphere_patch(17)
+    shell = structured(sphere_patch(17))
     normals = shell.points / np.linalg.norm(shell.points, axis=1)[:, None]
     within = SLOPE - (normals @ SLOPE)[:, None] * normals
     close(tpgrad.gradient(shell.points @ SLOPE, shell, method=method), within, 0.2)

@@ -31,7 +31,7 @@ from tests.meshes import (
 )
 from tpgrad import Grid
 from tpgrad.core import lobatto_nodes
-from tpgrad.mesh.mesh import grid_mesh
+from tpgrad.mesh.listing import grid_mesh
 from tpgrad.plan.methods import choose
 
 

@@ -20,7 +20,7 @@ from tests.meshes import (
     with_inner_nodes,
 )
 from tpgrad import Grid, compiled
-from tpgrad.mesh.mesh import grid_mesh
+from tpgrad.mesh.listing import grid_mesh
 from tpgrad.schemes.integration import squared_errors
 from tpgrad.tensor import norms, rectilinear
 

@@ -17,7 +17,8 @@ from tpgrad.arrays import Array, concatenated, index_type, mask_of
 from tpgrad.compiled import take_rows
 from tpgrad.mesh import merge, repeats
 from tpgrad.mesh.elements import Cells, Element, tensor_element
-from tpgrad.mesh.mesh import Mesh, compact_numbering
+from tpgrad.mesh.listing import compact_numbering
+from tpgrad.mesh.mesh import Mesh
 from tpgrad.mesh.regions import Split
 from tpgrad.tensor import lattice
 from tpgrad.tensor.grid import Grid

@@ -14,7 +14,8 @@ from tpgrad.mesh import cuts
 from tpgrad.mesh.block import find_block
 from tpgrad.mesh.blocks import Blocks
 from tpgrad.mesh.layer import Layer, find_layer
-from tpgrad.mesh.mesh import NO_EXTENT, Mesh, grid_mesh
+from tpgrad.mesh.listing import grid_mesh
+from tpgrad.mesh.mesh import NO_EXTENT, Mesh
 from tpgrad.tensor.grid import Grid
 from tpgrad.tensor.lattice import cells_near, interior
 

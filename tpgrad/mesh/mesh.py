@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -13,7 +12,7 @@ import numpy as np
 from tpgrad import compiled
 from tpgrad.arrays import Array, Sparse, as_table, by_rows, concatenated, index_type, mask_of, norm
 from tpgrad.mesh import quality, volumes
-from tpgrad.mesh.elements import Cells, Element, combine, numbered, tensor_element
+from tpgrad.mesh.elements import Cells, Element, combine, numbered
 from tpgrad.mesh.faces import Faces
 from tpgrad.mesh.hanging import Hanging, find_hanging
 from tpgrad.mesh.hashing import COLLAPSED
@@ -21,7 +20,6 @@ from tpgrad.mesh.polytopes import Polytopes
 from tpgrad.ragged import Ragged
 from tpgrad.tensor.grid import Grid
 from tpgrad.tensor.jacobian import TINY, reciprocal
-from tpgrad.tensor.lattice import cell_nodes, interior
 from tpgrad.tensor.quality import Faults
 
 # A coordinate varies if it does so by more than this fraction of the one that varies most.
@@ -113,9 +111,8 @@ class Mesh:
         if len(kept) == self.size:
             return self, kept
         if len(kept) and kept[-1] == len(kept) - 1:  # as where blocks of faces follow a volume
-            return self._sharing(
-                replace(self, points=self.points[: len(kept)]), _TOPOLOGY[:2]
-            ), kept
+            shorter = replace(self, points=self.points[: len(kept)])
+            return self._sharing(shorter, ("cell_nodes", "faces")), kept
         index = np.empty(self.size, self.cell_nodes.items.dtype)
         index[kept] = np.arange(len(kept))
         mesh = self.renumbered(self.points.take(kept, axis=0), index)
@@ -401,29 +398,3 @@ def tally(cells: Ragged, size: int) -> tuple[Array, Array]:
         np.add.at(valence, cells.items, np.int32(1))
         np.add.at(sums, cells.items, cells.rows.astype(sums.dtype) + 1)
     return valence, sums
-
-
-def grid_mesh(grid: Grid, cells: Array | None = None) -> tuple[Mesh, Array]:
-    """The cells of `grid` with these flat indices, or all, and the flat indices of their nodes."""
-    count = math.prod(grid.cell_shape)
-    cells = np.arange(count) if cells is None else cells
-    element = tensor_element(*(tuple(grid.spaces[a].reference_nodes) for a in grid.long_axes))
-    rows = cell_nodes(cells, grid.shape, grid.degree).reshape(-1, element.size)
-    if len(cells) < count:
-        rows, nodes = compact_numbering(rows, grid.size)
-        return Mesh(grid.points_at(nodes), [Cells(element, rows)], cells, conforming=True), nodes
-    mesh = Mesh(grid.points.reshape(grid.size, -1), [Cells(element, rows)], cells, conforming=True)
-    outer = np.ones(grid.shape, bool)
-    outer[interior(grid.shape)] = False
-    mesh.grid, mesh.faults, mesh.on_open_faces = grid, grid.faults, outer.ravel()
-    if grid.degree == 1 and not grid.faults.pinched.size:
-        mesh.regular = np.full(grid.size, True)
-    return mesh, np.arange(grid.size)
-
-
-def compact_numbering(rows: Array, size: int) -> tuple[Array, Array]:
-    """`rows` of indices below `size` with the unused ones left out, and those that are used."""
-    used = np.flatnonzero(mask_of(rows.ravel(), size))
-    index = np.empty(size, rows.dtype)
-    index[used] = np.arange(len(used))
-    return index.take(rows), used

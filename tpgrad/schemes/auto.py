@@ -43,7 +43,7 @@ class Auto(Method):
         everywhere = AlongLines(lines, np.arange(mesh.size), inspects=True)
 
         def rough() -> Array:
-            quality = everywhere.quality
+            quality = everywhere.quality()
             smooth = regular & lines.smooth(everywhere.sites, regular & quality.poor)
             plain = (quality.bend < GENTLE) & ~quality.short
             return np.flatnonzero(~(smooth & (plain | quality.in_curved_layer))[nodes])

@@ -73,7 +73,7 @@ def face_slopes(
 
 @functools.cache
 def carry(dim: int) -> Callable[..., None]:
-    """The twin of `Interpolation._fill_sums`, for the nodes `start` to `stop`.
+    """The twin of `Interpolation._add`, for the nodes `start` to `stop`.
 
     Each thread goes through all cells, and adds to its own nodes alone.
     """
@@ -91,9 +91,6 @@ def carry(dim: int) -> Callable[..., None]:
         stop: int,
     ) -> None:
         width = values.shape[1]
-        for own in range(start, stop):
-            for c in range(width):
-                sums[own, c] = 0
         for cell in range(len(values)):
             centre = vector(centres, cell, dim)
             for corner in range(starts[cell], starts[cell + 1]):

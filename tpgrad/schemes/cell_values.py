@@ -30,37 +30,44 @@ class CellValues:
         self.lines, self._regular = tracing.through_centres(mesh)
         self._along = AlongLines(self.lines, np.arange(mesh.cell_count), inspects=True)
 
-    @cached_property
+    @property
     def rough(self) -> Array:
         """The mask of the cells that take the fit. One without a neighbour has the gradient 0."""
-        lines, ranks = self.lines, self.lines.ranks
-        if self.always_fit:
-            return np.asarray(ranks > 0)
-        smooth = lines.smooth(self._along.sites, self._along.quality.poor) | self._in_layer
+        return np.asarray(self.lines.ranks > 0) if self.always_fit else self._kinds[0]
+
+    @cached_property
+    def _kinds(self) -> tuple[Array, Array]:
+        """The masks of the rough cells, and of the quads and hexes in a curved layer."""
+        quality, ranks = self._along.quality(), self.lines.ranks
+        in_layer = self._regular & quality.in_curved_layer
+        smooth = self.lines.smooth(self._along.sites, quality.poor) | in_layer
         if hanging := self.mesh.hanging:
             smooth[hanging.neighbours] = False
         # A cell that lacks a line which others have may see that way through a fit.
-        return np.asarray(~(smooth & (ranks == ranks.max())) & (ranks > 0))
-
-    @cached_property
-    def _in_layer(self) -> Array:
-        return np.asarray(self._regular & self._along.quality.in_curved_layer)
+        return ~(smooth & (ranks == ranks.max())) & (ranks > 0), in_layer
 
     def gradient(self, cells: Array) -> Operator:
         """The gradient in the cells with these rising indices."""
-        along = self._along if len(cells) == self._along.targets else AlongLines(self.lines, cells)
+        is_all = len(cells) == self.mesh.cell_count
+        along = self._along if is_all else AlongLines(self.lines, cells)
 
         def rough() -> Array:
-            return np.flatnonzero(self.rough[cells])
+            return np.flatnonzero(self.rough if is_all else self.rough[along.sites])
 
-        rows = rough() if self.always_fit else rough
-        return Override(along, rows, lambda own: self._fits(cells[own]))
+        def fits(rows: Array) -> Operator:
+            return self._all_fits if is_all else self._fits(along.sites[rows])
+
+        return Override(along, rough() if self.always_fit else rough, fits)
 
     def to_nodes(self) -> Operator:
         """The way from the centres to the nodes."""
-        return Interpolation(
-            self.mesh, self.gradient(self._along.sites), self.lines, self._in_layer
-        )
+        rough = np.flatnonzero(self.rough)
+        fits = self._all_fits if rough.size else None
+        return Interpolation(self.mesh, self.lines, rough, fits, self._kinds[1])
+
+    @cached_property
+    def _all_fits(self) -> Operator:
+        return self._fits(np.flatnonzero(self.rough))
 
     def _fits(self, cells: Array) -> Operator:
         mesh, lines = self.mesh, self.lines

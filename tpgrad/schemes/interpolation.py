@@ -11,20 +11,25 @@ can be followed that far. Such a cell interpolates to its faces along those line
 from __future__ import annotations
 
 import functools
+import itertools
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from tpgrad import compiled
-from tpgrad.arrays import Array, Sparse, add_rows, as_table, batches, dot, norm, sparse
+from tpgrad.arrays import Array, Sparse, add_rows, as_table, dot, norm, sparse
 from tpgrad.mesh.elements import combine
 from tpgrad.mesh.lines import Lines
 from tpgrad.mesh.mesh import Mesh
-from tpgrad.operators import Operator
+from tpgrad.operators import Operator, Override
+from tpgrad.ragged import Ragged
+from tpgrad.schemes.lines import AlongLines
 
 # What each cell counts for as work.
 CELL_WORK = 25
+# Cells are carried in this many parts, but none so small that it is not worth a kernel.
+PARTS, SMALLEST_PART = 12, 40_000
 
 
 class _ToFaces(NamedTuple):
@@ -38,14 +43,18 @@ class _ToFaces(NamedTuple):
 
 
 class Interpolation(Operator):
-    """From the cells of `mesh` to its nodes, with the `gradient` in all cells.
+    """From the cells of `mesh` to its nodes.
 
-    The quads or hexes of the mask `in_layer` keep to the `lines` through the centres.
+    ∇v is by the `lines` through the centres, but for the rising cells `rough`, which have the
+    operator `fits`. The quads or hexes of the mask `in_layer` keep to the lines.
     """
 
-    def __init__(self, mesh: Mesh, gradient: Operator, lines: Lines, in_layer: Array) -> None:
-        super().__init__(mesh.cell_count, mesh.size, 1, reach=1)
-        self.mesh, self._gradient, self._lines, self._in_layer = mesh, gradient, lines, in_layer
+    def __init__(
+        self, mesh: Mesh, lines: Lines, rough: Array, fits: Operator | None, in_layer: Array
+    ) -> None:
+        super().__init__(mesh.cell_count, mesh.size, 1, reach=0)
+        self.mesh, self._lines, self._in_layer = mesh, lines, in_layer
+        self._rough, self._fits = rough, fits
 
     @property
     def reach(self) -> int:
@@ -53,10 +62,18 @@ class Interpolation(Operator):
         return 1 + self._gradient.reach
 
     def fill(self, values: Array, out: Array) -> None:
-        """The gradient is found first."""
-        sums, slopes = out.reshape(self.targets, -1), self._gradient(values)
-        slopes[np.flatnonzero(self._in_layer)] = 0
-        self._fill_sums(values, slopes, sums)
+        """A part of the cells at a time, since ∇v is larger than all else."""
+        sums, rough = out.reshape(self.targets, -1), self._rough
+        sums[...], fitted = 0, self._fits(values) if self._fits else None
+        count = np.clip(self.sources // SMALLEST_PART, 1, PARTS)
+        for start, stop in itertools.pairwise(np.arange(count + 1) * self.sources // count):
+            cells = np.arange(start, stop)
+            slopes = AlongLines(self._lines, cells)(values)
+            if fitted is not None:
+                own = slice(*np.searchsorted(rough, [start, stop]))
+                slopes[rough[own] - start] = fitted[own]
+            slopes[np.flatnonzero(self._in_layer[cells])] = 0
+            self._add(slice(start, stop), values, slopes, sums)
         for cells, nodes, hats, neighbours, shares in self._to_faces:
             rises = shares[..., None] * (values[neighbours] - values[cells, None])
             add_rows(sums, nodes, hats @ rises)
@@ -75,23 +92,28 @@ class Interpolation(Operator):
             total = total - sparse(weights.sum(axis=2), nodes, cells[:, None], shape)
         return total.multiply(1 / mesh.valence[:, None]).tocsr()
 
-    def _fill_sums(self, values: Array, slopes: Array, sums: Array) -> None:
-        """Σ v + ∇v · (x − c) over the cells at each node."""
-        mesh, corners, work = self.mesh, self.mesh.cell_nodes, CELL_WORK * self.sources
-        if mesh.dim > 1 and compiled.worthwhile(work, "schemes.cell_kernels"):
-            from tpgrad.schemes import cell_kernels
+    @property
+    def _gradient(self) -> Operator:
+        along, fits = AlongLines(self._lines, np.arange(self.sources)), self._fits
+        return Override(along, self._rough, lambda _: fits) if fits else along
 
-            vectors = (own.ravel() for own in (mesh.points, mesh.centres, slopes))
-            given = map(compiled.frozen, (corners.starts, corners.items, values, *vectors))
-            task = functools.partial(cell_kernels.carry(mesh.dim), *given, sums)
-            compiled.in_shares(task, mesh.size, work)
+    def _add(self, cells: slice, values: Array, slopes: Array, sums: Array) -> None:
+        """Add v + ∇v · (x − c) to the nodes of some `cells`, whose `slopes` are ∇v."""
+        mesh, starts = self.mesh, self.mesh.cell_nodes.starts[cells.start : cells.stop + 1]
+        corners = Ragged(starts - starts[0], mesh.cell_nodes.items[starts[0] : starts[-1]])
+        values, centres, work = values[cells], mesh.centres[cells], CELL_WORK * len(slopes)
+        if not (mesh.dim > 1 and compiled.worthwhile(work, "schemes.cell_kernels")):
+            rows = corners.rows
+            offsets = mesh.points[corners.items] - centres[rows]
+            add_rows(sums, corners.items, values[rows] + dot(slopes[rows], offsets[:, None]))
             return
-        sums[...] = 0
-        for part in batches(self.sources, 8 * slopes[0].size):
-            own = corners.take(np.arange(part.start, part.stop))
-            cells = part.start + own.rows
-            offsets = mesh.points[own.items] - mesh.centres[cells]
-            add_rows(sums, own.items, values[cells] + dot(slopes[cells], offsets[:, None]))
+        from tpgrad.schemes import cell_kernels
+
+        vectors = (own.ravel() for own in (mesh.points, centres, slopes))
+        given = map(compiled.frozen, (corners.starts, corners.items, values, *vectors))
+        carry = functools.partial(cell_kernels.carry(mesh.dim), *given, sums)
+        low, high = int(corners.items.min()), int(corners.items.max())
+        compiled.in_shares(lambda a, b: carry(low + a, low + b), high + 1 - low, work)
 
     @cached_property
     def _to_faces(self) -> list[_ToFaces]:

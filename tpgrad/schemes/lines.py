@@ -9,8 +9,6 @@ a curved wall.
 
 from __future__ import annotations
 
-from functools import cached_property
-
 import numpy as np
 
 from tpgrad.arrays import Array, Sparse, dot, sparse
@@ -27,6 +25,7 @@ class AlongLines(Derivative):
     def __init__(self, lines: Lines, sites: Array, inspects: bool = False) -> None:
         super().__init__(len(lines.points), sites, lines.points.shape[1], reach=2)
         self.lines, self._inspects = lines, inspects
+        self._found: Quality | None = None
 
     def matrix(self) -> Sparse:
         """That of g = (Σ t tᵀ)⁻¹ Σ t s."""
@@ -37,16 +36,16 @@ class AlongLines(Derivative):
         shape = self.targets * self.width, self.sources
         return sparse(lifts[..., None] * weights[:, None], rows, sources[:, None], shape)
 
-    @cached_property
     def quality(self) -> Quality:
-        """That of the lines at the sites. It costs less once the operator has been applied."""
-        return self.lines.quality(self.sites)
+        """That of the lines at the sites. It is not kept, since it is large."""
+        found, self._found, self._inspects = self._found, None, False
+        return self.lines.quality(self.sites) if found is None else found
 
     def fill(self, values: Array, out: Array) -> None:
         """Many sites go through the kernel, which keeps no weights."""
         if not self.lines.is_compiled(self.targets):
             super().fill(values, out)
-        elif self._inspects and "quality" not in vars(self):
-            self.quality = self.lines.follow(self.sites, values, out, inspects=True)
+        elif self._inspects:
+            self._found = self.lines.follow(self.sites, values, out, inspects=True)
         else:
             self.lines.follow(self.sites, values, out, inspects=False)
