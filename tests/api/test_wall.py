@@ -7,7 +7,7 @@ import pyvista
 from heat_flux_in_a_block import CONDUCTIVITY, HEATING, SIDES, solved_block
 
 import tpgrad
-from tests.hard_meshes import refined
+from tests.hard_meshes import joined, polar, refined
 from tests.meshes import (
     SLOPE,
     cell_list,
@@ -188,3 +188,12 @@ def test_source_picks_the_cells(tmp_path, command):
         report = command("wall", tmp_path / "a.vtu", "-f", "T", "--source", source)
         assert f"from {source[:-1]} values" in report
         close(tpgrad.read(tmp_path / "a_wall.vtu")["T_flux"].max(), flux, 1e-9)
+
+
+@pytest.mark.parametrize("around", [12, 13])
+def test_faces_that_touch_a_collapsed_axis_are_walls(around):
+    disc = in_3d(polar(np.linspace(0, 1, 5), np.linspace(0, 2 * np.pi, around + 1)))
+    mesh = joined(cell_list(disc[:, :, None] + np.outer(np.linspace(0, 1, 5), [0, 0, 1])))
+    mesh["u"] = mesh.points[:, 2]
+    ends, side = around * np.sin(2 * np.pi / around), 2 * around * np.sin(np.pi / around)
+    close(tpgrad.wall(mesh, "u")["area"].sum(), ends + side)

@@ -42,10 +42,8 @@ def turned(leaf: Dataset, left: bool) -> Dataset:
     is_left = node_orders.is_left_handed(cell_types.WEDGE, datasets.points_of(leaf)[nodes[places]])
     places = places[is_left != left]
     nodes[places] = nodes[places][:, node_orders.mirrored(cell_types.WEDGE, 6)]
-    types, listed = (
-        datasets.from_numpy(cells.types),
-        datasets.cell_array(cells._replace(connectivity=nodes)),
-    )
+    types = datasets.from_numpy(cells.types)
+    listed = datasets.cell_array(cells._replace(connectivity=nodes))
     if (cells.types == cell_types.POLYHEDRON).any():
         result.SetPolyhedralCells(
             types, listed, leaf.GetPolyhedronFaceLocations(), leaf.GetPolyhedronFaces()

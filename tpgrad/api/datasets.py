@@ -107,10 +107,8 @@ def _show_options(function: Callable[..., Any]) -> None:
         text += f"\n{indent[4:]}{name}{choices}\n" + textwrap.indent(
             textwrap.fill(words, 90), indent
         )
-    function.__doc__, vars(function)["__signature__"] = (
-        text,
-        signature.replace(parameters=parameters),
-    )
+    function.__doc__ = text
+    vars(function)["__signature__"] = signature.replace(parameters=parameters)
 
 
 _show_options(recover)

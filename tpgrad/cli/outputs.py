@@ -36,9 +36,7 @@ def check_place(output: Path, series: Series) -> None:
         return {(stat.st_dev, stat.st_ino) for stat in (f.stat() for f in files if f.is_file())}
 
     writers.check_output(output)
-    replaced, inputs = (
-        [output, *earlier_parts(output.resolve())],
-        [series.path, *series.other_files],
-    )
+    replaced = [output, *earlier_parts(output.resolve())]
+    inputs = [series.path, *series.other_files]
     if identities(replaced) & identities(inputs):
         raise TpgradError(f"writing {output} would replace the input; choose another name with -o")

@@ -56,10 +56,8 @@ def _print_tables(found: WallResults, coefficient: str) -> None:
         kind = "flux" if field.components == 1 else "shear"
         if (array := data.GetArray(f"{field.name}_{kind}")) is None:
             continue
-        values, place = (
-            datasets.to_numpy(array).astype(float),
-            "cell" if field.on_cells else "point",
-        )
+        values = datasets.to_numpy(array).astype(float)
+        place = "cell" if field.on_cells else "point"
         sense = "positive outwards" if kind == "flux" else "the pull on the wall"
         say(
             kind.title(),

@@ -282,10 +282,8 @@ class Survey:
         stored = self.mesh.cell_nodes.take(positions(self.mesh.cell_ids, mesh.cell_ids[cells]))
         of_cells = np.c_[stored.items, apart.cell_nodes.take(cells).items]
         sides = apart.faces.corners(apart.faces.starts[patched.cells] + patched.numbers)
-        faces, places = (
-            patches.faces.take(patched.faces),
-            first[view.nodes.stored_index(split.source)],
-        )
+        faces = patches.faces.take(patched.faces)
+        places = first[view.nodes.stored_index(split.source)]
         corners = positions(
             sides.rows * len(first) + places[sides.items],
             faces.rows * len(first) + first[faces.items],

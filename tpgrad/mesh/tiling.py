@@ -77,10 +77,8 @@ def _tile(blocks: list[Array], firsts: Array) -> Tiling | None:
     Each is taken for one large cell. If those form a block, it tells where each goes and how.
     """
     k, shapes = blocks[0].ndim - 1, [block.shape[:-1] for block in blocks]
-    nodes, cells = (
-        _numbered(shapes),
-        _numbered([tuple(max(1, n - 1) for n in shape) for shape in shapes]),
-    )
+    nodes = _numbered(shapes)
+    cells = _numbered([tuple(max(1, n - 1) for n in shape) for shape in shapes])
     corners = firsts[[own[np.ix_(*[[0, -1]] * k)] for own in nodes]]
     corners = np.unique(corners, return_inverse=True)[1].reshape(corners.shape)
     group = Cells(tensor_element(*[(0.0, 1.0)] * k), corners.reshape(len(blocks), -1))
@@ -100,10 +98,8 @@ def _tile(blocks: list[Array], firsts: Array) -> Tiling | None:
 
 def _assembled(tiles: dict[tuple[int, ...], Tiling], starts: list[Array]) -> Tiling | None:
     """The tiles put in their places, if they agree on the nodes of the sides that they share."""
-    shape, dim = (
-        [int(along[-1]) + 1 for along in starts],
-        next(iter(tiles.values())).points.shape[-1],
-    )
+    shape = [int(along[-1]) + 1 for along in starts]
+    dim = next(iter(tiles.values())).points.shape[-1]
     dtype = np.result_type(*(tile.points for tile in tiles.values()))
     whole = Tiling(
         np.empty([*shape, dim], dtype), np.empty(shape, int), np.empty([n - 1 for n in shape], int)

@@ -63,11 +63,9 @@ def _fan(points: Array, nodes: Array, local: Array) -> tuple[Vector, Vector]:
         b = minus(vector(points, nodes[corner], 3), mean)
         triangle, both = cross(a, b), plus(a, 1.0, b)
         area, a = plus(area, 1.0, triangle), b
-        x, y, z = (
-            plus(x, both[0], triangle),
-            plus(y, both[1], triangle),
-            plus(z, both[2], triangle),
-        )
+        x = plus(x, both[0], triangle)
+        y = plus(y, both[1], triangle)
+        z = plus(z, both[2], triangle)
     total = dot(area, area)
     shift = dot(x, area), dot(y, area), dot(z, area)
     return plus(mean, 1 / (3 * total) if total > 0 else 0.0, shift), scaled(area, 0.5)

@@ -29,10 +29,8 @@ def draw(content: Content, with_arrows: bool, off_screen: bool) -> Any:
     scenes = scene.arrange(
         content.mesh, next(p for p in panels[::-1] if p.quantity == panels[0].quantity)
     )
-    extents, count = (
-        np.array([np.ptp(own.box, axis=0)[:2] for own in scenes]),
-        len(scenes) * len(panels),
-    )
+    extents = np.array([np.ptp(own.box, axis=0)[:2] for own in scenes])
+    count = len(scenes) * len(panels)
     is_wide = (extents[:, 0] > 2.2 * extents[:, 1]).all()
     columns = 1 if is_wide else len(panels) if len(panels) > 1 else len(scenes)
     room = np.array([1100, 720] if columns == 1 else [1500 / columns - 2 * SIDE, 640])

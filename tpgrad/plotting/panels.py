@@ -132,10 +132,8 @@ def _on_walls(dataset: Dataset, field: Field, kind: str | None, options: dict[st
     present = [own for own in WALL_QUANTITIES if f"{field.name}_{own}" in mesh.cell_data]
     if (kind := kind or present[0]) not in present:
         raise unknown(f"wall quantity of {field.name!r}", kind, present)
-    values, title = (
-        as_table(mesh.cell_data[f"{field.name}_{kind}"]),
-        f"Wall {kind.replace('_', ' ')}",
-    )
+    values = as_table(mesh.cell_data[f"{field.name}_{kind}"])
+    title = f"Wall {kind.replace('_', ' ')}"
     mesh.cell_data[title] = values[:, 0] if values.shape[1] == 1 else norm(values)
     label = f"{'magnitude of ' * (values.shape[1] > 1)}{field.name}_{kind}"
     return Content(mesh, [Panel(title, label, True)])

@@ -84,10 +84,8 @@ def _stretched(scene: Scene) -> Scene:
     sides = np.ptp(scene.box, axis=0)[:2]
     if sides.max() <= 1.5 * LONGEST * sides.min():
         return scene
-    factor, across = (
-        float(f"{sides.max() / sides.min() / LONGEST:.1g}"),
-        scene.camera[sides.argmin()],
-    )
+    factor = float(f"{sides.max() / sides.min() / LONGEST:.1g}")
+    across = scene.camera[sides.argmin()]
     surface, outline = scene.surface.copy(), scene.outline.copy()
     for own in (own for own in (surface, outline) if own.n_points):
         own.points = own.points @ (np.eye(3) + (factor - 1) * np.outer(across, across))

@@ -69,18 +69,14 @@ class PolynomialFit(Operator):
             len(samples.points), len(neighbourhoods.sites), width, neighbourhoods.reach
         )
         self.mesh, self.samples, self.degree = mesh, samples, degree
-        self.differentiate, self.sites, self._around = (
-            differentiate,
-            neighbourhoods.sites,
-            neighbourhoods,
-        )
+        self.differentiate = differentiate
+        self.sites = neighbourhoods.sites
+        self._around = neighbourhoods
         self._terms = len(least_squares.exponents(mesh.cell_dim, degree))
         self._count = len(neighbourhoods.origins)
         # What the fits have shown, once they have been made.
-        self._lacks_terms, self._risk = (
-            np.zeros(self._count, bool),
-            np.zeros(self.targets, np.float32),
-        )
+        self._lacks_terms = np.zeros(self._count, bool)
+        self._risk = np.zeros(self.targets, np.float32)
         self._is_fitted = False
         self._kept: list[_Weights] | None = None
 

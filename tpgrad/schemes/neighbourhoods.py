@@ -125,10 +125,8 @@ def _with_lenders(
     most = np.maximum.reduceat(counts, shared.indptr[:-1]) if len(borrowers) else counts
     lends = (counts > 0) & (counts == most[rows])
     rows = borrowers[rows[lends]]
-    columns, lengths = (
-        np.insert(sites, rows, shared.indices[lends]),
-        np.bincount(rows, None, len(sites)),
-    )
+    columns = np.insert(sites, rows, shared.indices[lends])
+    lengths = np.bincount(rows, None, len(sites))
     return by_rows(np.ones(len(columns), bool), lengths + 1, columns, len(outer))
 
 

@@ -76,10 +76,8 @@ class ThinGradient(Operator):
     def _slopes(self, values: Array) -> Array:
         """`(m, 2·dim + 1, c)`: the layer's gradient in front, that behind, and the rise across."""
         values = values.astype(float, copy=False)
-        within, pairs = (
-            self.within(as_table(values.take(self._read, axis=0))),
-            values.take(self._sides, axis=0),
-        )
+        within = self.within(as_table(values.take(self._read, axis=0)))
+        pairs = values.take(self._sides, axis=0)
         within = np.swapaxes(within.reshape(*pairs.shape, -1), 2, 3)
         across = pairs[:, 1:] - pairs[:, :1]
         return np.concatenate([within.reshape(len(pairs), -1, values.shape[1]), across], axis=1)

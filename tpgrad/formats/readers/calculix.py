@@ -90,10 +90,8 @@ def _load(content: text.Content, mesh: slice, blocks: list[_Block]) -> Dataset:
     if lost := [str(fault.message) for fault in faults if "cell" in str(fault.message)]:
         raise TpgradError(f"its elements are damaged or unknown: {' '.join(lost[0].split())}")
     # Arrays of our own, as the reader's live only as long as its Python object does.
-    result, ids = (
-        datasets.unstructured(np.array(read.points), datasets.cells_of(read)),
-        read[_NODE_IDS],
-    )
+    result = datasets.unstructured(np.array(read.points), datasets.cells_of(read))
+    ids = read[_NODE_IDS]
     datasets.add_array(result, _NODE_IDS, np.array(ids), on_cells=False)
     for block in blocks:
         values = np.array(read.point_data[block.name])
