@@ -111,6 +111,7 @@ def follow(dim: int) -> Callable[..., None]:
     def follow(
         lines: Lines,
         limits: tuple[float, float, float],
+        finds_kinks: bool,
         sites: Array,
         values: Array,
         out: Array,
@@ -149,7 +150,10 @@ def follow(dim: int) -> Callable[..., None]:
                     continue
                 opposite = further if centred else length
                 shortest, longest = min(shortest, length, opposite), max(longest, length, opposite)
-                if far != near:
+                if far != near and not finds_kinks:
+                    square = 2 + (2 if centred else -2) * dot(chord, edge) / (length * further)
+                    sharpest = max(sharpest, square if length * further else 4.0)
+                elif far != near:
                     outer, middle = (near, sites[row]) if centred else (sites[row], near)
                     back = outer, scaled(chord, (1 if centred else -1) / length), length
                     on = far, scaled(edge, 1 / further), further

@@ -142,7 +142,9 @@ class Lines:
             outer, middle = np.where(centred, [near, own[rows]], [own[rows], near])
             bends, kinked = self._bends(outer, middle, far)
             out.kinked[part] = np.bincount(rows, kinked & (far >= 0), len(own)) > 0
-            out.bend[part] = _largest(rows, np.where(far >= 0, bends, 0), len(own))
+            out.bend[part] = _largest(
+                rows, np.where(far >= 0, np.nan_to_num(bends, nan=2), 0), len(own)
+            )
             lengths = norm(self._chords(own[rows], np.stack([near, np.where(centred, far, near)])))
             with np.errstate(divide="ignore", invalid="ignore"):
                 longest, closest = (
@@ -153,6 +155,17 @@ class Lines:
             traces = np.trace(rules.inverses, axis1=1, axis2=2)
             out.span[part] = 1 / np.where(traces > 0, traces, np.inf)
         return out
+
+    def with_kinks(self, quality: Quality) -> Quality:
+        """The `quality` of all sites, with kinks sought only at and beside a bend that counts."""
+        bent = np.flatnonzero(quality.bend > SMALLEST_KINK)
+        near = mask_of(bent, len(self.points))
+        if len(bent) < len(near):
+            ends = self.ends[self._through(bent)[1]]
+            near[ends[ends >= 0]] = True
+        kinked = np.zeros(len(near), bool)
+        kinked[near] = self.quality(np.flatnonzero(near)).kinked
+        return quality._replace(kinked=kinked)
 
     def rules(self, sites: Array) -> Rules:
         """The rule is centred if it can be, else one-sided, else the plain difference."""
@@ -178,7 +191,10 @@ class Lines:
         return _is_compiled(self.points, 3 * count)
 
     def follow(self, sites: Array, values: Array, out: Array, inspects: bool) -> Quality:
-        """Set `out` to the gradient of `values` by the kernel, which `inspects` if asked."""
+        """Set `out` to the gradient of `values` by the kernel, which `inspects` if asked.
+
+        Beside a gradient it leaves the kinks, the dearest part, to `with_kinks`.
+        """
         from tpgrad.mesh import line_kernels
 
         quality = Quality.empty(len(sites) * inspects)
@@ -186,6 +202,7 @@ class Lines:
             line_kernels.follow(self.points.shape[1]),
             self._flat,
             (LEAST_COSINE, SMALLEST_KINK, CIRCLE),
+            not values.size,
             *map(compiled.frozen, (sites.astype(np.int64, copy=False), values)),
             out.reshape(-1),
             tuple(quality),

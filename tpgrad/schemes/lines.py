@@ -37,9 +37,9 @@ class AlongLines(Derivative):
         return sparse(lifts[..., None] * weights[:, None], rows, sources[:, None], shape)
 
     def quality(self) -> Quality:
-        """That of the lines at the sites. It is not kept, since it is large."""
+        """That of the lines, if the sites are all of theirs. It is not kept, since it is large."""
         found, self._found, self._inspects = self._found, None, False
-        return self.lines.quality(self.sites) if found is None else found
+        return self.lines.with_kinks(found or self.lines.quality(self.sites))
 
     def fill(self, values: Array, out: Array) -> None:
         """Many sites go through the kernel, which keeps no weights."""
