@@ -73,11 +73,6 @@ def element(kind: int, size: int) -> Element:
     return (Pyramid if "pyramid" in label else Element)(label, factors, nodes)
 
 
-def is_curved(kind: int) -> bool:
-    """Whether cells of a VTK type have nodes between their corners."""
-    return kind > 0 and not _prototype(kind).IsLinear()
-
-
 @functools.cache
 def faces(kind: int, size: int) -> list[tuple[int, Array]]:
     """The VTK type and the nodes of each face of such a cell, or each edge if it is 2D."""

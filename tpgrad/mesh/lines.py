@@ -127,8 +127,7 @@ class Lines:
 
         On a rough mesh a site can pass a test by chance, but hardly its neighbours too.
         """
-        ends = self.ends[self._through(sites[poor])[1]]
-        return np.asarray(~poor & ~mask_of(ends[ends >= 0], len(self.points))[sites])
+        return np.asarray(~poor & ~self._beside(sites[poor])[sites])
 
     def quality(self, sites: Array) -> Quality:
         """That at these sites."""
@@ -156,16 +155,10 @@ class Lines:
             out.span[part] = 1 / np.where(traces > 0, traces, np.inf)
         return out
 
-    def with_kinks(self, quality: Quality) -> Quality:
-        """The `quality` of all sites, with kinks sought only at and beside a bend that counts."""
-        bent = np.flatnonzero(quality.bend > SMALLEST_KINK)
-        near = mask_of(bent, len(self.points))
-        if len(bent) < len(near):
-            ends = self.ends[self._through(bent)[1]]
-            near[ends[ends >= 0]] = True
-        kinked = np.zeros(len(near), bool)
-        kinked[near] = self.quality(np.flatnonzero(near)).kinked
-        return quality._replace(kinked=kinked)
+    def near_bends(self, bend: Array) -> Array:
+        """The mask of the sites at or beside one whose `bend` is large enough for a kink."""
+        bent = bend > SMALLEST_KINK
+        return bent if bent.all() else bent | self._beside(np.flatnonzero(bent))
 
     def rules(self, sites: Array) -> Rules:
         """The rule is centred if it can be, else one-sided, else the plain difference."""
@@ -193,7 +186,7 @@ class Lines:
     def follow(self, sites: Array, values: Array, out: Array, inspects: bool) -> Quality:
         """Set `out` to the gradient of `values` by the kernel, which `inspects` if asked.
 
-        Beside a gradient it leaves the kinks, the dearest part, to `with_kinks`.
+        Beside a gradient it leaves the kinks, the dearest part, unset.
         """
         from tpgrad.mesh import line_kernels
 
@@ -220,6 +213,11 @@ class Lines:
         """For each line through one of these sites: which of them that is, and the line."""
         counts = self.last[sites] - self.first[sites]
         return np.repeat(np.arange(len(sites)), counts), ranges(self.first[sites], counts)
+
+    def _beside(self, sites: Array) -> Array:
+        """The mask of the neighbours of these sites."""
+        ends = self.ends[self._through(sites)[1]]
+        return mask_of(ends[ends >= 0], len(self.points))
 
     def _points_of(self, sites: Array) -> tuple[Array, Array, Array, Array]:
         """Likewise: the site's row, a neighbour, the third point or −1, and if that is opposite."""

@@ -103,9 +103,8 @@ def on_surface(points: Array, pairs: Array, rank: int) -> Lines:
     """The straightest lines along `pairs` of sites. Each site gets the rank that its lines span."""
     sites = np.arange(len(points))
     edges = neighbours_of(sites, np.concatenate([pairs, pairs[:, ::-1]]), len(points))
-    lines = Lines.of_table(points, np.zeros((len(points), 0, 2), int), rank).with_edges(
-        sites, edges
-    )
+    none = Lines.of_table(points, np.zeros((len(points), 0, 2), int), rank)
+    lines = none.with_edges(sites, edges)
     lines.ranks[edges.sizes == 0] = 0
     while (sites := sites[lines.ranks[sites] > 0]).size:
         sites = sites[~(lines.quality(sites).span >= SPANNED)]

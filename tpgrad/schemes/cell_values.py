@@ -63,7 +63,7 @@ class CellValues:
         """The way from the centres to the nodes."""
         rough = np.flatnonzero(self.rough)
         fits = self._all_fits if rough.size else None
-        return Interpolation(self.mesh, self.lines, rough, fits, self._kinds[1])
+        return Interpolation(self.mesh, self._along, rough, fits, self._kinds[1])
 
     @cached_property
     def _all_fits(self) -> Operator:
@@ -74,12 +74,11 @@ class CellValues:
         at_walls = mask_of(mesh.faces.owner(mesh.boundary_sides), mesh.cell_count)
         fit = PolynomialFit.at_centres(mesh, cells, at_walls)
         guarded = or_lines(fit, fit.risk, cells, lambda _: lines)
-        lacking = lines.ranks < lines.ranks.max()
-        if (
-            lacking[cells].any()
-            and (thin := cells[guarded.rows][lacking[cells[guarded.rows]]]).size
-        ):
-            note_thin_part(len(np.unique(mesh.cell_nodes.take(thin).items)))
+        lacking = lines.ranks[cells] < lines.ranks.max()
+        if lacking.any():  # only then are the fits made early, to see which of those they miss
+            thin = cells[guarded.rows[lacking[guarded.rows]]]
+            if thin.size:
+                note_thin_part(len(np.unique(mesh.cell_nodes.take(thin).items)))
         return guarded
 
 

@@ -11,7 +11,6 @@ can be followed that far. Such a cell interpolates to its faces along those line
 from __future__ import annotations
 
 import functools
-import itertools
 from functools import cached_property
 from typing import NamedTuple
 
@@ -20,7 +19,6 @@ import numpy as np
 from tpgrad import compiled
 from tpgrad.arrays import Array, Sparse, add_rows, as_table, dot, norm, sparse
 from tpgrad.mesh.elements import combine
-from tpgrad.mesh.lines import Lines
 from tpgrad.mesh.mesh import Mesh
 from tpgrad.operators import Operator, Override
 from tpgrad.ragged import Ragged
@@ -45,15 +43,15 @@ class _ToFaces(NamedTuple):
 class Interpolation(Operator):
     """From the cells of `mesh` to its nodes.
 
-    ∇v is by the `lines` through the centres, but for the rising cells `rough`, which have the
-    operator `fits`. The quads or hexes of the mask `in_layer` keep to the lines.
+    ∇v is taken `along` the lines through all centres, but for the rising cells `rough`, which have
+    the operator `fits`. The quads or hexes of the mask `in_layer` keep to the lines.
     """
 
     def __init__(
-        self, mesh: Mesh, lines: Lines, rough: Array, fits: Operator | None, in_layer: Array
+        self, mesh: Mesh, along: AlongLines, rough: Array, fits: Operator | None, in_layer: Array
     ) -> None:
         super().__init__(mesh.cell_count, mesh.size, 1, reach=0)
-        self.mesh, self._lines, self._in_layer = mesh, lines, in_layer
+        self.mesh, self._along, self._in_layer = mesh, along, in_layer
         self._rough, self._fits = rough, fits
 
     @property
@@ -65,14 +63,12 @@ class Interpolation(Operator):
         """A part of the cells at a time, since ∇v is larger than all else."""
         sums, rough = out.reshape(self.targets, -1), self._rough
         sums[...], fitted = 0, self._fits(values) if self._fits else None
-        count = np.clip(self.sources // SMALLEST_PART, 1, PARTS)
-        for start, stop in itertools.pairwise(np.arange(count + 1) * self.sources // count):
-            cells = np.arange(start, stop)
-            slopes = AlongLines(self._lines, cells)(values)
+        for part in self._parts:
+            start, stop, slopes = part.sites[0], part.sites[-1] + 1, part(values)
             if fitted is not None:
                 own = slice(*np.searchsorted(rough, [start, stop]))
                 slopes[rough[own] - start] = fitted[own]
-            slopes[np.flatnonzero(self._in_layer[cells])] = 0
+            slopes[np.flatnonzero(self._in_layer[start:stop])] = 0
             self._add(slice(start, stop), values, slopes, sums)
         for cells, nodes, hats, neighbours, shares in self._to_faces:
             rises = shares[..., None] * (values[neighbours] - values[cells, None])
@@ -92,9 +88,17 @@ class Interpolation(Operator):
             total = total - sparse(weights.sum(axis=2), nodes, cells[:, None], shape)
         return total.multiply(1 / mesh.valence[:, None]).tocsr()
 
+    @cached_property
+    def _parts(self) -> list[AlongLines]:
+        """They are kept, so that NumPy builds their weights only once."""
+        along, count = self._along, min(self.sources // SMALLEST_PART, PARTS)
+        if count < 2:
+            return [along]
+        return [AlongLines(along.lines, cells) for cells in np.array_split(along.sites, count)]
+
     @property
     def _gradient(self) -> Operator:
-        along, fits = AlongLines(self._lines, np.arange(self.sources)), self._fits
+        along, fits = self._along, self._fits
         return Override(along, self._rough, lambda _: fits) if fits else along
 
     def _add(self, cells: slice, values: Array, slopes: Array, sums: Array) -> None:
@@ -117,7 +121,7 @@ class Interpolation(Operator):
 
     @cached_property
     def _to_faces(self) -> list[_ToFaces]:
-        mesh, lines, found = self.mesh, self._lines, []
+        mesh, lines, found = self.mesh, self._along.lines, []
         for element, all_nodes, span in mesh.each_group():
             if not (rows := np.flatnonzero(self._in_layer[span])).size:
                 continue

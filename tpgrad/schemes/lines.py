@@ -37,9 +37,16 @@ class AlongLines(Derivative):
         return sparse(lifts[..., None] * weights[:, None], rows, sources[:, None], shape)
 
     def quality(self) -> Quality:
-        """That of the lines, if the sites are all of theirs. It is not kept, since it is large."""
+        """That of the lines, if the sites are all of theirs. Only kinks near a bend count.
+
+        It is not kept, since it is large.
+        """
         found, self._found, self._inspects = self._found, None, False
-        return self.lines.with_kinks(found or self.lines.quality(self.sites))
+        quality = found or self.lines.quality(self.sites)
+        near = self.lines.near_bends(quality.bend)
+        if found:
+            found.kinked[near] = self.lines.quality(np.flatnonzero(near)).kinked
+        return quality._replace(kinked=quality.kinked & near)
 
     def fill(self, values: Array, out: Array) -> None:
         """Many sites go through the kernel, which keeps no weights."""
