@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,15 +12,20 @@ from tpgrad.arrays import Array, Sparse, by_rows, concatenated, ranges
 
 @dataclass(frozen=True)
 class Ragged:
-    """Row i is `items[starts[i] : starts[i + 1]]`."""
+    """Row i is `items[starts[i] : starts[i + 1]]`.
+
+    Rows are far quicker to handle if they are known to have one `width`, as they usually do.
+    """
 
     starts: Array
     items: Array
+    width: int = 0
 
     @classmethod
     def of_sizes(cls, sizes: Array, items: Array) -> Ragged:
         """From the length of each row."""
-        return cls(np.append(0, sizes.cumsum()), items)
+        is_even = len(sizes) and sizes.min() == sizes.max()
+        return cls(np.append(0, sizes.cumsum()), items, int(sizes[0]) if is_even else 0)
 
     @classmethod
     def joined(cls, parts: Sequence[Ragged | Array]) -> Ragged:
@@ -28,7 +33,7 @@ class Ragged:
         if not parts:
             return cls(np.zeros(1, int), np.zeros(0, int))
         if len(parts) == 1 and not isinstance(only := parts[0], Ragged):
-            return cls(np.arange(0, only.size + 1, only.shape[1]), only.ravel())
+            return cls(np.arange(0, only.size + 1, only.shape[1]), only.ravel(), only.shape[1])
         sizes = [p.sizes if isinstance(p, Ragged) else np.full(len(p), p.shape[1]) for p in parts]
         items = [p.items if isinstance(p, Ragged) else p.ravel() for p in parts]
         return cls.of_sizes(concatenated(sizes), concatenated(items))
@@ -48,19 +53,21 @@ class Ragged:
 
     def take(self, rows: Array) -> Ragged:
         """The rows with these indices."""
+        if self.width:
+            return Ragged.joined([self.padded().take(rows, axis=0)])
         sizes = self.starts[rows + 1] - self.starts[rows]
-        if len(rows) and sizes.min() == sizes.max() > 0:  # the usual case, and far quicker
-            return Ragged.joined([self.items.take(self.starts[rows, None] + np.arange(sizes[0]))])
         return Ragged.of_sizes(sizes, self.items[ranges(self.starts[rows], sizes)])
 
     def mapped(self, table: Array) -> Ragged:
         """The same rows, with each item i replaced by `table[i]`."""
-        return Ragged(self.starts, table[self.items])
+        return replace(self, items=table[self.items])
 
     def reduce(self, operation: np.ufunc, values: Array) -> Array:
         """`values[row]` reduced by `operation`, for each row. No row may be empty."""
         if not len(self):
             return values[:0]
+        if self.width:
+            return np.asarray(operation.reduce(values.take(self.padded().T, axis=0)))
         return np.asarray(operation.reduceat(values.take(self.items, axis=0), self.starts[:-1]))
 
     def pattern(self, width: int) -> Sparse:
@@ -69,6 +76,8 @@ class Ragged:
 
     def padded(self) -> Array:
         """The rows as an array `(rows, longest)`. A shorter one repeats its last item."""
+        if self.width:
+            return self.items.reshape(-1, self.width)
         sizes = self.sizes[:, None]
         steps = np.minimum(np.arange(sizes.max(initial=1)), sizes - 1)
         return np.asarray(self.items[self.starts[:-1, None] + steps])

@@ -21,14 +21,11 @@ def test_the_search_finds_what_comparing_all_points_does(shape, compiled, with_k
     listed = scrambled(exploded(l_shape(points))[0])[0]
     listed.points += np.random.default_rng(0).uniform(-1e-13, 1e-13, listed.points.shape)
     mesh, call = stored_geometry(listed).cells, with_kernels if compiled else lambda f, *a: f(*a)
-    found = call(repeats.in_mesh, mesh, np.full(mesh.size, True))
+    found = call(repeats.in_mesh, mesh, np.full(mesh.size, True), np.full(mesh.cell_count, True))
     assert len(found) > mesh.size / 2
     np.testing.assert_array_equal(found, by_all_distances(mesh.points))
-    assert not len(
-        repeats.in_mesh(
-            stored_geometry(cell_list(points)).cells, np.ones(points[..., 0].size, bool)
-        )
-    )
+    mesh = stored_geometry(cell_list(points)).cells
+    assert not len(repeats.in_mesh(mesh, np.full(mesh.size, True), np.full(mesh.cell_count, True)))
 
 
 @pytest.mark.parametrize("shape", [(9, 8), (6, 5, 4)])

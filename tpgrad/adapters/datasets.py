@@ -19,7 +19,7 @@ from vtkmodules.vtkCommonDataModel import (
 from tpgrad.arrays import Array
 from tpgrad.compiled import in_slabs
 from tpgrad.errors import TpgradError
-from tpgrad.tensor.lattice import cell_nodes
+from tpgrad.tensor.lattice import cell_nodes, shifted_rows
 
 Dataset: TypeAlias = Any
 VtkArray: TypeAlias = Any
@@ -253,7 +253,10 @@ def cells_of(leaf: Dataset) -> CellList:
     except TypeError:  # before VTK 9.6
         types = leaf.GetCellTypesArray()
     cells = leaf.GetCells()
-    return CellList(*map(to_numpy, (types, cells.GetOffsetsArray(), cells.GetConnectivityArray())))
+    nodes = to_numpy(cells.GetConnectivityArray())
+    if getattr(cells, "IsStorageFixedSize", bool)():  # VTK is slow to spell such offsets out
+        return CellList(to_numpy(types), np.arange(0, len(nodes) + 1, cells.GetCellSize(0)), nodes)
+    return CellList(to_numpy(types), to_numpy(cells.GetOffsetsArray()), nodes)
 
 
 def checked_cells(leaf: Dataset) -> CellList:
@@ -295,17 +298,10 @@ def _structured_cells(leaf: Dataset) -> CellList:
     kind = (3, 8, 11)[k - 1]
     if k > 1 and leaf.IsA("vtkStructuredGrid"):
         kind, steps = kind + 1, steps[[0, 1, 3, 2, 4, 5, 7, 6][: 2**k]]
-    firsts = np.arange(math.prod(shape)).reshape(shape)[(slice(-1),) * k]
-    nodes = np.empty((*firsts.shape, len(steps)), np.int64)
-    layer = firsts[:1, ..., None] + steps
-
-    def fill(start: int, stop: int) -> None:
-        shifts = np.arange(start, stop) * math.prod(shape[1:])
-        np.add.outer(shifts, layer[0], out=nodes[start:stop])
-
-    in_slabs(fill, len(nodes), nodes.size // 4)
+    strides = [math.prod(shape[axis + 1 :]) for axis in range(k)]
+    nodes = shifted_rows([n - 1 for n in shape], strides, steps.astype(np.int64)).ravel()
     offsets = np.arange(0, nodes.size + 1, len(steps))
-    return CellList(np.full(firsts.size, kind, np.uint8), offsets, nodes.ravel())
+    return CellList(np.full(len(offsets) - 1, kind, np.uint8), offsets, nodes)
 
 
 def cell_array(cells: CellList) -> Any:

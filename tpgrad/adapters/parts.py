@@ -57,7 +57,10 @@ def polyhedron_faces(leaf: Dataset, cells: Array) -> tuple[Array, Ragged]:
     leaf = datasets.as_unstructured(leaf)
     if hasattr(leaf, "GetPolyhedronFaces"):
         lists, loops = (
-            Ragged(*map(datasets.to_numpy, (own.GetOffsetsArray(), own.GetConnectivityArray())))
+            Ragged(
+                datasets.to_numpy(own.GetOffsetsArray()),
+                datasets.to_numpy(own.GetConnectivityArray()),
+            )
             for own in (leaf.GetPolyhedronFaceLocations(), leaf.GetPolyhedronFaces())
         )
         lists = lists.take(cells)

@@ -9,6 +9,7 @@ from tpgrad.adapters.datasets import DIGITS, Dataset
 from tpgrad.adapters.fields import Field, Fields
 from tpgrad.arrays import Array
 from tpgrad.errors import warn
+from tpgrad.mesh import metric
 from tpgrad.quantities.analysis import Analysis
 from tpgrad.quantities.derived import strain
 from tpgrad.quantities.elasticity import material_numbers
@@ -63,7 +64,7 @@ def check_digits(name: str, analysis: Analysis, dataset: Dataset) -> None:
     steepest = np.nan_to_num(np.abs(analysis.gradient)).max()
     errors = _rounding(values, count) + steepest * _rounding(mesh.points, count)
     in_cells = mesh.cell_nodes.reduce(np.maximum, errors)
-    noise = (in_cells / mesh.thickness(np.arange(mesh.cell_count))).max()
+    noise = (in_cells / metric.thickness(mesh, np.arange(mesh.cell_count))).max()
     if noise > NOISE * signal > 0:
         what = "strain" if analysis.is_vector else "gradient"
         warn(

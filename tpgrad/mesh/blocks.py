@@ -13,7 +13,7 @@ from functools import cached_property
 
 import numpy as np
 
-from tpgrad.arrays import Array, concatenated, index_type, mask_of
+from tpgrad.arrays import Array, concatenated, index_type, mask_of, positions
 from tpgrad.compiled import take_rows
 from tpgrad.mesh import merge, repeats
 from tpgrad.mesh.elements import Cells, Element, tensor_element
@@ -83,14 +83,23 @@ class Blocks:
         vars(joined).update({k: v for k, v in vars(self).items() if k in ("grids", "points")})
         return joined
 
-    def meet_at_faces(self, found: Array) -> bool:
-        """Whether the repeats `found` all lie where the blocks meet at matching faces."""
-        part, places = self.listed(self.cells_near(np.unique(found), 1))
-        own = np.searchsorted(places, found)
-        if len(merge.without_touching(part, own)) < len(found):
+    def meet_at_faces(self, joined: Blocks) -> bool:
+        """Whether the places that are `joined` all lie on matching faces.
+
+        Only at an irregular node on an open face can that fail.
+        """
+        part, nodes = joined.round_seams
+        odd = mask_of(nodes[part.on_open_faces & ~part.regular], joined.size)
+        if not (suspects := joined.seams[odd[joined.nodes_at(joined.seams)]]).size:
+            return True
+        part, places = self.listed(self.cells_near(suspects, 1))
+        nodes = joined.nodes_at(places)
+        first = positions(nodes, nodes)
+        found = np.c_[first, np.arange(part.size)][first != np.arange(part.size)]
+        held = repeats.representatives(part.size, merge.without_touching(part, found))
+        if (held != first)[odd[nodes]].any():
             return False
-        joined = part.renumbered(part.points, repeats.representatives(part.size, own))
-        return not joined.flattened.hanging
+        return not part.renumbered(part.points, first).flattened.hanging
 
     def cut(self, split: Split) -> Blocks:
         """The block with its nodes `split`. That lists the cells concerned as VTK does."""
@@ -113,8 +122,10 @@ class Blocks:
         if not is_whole:
             rows, nodes = compact_numbering(rows, self.size)
         points = take_rows(self.points, self.places_of(nodes))
-        # Blocks are joined only if they conform.
+        # Blocks are joined or cut only if they conform and are sound.
         mesh = Mesh(points, [Cells(self._element, rows)], cells, conforming=bool(len(self.seams)))
+        if len(self.seams):
+            mesh.faults = self.faults
         return mesh, nodes
 
     def places_of(self, nodes: Array) -> Array:
@@ -127,17 +138,16 @@ class Blocks:
 
     def cells_near(self, nodes: Array, rings: int) -> Array:
         """The rising indices of the cells within `rings` of these nodes, or of their places."""
-        near, seen = np.zeros(self.cell_shape[0], bool), np.zeros(self.size, bool)
-        front = self.nodes_at(self.places_of(nodes))
+        reached, at_seams = (
+            mask_of(self.places_of(nodes), self.starts[-1]),
+            self.nodes_at(self.seams),
+        )
+        blocks = list(map(np.reshape, np.split(reached, self.starts[1:-1]), self.shapes))
         for ring in range(rings):
-            seen[front] = True
-            places = np.append(self.places_of(front), self.seams[seen[self.nodes_at(self.seams)]])
-            cells = np.flatnonzero(mask_of(self._cells_at(places), len(near)) > near)
-            near[cells] = True
-            if ring < rings - 1:
-                reached = self.nodes_at(self._corners(cells).ravel())
-                front = np.flatnonzero(mask_of(reached, self.size) > seen)
-        return np.flatnonzero(near)
+            for block in blocks if ring else ():
+                lattice.widen(block)
+            reached[self.seams] = mask_of(at_seams[reached[self.seams]], self.size)[at_seams]
+        return np.flatnonzero(concatenated([lattice.cells_near(b, 1).ravel() for b in blocks]))
 
     def neighbours(self, places: Array) -> Array:
         """The places `(m, k, 2)` beside these rising ones within their own blocks, or −1."""
@@ -195,15 +205,4 @@ class Blocks:
             rows = lattice.cell_nodes(own, shape, 1).reshape(len(own), 2**self.cell_dim)
             parts.append(rows.astype(index_type(self.size + self.starts[-1]), copy=False))
             parts[-1] += start
-        return concatenated(parts)
-
-    def _cells_at(self, places: Array) -> Array:
-        """The cells round these places, with repeats."""
-        parts = []
-        for own, shape, _, first in self._by_block(np.sort(places), self.starts):
-            cells = np.zeros((1, len(own)), int)
-            for index, size in zip(np.unravel_index(own, shape), shape, strict=True):
-                beside = np.maximum(index - 1, 0), np.minimum(index, size - 2)
-                cells = np.concatenate([cells * (size - 1) + one for one in beside])
-            parts.append(cells.ravel() + first)
         return concatenated(parts)

@@ -59,7 +59,7 @@ def _is_smooth(mesh: Mesh) -> bool:
     if mesh.cell_dim < 2 or mesh.degree > 1 or mesh.polytopes:
         return False
     tangents = concatenated(
-        [combine(e.slopes(e.centre[None])[0], mesh.points, nodes) for e, nodes in mesh.groups]
+        [combine(e.centre_slopes, mesh.points, nodes) for e, nodes in mesh.groups]
     )
     sums = mesh.cells_at @ unit(np.cross(tangents[:, 0], tangents[:, 1]))
     shortfall = np.diff(mesh.cells_at.indptr) - norm(sums)

@@ -109,6 +109,17 @@ class Element:
         return centres
 
     @cached_property
+    def at_face_centres(self) -> Array:
+        """The shape functions there, and then their slopes, `(faces, 1 + k, n)`."""
+        middles = self.face_centres
+        return np.concatenate([self.shapes(middles)[:, None], self.slopes(middles)], axis=1)
+
+    @cached_property
+    def centre_slopes(self) -> Array:
+        """The shape functions' derivatives at the centre, `(k, n)`."""
+        return np.asarray(self.slopes(self.centre[None])[0])
+
+    @cached_property
     def edges(self) -> Array:
         """The pairs `(edges, 2)` of vertices that an edge joins."""
         corners = self.faces[:, self.vertices].astype(int)
@@ -214,9 +225,9 @@ def combine(weights: Array, values: Array, nodes: Array, whole: bool = False) ->
     from tpgrad.mesh import kernels
 
     out = np.empty((len(nodes), len(table), width))
-    given = map(compiled.frozen, (table, values, nodes))
-    task = functools.partial(kernels.combine, *given, whole, out)
-    compiled.in_slabs(lambda *span: task(np.empty(nodes.shape[1]), *span), len(nodes), work)
+    given = compiled.frozen(table), compiled.frozen(values).ravel(), width, compiled.frozen(nodes)
+    task = functools.partial(kernels.combine, *given, whole, out.ravel())
+    compiled.in_slabs(task, len(nodes), work)
     return out.reshape(shape)
 
 

@@ -9,6 +9,7 @@ from __future__ import annotations
 import copy
 import functools
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -20,7 +21,7 @@ from tpgrad.mesh.hashing import BRANCHED, COLLAPSED, OPEN, node_keys
 from tpgrad.mesh.polytopes import Polytopes
 from tpgrad.ragged import Ragged
 from tpgrad.tensor.jacobian import cofactors
-from tpgrad.tensor.lattice import strided_neighbours
+from tpgrad.tensor.lattice import all_neighbours
 
 
 class Faces:
@@ -96,8 +97,7 @@ class Faces:
 
     def match_by_strides(self, cell_shape: Sequence[int]) -> None:
         """Set how the sides meet, if these are the cells of a block in C order."""
-        cells = np.arange(len(self.cell_nodes), dtype=self._index)
-        self.neighbour = strided_neighbours(cells, cell_shape).ravel()
+        self.neighbour = all_neighbours(cell_shape).ravel()
         self.unmatched = self.open = np.flatnonzero(self.neighbour < 0)
         self._is_strided = True
 
@@ -122,6 +122,16 @@ class Faces:
         """The corners of these sides, in turn round each."""
         return self._gather(sides, self._loops)
 
+    def count_at(self, sides: Array, size: int) -> Array:
+        """How many of these sides each of `size` nodes lies on."""
+        if not compiled.worthwhile(5 * self.count, "mesh.kernels"):
+            return np.bincount(self.nodes(sides).items, minlength=size)
+        from tpgrad.mesh import kernels
+
+        counts = np.zeros(size, np.int32)
+        kernels.count_at(self.tables(False), sides, self.owner(sides), counts)
+        return counts
+
     def tables(self, corners: bool) -> tuple[Array, ...]:
         """What a kernel needs to find each side's nodes, or corners: see `kernels.side_nodes`."""
         local = self._loops if corners else self._all_nodes
@@ -132,8 +142,8 @@ class Faces:
     def _gather(self, sides: Array, table: Ragged) -> Ragged:
         cells = self.owner(sides)
         local = table.take(self._first_rows[cells] + sides - self.starts[cells])
-        firsts = np.repeat(self.cell_nodes.starts[cells], local.sizes)
-        return Ragged(local.starts, self.cell_nodes.items[firsts + local.items])
+        places = np.repeat(self.cell_nodes.starts[cells], local.width or local.sizes)
+        return replace(local, items=self.cell_nodes.items.take(places + local.items))
 
     @cached_property
     def _owners(self) -> Array:
@@ -168,10 +178,13 @@ class Faces:
 
         keys, work = np.empty(self.count, np.uint64), 5 * self.count
         lowest, links, across = (np.empty(self.count, self._index) for _ in range(3))
-        task = functools.partial(
-            kernels.hash_sides, self.tables(False), self.cell_dim, keys, lowest
-        )
-        room, cells = self.cell_nodes.sizes.max(), len(self.cell_nodes)
+        hexes, ends = (0, 0, np.zeros(8, np.uint64)), np.cumsum([0, *self._cell_counts]).tolist()
+        for number, element in enumerate(self._elements):
+            if element.is_cube and element.dim == 3 and element.degree == 1:
+                hexes = ends[number], ends[number + 1], element.corners.ravel().astype(np.uint64)
+        given = self.tables(False), hexes, self.cell_dim
+        task = functools.partial(kernels.hash_sides, *given, keys, lowest)
+        room, cells = self.cell_nodes.width or self.cell_nodes.sizes.max(), len(self.cell_nodes)
         lows = compiled.in_slabs(lambda *span: task(np.empty(room, np.uint64), *span), cells, work)
         heads = np.empty(max(lows) + 1, self._index)
         match = functools.partial(kernels.match_sides, keys, lowest, heads, links, across)
@@ -190,11 +203,10 @@ def middles_and_normals(
     cells, numbers = faces.owner(sides), faces.number(sides)
     for element, nodes, span in numbered(groups):
         own = np.flatnonzero((span.start <= cells) & (cells < span.stop))
-        shapes, slopes = element.shapes(element.face_centres), element.slopes(element.face_centres)
         for face in np.unique(numbers[own]):
             rows = own[numbers[own] == face]
             chosen = nodes[cells[rows] - span.start]
-            local = combine(np.vstack([shapes[face], slopes[face]]), points, chosen)
+            local = combine(element.at_face_centres[face], points, chosen)
             result[0, rows] = local[:, 0] + points[chosen[:, 0]]
             scaled, _ = cofactors(local[:, 1:])
             result[1, rows] = unit(np.einsum("a,mad->md", element.face_normals[face], scaled))
@@ -203,9 +215,9 @@ def middles_and_normals(
 
 def face_keys(faces: Ragged) -> tuple[Array, Array]:
     """A hash of the set of nodes in each row, and how many different nodes it has."""
-    nodes = np.sort(faces.padded(), axis=1)
-    is_new = np.diff(nodes, axis=1, prepend=-1) > 0
-    return (node_keys(nodes) * is_new).sum(axis=1), np.count_nonzero(is_new, axis=1)
+    nodes = np.ascontiguousarray(np.sort(faces.padded(), axis=1).T)
+    is_new = np.diff(nodes, axis=0, prepend=-1) > 0
+    return (node_keys(nodes) * is_new).sum(axis=0), is_new.sum(axis=0)
 
 
 def equal_pairs(keys: Array) -> Array:

@@ -50,7 +50,7 @@ def find_hanging(
 
     `regular` is the mask of the nodes that lie as in a grid, at which no interface can start.
     """
-    if faces.cell_dim < 2:
+    if faces.cell_dim < 2 or regular.all():
         return None
     cell_count = sum(len(nodes) for _, nodes in groups)
     sides = faces.open[faces.open < faces.starts[cell_count]]

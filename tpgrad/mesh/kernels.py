@@ -7,14 +7,12 @@ comes as its `starts` and items.
 
 from __future__ import annotations
 
-import functools
-
 import numpy as np
 
 from tpgrad.arrays import Array
 from tpgrad.compiled import inlined, kernel
 from tpgrad.mesh.hashing import BRANCHED, COLLAPSED, OPEN, scramble
-from tpgrad.tensor.vectors import ZERO, cofactors, dot, is_suspect, minus, plus, vector
+from tpgrad.tensor.vectors import ZERO, Vector, cofactors, dot, is_suspect, minus, plus, vector
 
 Tables = tuple[Array, Array, Array, Array, Array, Array]
 
@@ -33,38 +31,68 @@ def side_nodes(tables: Tables, cell: int, face: int) -> tuple[Array, Array]:
 
 @kernel
 def hash_sides(
-    tables: Tables, k: int, keys: Array, lowest: Array, own: Array, start: int, stop: int
+    tables: Tables,
+    hexes: tuple[int, int, Array],
+    k: int,
+    keys: Array,
+    lowest: Array,
+    own: Array,
+    start: int,
+    stop: int,
 ) -> int:
     """The twin of `faces.face_keys`. Also sets each side's lowest node, and returns the highest.
 
-    `own` has room for the keys of a cell's nodes, each of which serves several sides.
+    `hexes` has the range of the linear hexes, and their corners by position. `own` has room for the
+    keys of a cell's nodes, each of which serves several sides.
     """
     starts, nodes, side_starts, first_rows, row_starts, positions = tables
     highest = 0
     for cell in range(start, stop):
-        first = np.uint64(starts[cell])
+        row, side = nodes[np.uint64(starts[cell]) :], np.uint64(side_starts[cell])
+        if hexes[0] <= cell < hexes[1]:
+            top = _hash_hex(row, hexes[2], keys[side:], lowest[side:])
+            highest = max(highest, top)
+            if top >= 0:
+                continue
         for place in range(starts[cell + 1] - starts[cell]):
-            own[place] = _scramble(np.uint64(nodes[first + np.uint64(place)]))
-        for side in range(side_starts[cell], side_starts[cell + 1]):
-            row = np.uint64(first_rows[cell] + side - side_starts[cell])
-            begin, end = row_starts[row], row_starts[row + ONE]
-            key, count, low = np.uint64(0), 0, int(nodes[first + positions[begin]])
-            if end - begin == 4:  # unrolled, as nearly every face is a quad
-                i, j = positions[begin], positions[begin + ONE]
-                m, n = positions[end - ONE - ONE], positions[end - ONE]
-                a, b, c, d = low, nodes[first + j], nodes[first + m], nodes[first + n]
-                if (a != b) & (a != c) & (a != d) & (b != c) & (b != d) & (c != d):
-                    key, count = own[i] + own[j] + own[m] + own[n], 4
-                    low = min(min(a, b), min(c, d))
-            for at in range(np.int64(end if count else begin), np.int64(end)):
-                node, is_new = nodes[first + positions[at]], True
-                for before in range(np.int64(begin), at):
-                    is_new &= nodes[first + positions[before]] != node
-                key += own[positions[at]] * np.uint64(is_new)
+            own[place] = _scramble(np.uint64(row[place]))
+        for face in range(side_starts[cell + 1] - side_starts[cell]):
+            line = np.uint64(first_rows[cell] + face)
+            local = positions[row_starts[line] : row_starts[line + ONE]]
+            key, count, low = np.uint64(0), 0, int(row[local[0]])
+            for at in range(len(local)):
+                node, is_new = row[local[at]], True
+                for before in range(at):
+                    is_new &= row[local[before]] != node
+                key += own[local[at]] * np.uint64(is_new)
                 count, low = count + is_new, min(low, node)
-            keys[np.uint64(side)], lowest[np.uint64(side)] = key, low if count >= k else COLLAPSED
-            highest = max(highest, low)
+            keys[side], lowest[side] = key, low if count >= k else COLLAPSED
+            highest, side = max(highest, low), side + ONE
     return highest
+
+
+@inlined
+def _hash_hex(nodes: Array, order: Array, keys: Array, lowest: Array) -> int:
+    """The same unrolled, for the commonest cell. Gives −1 if a face has a node twice."""
+    a, b, c, d = nodes[order[0]], nodes[order[1]], nodes[order[2]], nodes[order[3]]
+    e, f, g, h = nodes[order[4]], nodes[order[5]], nodes[order[6]], nodes[order[7]]
+    lows = (
+        _hash_quad(a, b, c, d, keys, lowest, 0),
+        _hash_quad(e, f, g, h, keys, lowest, 1),
+        _hash_quad(a, b, e, f, keys, lowest, 2),
+        _hash_quad(c, d, g, h, keys, lowest, 3),
+        _hash_quad(a, c, e, g, keys, lowest, 4),
+        _hash_quad(b, d, f, h, keys, lowest, 5),
+    )
+    return max(lows) if min(lows) >= 0 else -1
+
+
+@inlined
+def _hash_quad(a: int, b: int, c: int, d: int, keys: Array, lowest: Array, face: int) -> int:
+    key = _scramble(np.uint64(a)) + _scramble(np.uint64(b))
+    keys[face] = key + _scramble(np.uint64(c)) + _scramble(np.uint64(d))
+    lowest[face] = low = min(a, b, c, d)
+    return low if (a != b) & (a != c) & (a != d) & (b != c) & (b != d) & (c != d) else -1
 
 
 @kernel
@@ -93,6 +121,15 @@ def match_sides(
                 across[side] = across[other] = BRANCHED
         elif node == COLLAPSED:
             across[side] = COLLAPSED
+
+
+@kernel
+def count_at(tables: Tables, sides: Array, cells: Array, counts: Array) -> None:
+    """The twin of `Faces.count_at`."""
+    for at in range(len(sides)):
+        nodes, local = side_nodes(tables, cells[at], sides[at] - tables[2][cells[at]])
+        for place in local:
+            counts[np.uint64(nodes[place])] += 1
 
 
 @kernel
@@ -169,60 +206,78 @@ def _corner(cubes: tuple[Array, Array, Array], cell: int, node: int, k: int) -> 
 def screen_cells(
     points: Array,
     cells: Array,
-    faces: Array,
+    parts: Array,
     dim: int,
     ratio: float,
     out: Array,
     start: int,
     stop: int,
 ) -> None:
-    """The twin of `quality._suspect_cells`."""
+    """The twin of `quality._suspect_cells`. A row of `parts` has a cube's corners by position."""
     for cell in range(start, stop):
         nodes, found = cells[cell], False
-        for f in range(len(faces)):
-            a, b = vector(points, nodes[faces[f, 0]], dim), vector(points, nodes[faces[f, 1]], dim)
-            c, d = vector(points, nodes[faces[f, 2]], dim), vector(points, nodes[faces[f, 3]], dim)
+        for part in range(len(parts)):
+            a, b, c, d = quad(points, dim, nodes, parts[part], 0)
             found |= is_suspect(a, b, c, d, ratio)
+            if parts.shape[1] == 8:
+                e, f, g, h = quad(points, dim, nodes, parts[part], 4)
+                found |= is_suspect(e, f, g, h, ratio)
+                found |= is_suspect(a, b, e, f, ratio) | is_suspect(c, d, g, h, ratio)
+                found |= is_suspect(a, c, e, g, ratio) | is_suspect(b, d, f, h, ratio)
         out[cell] = found
 
 
-@functools.partial(kernel, reorder=True)
-def combine(
-    weights: Array,
-    values: Array,
-    cells: Array,
-    whole: bool,
-    out: Array,
-    local: Array,
-    start: int,
-    stop: int,
-) -> None:
-    """The twin of `elements.combine`."""
-    size = cells.shape[1]
-    for cell in range(start, stop):
-        for c in range(values.shape[1]):
-            base = np.float64(values[cells[cell, 0], c])
-            for n in range(size):
-                local[n] = values[np.uint64(cells[cell, n]), c] - base
-            for q in range(len(weights)):
-                total = 0.0
-                for n in range(size):
-                    total += weights[q, n] * local[n]
-                out[cell, q, c] = total + base if whole else total
+@inlined
+def quad(
+    points: Array, dim: int, nodes: Array, local: Array, at: int
+) -> tuple[Vector, Vector, Vector, Vector]:
+    """The points `nodes[local[at : at + 4]]`."""
+    return (
+        vector(points, nodes[local[at]], dim),
+        vector(points, nodes[local[at + 1]], dim),
+        vector(points, nodes[local[at + 2]], dim),
+        vector(points, nodes[local[at + 3]], dim),
+    )
 
 
 @kernel
-def thinnest(
-    slopes: Array, points: Array, dim: int, cells: Array, marked: Array, flat: float, out: Array
+def combine(
+    weights: Array,
+    values: Array,
+    width: int,
+    cells: Array,
+    whole: bool,
+    out: Array,
+    start: int,
+    stop: int,
 ) -> None:
+    """The twin of `elements.combine`, on flat `values` and `out`, three components at a time."""
+    for first in range(0, width, 3):
+        last = np.uint64(width - 1)
+        i, j, k = np.uint64(first), min(np.uint64(first + 1), last), min(np.uint64(first + 2), last)
+        for cell in range(start, stop):
+            nodes = cells[cell]
+            at = np.uint64(nodes[0] * width)
+            base = (
+                np.float64(values[at + i]),
+                np.float64(values[at + j]),
+                np.float64(values[at + k]),
+            )
+            for q in range(len(weights)):
+                total = ZERO
+                for n in range(1, len(nodes)):
+                    at = np.uint64(nodes[n] * width)
+                    rise = minus((values[at + i], values[at + j], values[at + k]), base)
+                    total = plus(total, weights[q, n], rise)
+                at = np.uint64((cell * len(weights) + q) * width)
+                out[at + i], out[at + j], out[at + k] = plus(total, 1.0, base) if whole else total
+
+
+@kernel
+def thinnest(slopes: Array, points: Array, dim: int, cells: Array, flat: float, out: Array) -> None:
     """The twin of `repeats._sizes`, for cells whose reference `slopes` are `(k, n)`, k > 1."""
     k = len(slopes)
     for nodes in cells:
-        touches = False
-        for node in nodes:
-            touches |= marked[np.uint64(node)]
-        if not touches:
-            continue
         origin, a, b, c = vector(points, nodes[0], dim), ZERO, ZERO, ZERO
         for n in range(1, len(nodes)):
             offset = minus(vector(points, nodes[n], dim), origin)
@@ -231,11 +286,9 @@ def thinnest(
         rows, volume = cofactors(a, b, c, k)
         if volume**2 > flat**2 * dot(a, a) * dot(b, b) * (dot(c, c) if k == 3 else 1.0):
             last = rows[2] if k == 3 else ZERO
-            size = volume / np.sqrt(
-                max(dot(rows[0], rows[0]), dot(rows[1], rows[1]), dot(last, last))
-            )
+            steepest = max(dot(rows[0], rows[0]), dot(rows[1], rows[1]), dot(last, last))
             for node in nodes:
-                out[np.uint64(node)] = min(out[np.uint64(node)], size)
+                out[np.uint64(node)] = min(out[np.uint64(node)], volume / np.sqrt(steepest))
 
 
 @kernel

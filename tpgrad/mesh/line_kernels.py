@@ -12,6 +12,8 @@ from tpgrad.compiled import inlined, kernel
 from tpgrad.tensor.vectors import (
     ZERO,
     Vector,
+    adjugate,
+    combination,
     dot,
     inverse,
     minus,
@@ -28,6 +30,10 @@ from tpgrad.tensor.vectors import (
 Lines = tuple[Array, Array, Array, Array, Array]
 # The way from a site to a neighbour: that neighbour, a unit vector and the distance.
 Way = tuple[int, Vector, float]
+# The arrays of a `Quality`.
+Found = tuple[Array, Array, Array, Array, Array]
+# A product of nine lengths keeps its digits between this and its inverse.
+TINY_PRODUCT = 1e-250
 
 
 @kernel
@@ -115,7 +121,7 @@ def follow(dim: int) -> Callable[..., None]:
         sites: Array,
         values: Array,
         out: Array,
-        quality: tuple[Array, Array, Array, Array, Array],
+        quality: Found,
         loads: Array,
         start: int,
         stop: int,
@@ -123,6 +129,8 @@ def follow(dim: int) -> Callable[..., None]:
         (points, first, last, _, ranks), width = lines, values.shape[1]
         inspects = len(quality[0]) > 0
         for row in range(start, stop):
+            if not finds_kinks and _inner(lines, dim, sites[row], values, out, quality, row):
+                continue
             site, moments = np.uint64(sites[row]), (ZERO, ZERO, ZERO)
             here, kinked, short = vector(points, sites[row], dim), False, False
             sharpest, shortest, longest = 0.0, np.inf, 0.0
@@ -170,6 +178,67 @@ def follow(dim: int) -> Callable[..., None]:
                 quality[3][row], quality[4][row] = np.sqrt(sharpest), longest / shortest
 
     return follow
+
+
+@inlined
+def _inner(
+    lines: Lines, dim: int, site: int, values: Array, out: Array, quality: Found, row: int
+) -> bool:
+    """Serve a site that has just `dim` lines, all centred, as most have; or return false.
+
+    Its system is square, so each line's rule may be scaled at will. With the chords A and B it is
+    |B|² Δu_A − |A|² Δu_B, which is σ = |A| |B| (|A| + |B|) times the slope, and needs no root.
+    """
+    points, first, last, ends, ranks = lines
+    own = np.uint64(site)
+    if last[own] - first[own] != dim or ranks[own] != dim:
+        return False
+    near, final = ends[np.uint64(2 * first[own]) :], 2 * dim - 2
+    if (near[0] | near[1] | near[2] | near[3] | near[final] | near[final + 1]) < 0:
+        return False
+    here = vector(points, site, dim)
+    t0, a0, b0, dot0 = _centred(points, dim, here, near[0], near[1])
+    t1, a1, b1, dot1 = _centred(points, dim, here, near[2], near[3])
+    t2, a2, b2, dot2 = _centred(points, dim, here, near[final], near[final + 1])
+    rows = adjugate((t0, t1, t2 if dim == 3 else (0.0, 0.0, 1.0)))
+    volume = dot(t0, rows[0])
+    if not TINY_PRODUCT < abs(volume) < 1 / TINY_PRODUCT:
+        return False
+    r0, r1 = scaled(rows[0], 1 / volume), scaled(rows[1], 1 / volume)
+    r2, width = scaled(rows[2], 1 / volume) if dim == 3 else ZERO, values.shape[1]
+    for c in range(width):
+        u = np.float64(values[own, c])
+        slopes = (
+            _rise(values, c, u, near[0], near[1], a0, b0),
+            _rise(values, c, u, near[2], near[3], a1, b1),
+            _rise(values, c, u, near[final], near[final + 1], a2, b2),
+        )
+        store(combination(slopes, r0, r1, r2), out, row * width + c, dim)
+    if len(quality[0]):
+        p0, p1, p2 = np.sqrt(a0 * b0), np.sqrt(a1 * b1), np.sqrt(a2 * b2)
+        trace = a0 * b0 * (a0 + b0 + 2 * p0) * dot(r0, r0)  # Σ σ² |r|²
+        trace += a1 * b1 * (a1 + b1 + 2 * p1) * dot(r1, r1)
+        trace += a2 * b2 * (a2 + b2 + 2 * p2) * dot(r2, r2)
+        square = 2 + 2 * max(dot0 / p0, dot1 / p1, dot2 / p2, -1.0)
+        ratio = max(a0, b0, a1, b1, a2, b2) / min(a0, b0, a1, b1, a2, b2)
+        quality[0][row], quality[1][row], quality[2][row] = False, False, 2 / trace
+        quality[3][row], quality[4][row] = np.sqrt(np.float32(square)), np.sqrt(np.float32(ratio))
+    return True
+
+
+@inlined
+def _centred(
+    points: Array, dim: int, here: Vector, one: int, other: int
+) -> tuple[Vector, float, float, float]:
+    """For the chords A and B to two sites: |B|² A − |A|² B, |A|², |B|² and A · B."""
+    a, b = minus(vector(points, one, dim), here), minus(vector(points, other, dim), here)
+    return plus(scaled(a, dot(b, b)), -dot(a, a), b), dot(a, a), dot(b, b), dot(a, b)
+
+
+@inlined
+def _rise(values: Array, c: int, u: float, one: int, other: int, aa: float, bb: float) -> float:
+    rises = values[np.uint64(one), c] - u, values[np.uint64(other), c] - u
+    return bb * rises[0] - aa * rises[1]  # type: ignore[no-any-return]
 
 
 @inlined

@@ -55,7 +55,8 @@ class Quality(NamedTuple):
     @property
     def in_curved_layer(self) -> Array:
         """Whether the site lies in a thin layer round a bend, which only lines can follow."""
-        return np.asarray((self.bend > THIN_LAYER / self.aspect.clip(1)) & (self.span > WIDE))
+        with np.errstate(invalid="ignore"):
+            return np.asarray((self.bend * self.aspect > THIN_LAYER) & (self.span > WIDE))
 
 
 class Rules(NamedTuple):

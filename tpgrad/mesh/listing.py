@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 
 import numpy as np
@@ -26,6 +27,11 @@ def grid_mesh(grid: Grid, cells: Array | None = None) -> tuple[Mesh, Array]:
     outer = np.ones(grid.shape, bool)
     outer[interior(grid.shape)] = False
     mesh.grid, mesh.faults, mesh.on_open_faces = grid, grid.faults, outer.ravel()
+    counts = (
+        1 + ((i % grid.degree == 0) & (i > 0) & (i < i.size - 1)).astype(np.int32)
+        for i in np.ix_(*map(np.arange, grid.shape))
+    )
+    mesh.valence = functools.reduce(np.multiply, counts).ravel()
     if grid.degree == 1 and not grid.faults.pinched.size:
         mesh.regular = np.full(grid.size, True)
     return mesh, np.arange(grid.size)

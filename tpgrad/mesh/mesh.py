@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tpgrad import compiled
-from tpgrad.arrays import Array, Sparse, as_table, by_rows, concatenated, index_type, mask_of, norm
+from tpgrad.arrays import Array, Sparse, as_table, by_rows, concatenated, index_type, mask_of
 from tpgrad.mesh import quality, volumes
 from tpgrad.mesh.elements import Cells, Element, combine, numbered
 from tpgrad.mesh.faces import Faces
@@ -19,13 +19,21 @@ from tpgrad.mesh.hashing import COLLAPSED
 from tpgrad.mesh.polytopes import Polytopes
 from tpgrad.ragged import Ragged
 from tpgrad.tensor.grid import Grid
-from tpgrad.tensor.jacobian import TINY, reciprocal
 from tpgrad.tensor.quality import Faults
 
 # A coordinate varies if it does so by more than this fraction of the one that varies most.
 NO_EXTENT = 1e-14
 # What depends on the connectivity alone, and so outlives a change of the points.
-_TOPOLOGY = "cell_nodes", "faces", "tally", "incidence", "cells_at", "on_open_faces", "regular"
+_TOPOLOGY = (
+    "cell_nodes",
+    "faces",
+    "tally",
+    "valence",
+    "incidence",
+    "cells_at",
+    "on_open_faces",
+    "regular",
+)
 
 
 class Patched(NamedTuple):
@@ -68,6 +76,17 @@ class Mesh:
     def each_group(self) -> Iterator[tuple[Element, Array, slice]]:
         """Each group's element, its nodes, and its range in the numbering of cells."""
         return numbered(self.groups)
+
+    def groups_of(self, cells: Array) -> Iterator[Cells]:
+        """Those of the cells with these rising indices that have an element."""
+        for element, nodes, span in self.each_group():
+            rows = cells[slice(*np.searchsorted(cells, [span.start, span.stop]))] - span.start
+            yield Cells(element, nodes if len(rows) == len(nodes) else nodes.take(rows, axis=0))
+
+    def polytopes_of(self, cells: Array) -> Polytopes | None:
+        """The others."""
+        rows = cells[np.searchsorted(cells, self.first_polytope) :] - self.first_polytope
+        return self.polytopes.take(rows) if self.polytopes else None
 
     # Other meshes
 
@@ -227,14 +246,6 @@ class Mesh:
             cells = self.touching(self.nodes_of(cells))
         return cells
 
-    def edges_of(self, cells: Array) -> Array:
-        """The nodes `(m, 2)` at the ends of the edges of the cells with these rising indices."""
-        edges = [np.zeros((0, 2), int)]
-        edges += [nodes[:, e.edges].reshape(-1, 2) for e, nodes in self._groups_of(cells)]
-        if polytopes := self._polytopes_of(cells):
-            edges.append(polytopes.nodes.items[polytopes.edges])
-        return np.concatenate(edges)
-
     @cached_property
     def is_linear_cube(self) -> Array:
         """The mask of the cells that are linear quads or hexes."""
@@ -286,7 +297,7 @@ class Mesh:
     def _open_faces_at(self) -> Array:
         sides = self.faces.unmatched
         sides = sides[self.faces.across[sides] != COLLAPSED]
-        return np.bincount(self.faces.nodes(sides).items, minlength=self.size)
+        return self.faces.count_at(sides, self.size)
 
     @cached_property
     def hanging(self) -> Hanging | None:
@@ -354,37 +365,6 @@ class Mesh:
         tables = ((e.shapes(e.gauss_points(count)), nodes) for e, nodes in self.groups)
         parts = [as_table(combine(own, values, nodes, whole=True), 2) for own, nodes in tables]
         return concatenated(parts + ([self.polytopes.means(values)] if self.polytopes else []))
-
-    def reciprocals(self, cells: Array) -> Array:
-        """The gradients `(m, k, dim)` of the reference coordinates at the centres of some cells.
-
-        `cells` are rising indices. A coordinate counts layers of nodes, and is NaN in a cell
-        without volume.
-        """
-        parts = [np.zeros((0, self.cell_dim, self.dim))]
-        for element, nodes in self._groups_of(cells):
-            slopes = element.slopes(element.centre[None])[0] / element.degree
-            parts.append(reciprocal(combine(slopes, self.points, nodes), TINY))
-        if polytopes := self._polytopes_of(cells):
-            parts.append(polytopes.reciprocals(self.points))
-        return np.concatenate(parts)
-
-    def thickness(self, cells: Array) -> Array:
-        """The least distance between layers of nodes in the cells with these rising indices.
-
-        A cell without volume has no thickness to speak of, and gets ∞.
-        """
-        steepest = np.maximum.reduce(np.ascontiguousarray(norm(self.reciprocals(cells)).T))
-        return np.asarray(np.nan_to_num(1 / steepest, nan=np.inf))
-
-    def _groups_of(self, cells: Array) -> Iterator[Cells]:
-        for element, nodes, span in self.each_group():
-            rows = cells[slice(*np.searchsorted(cells, [span.start, span.stop]))] - span.start
-            yield Cells(element, nodes if len(rows) == len(nodes) else nodes.take(rows, axis=0))
-
-    def _polytopes_of(self, cells: Array) -> Polytopes | None:
-        rows = cells[np.searchsorted(cells, self.first_polytope) :] - self.first_polytope
-        return self.polytopes.take(rows) if self.polytopes else None
 
 
 def tally(cells: Ragged, size: int) -> tuple[Array, Array]:

@@ -35,17 +35,24 @@ class Patches(NamedTuple):
         """
         faces, places = mesh.faces, first[stored]
         wanted = face_keys(self.faces.mapped(first))[0]
-        sides, keys = faces.open, face_keys(faces.corners(faces.open).mapped(places))[0]
-        if (inner := np.flatnonzero(~np.isin(wanted, keys))).size:  # as of a baffle
+        rising = np.argsort(wanted)  # in which order they are found far faster
+
+        def search(sides: Array) -> tuple[Array, Array, Array]:
+            keys = face_keys(faces.corners(sides).mapped(places))[0]
+            order, spans = np.argsort(keys), np.empty((2, len(wanted)), int)
+            spans[0, rising] = np.searchsorted(keys[order], wanted[rising], "left")
+            spans[1, rising] = np.searchsorted(keys[order], wanted[rising], "right")
+            return sides[order], spans[0], spans[1]
+
+        sides, low, high = search(faces.open)
+        if (inner := np.flatnonzero(low == high)).size:  # as of a baffle
             marked = mask_of(first[self.faces.take(inner).items], len(first))[places]
             cells = np.flatnonzero(mesh.touching(marked))
             near = ranges(faces.starts[cells], np.diff(faces.starts)[cells])
-            sides = np.union1d(sides, near[faces.corners(near).reduce(np.logical_and, marked)])
-            keys = face_keys(faces.corners(sides).mapped(places))[0]
-        order = np.argsort(keys)
-        low, high = (np.searchsorted(keys[order], wanted, side) for side in ("left", "right"))
+            near = near[faces.corners(near).reduce(np.logical_and, marked)]
+            sides, low, high = search(np.union1d(sides, near))
         found = np.flatnonzero(high > low)
-        one, other = sides[order[np.stack([low[found], high[found] - 1])]]
+        one, other = sides[low[found]], sides[high[found] - 1]
         if (both := np.flatnonzero(one != other)).size:
             is_other = self._face_with(mesh, found[both], other[both])
             one[both[is_other]] = other[both[is_other]]

@@ -38,18 +38,18 @@ def _linear_parts(element: Element) -> Array:
 
 def _suspect_cells(points: Array, nodes: Array, local: Array) -> Array:
     """Which cells have a face whose opposite edges disagree."""
-    faces = np.concatenate(list(quality.faces(local, local.ndim - 1)))
     suspect = np.zeros(len(nodes), bool)
     if compiled.worthwhile(len(nodes) * 25, "mesh.kernels"):
         from tpgrad.mesh import kernels
 
         flat, cells = compiled.frozen(points.ravel()), compiled.frozen(nodes)
-        corners, dim = faces.reshape(-1, 4).astype(np.uint64), points.shape[1]
+        corners, dim = local.reshape(len(local), -1).astype(np.uint64), points.shape[1]
         screen = functools.partial(
             kernels.screen_cells, flat, cells, corners, dim, quality.COLLAPSE_RATIO, suspect
         )
         compiled.in_slabs(screen, len(nodes), len(nodes) * 25)
         return suspect
+    faces = np.concatenate(list(quality.faces(local, local.ndim - 1)))
     for part in batches(len(nodes), faces.size * 3):
         quads = points[nodes[part][:, faces]].astype(float, copy=False)
         for sides in quads, np.swapaxes(quads, 2, 3):

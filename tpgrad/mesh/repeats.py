@@ -12,6 +12,7 @@ import numpy as np
 
 from tpgrad import compiled
 from tpgrad.arrays import Array, components, norm
+from tpgrad.mesh import metric
 from tpgrad.mesh.mesh import Mesh
 from tpgrad.tensor.jacobian import TINY
 
@@ -27,28 +28,30 @@ _SLANT = np.sqrt([1 / math.pi, 1 / math.e, 1 - 1 / math.pi - 1 / math.e])
 NONE = np.zeros((0, 2), int)
 
 
-def in_mesh(mesh: Mesh, candidates: Array, labels: Array | None = None) -> Array:
-    """The repeats among the nodes in a mask. Points with different `labels` are none."""
+def in_mesh(mesh: Mesh, candidates: Array, cells: Array, labels: Array | None = None) -> Array:
+    """The repeats among the nodes in a mask, whose sizes the `cells` in a mask tell.
+
+    Points with different `labels` are none.
+    """
     nodes = np.flatnonzero(candidates)
     points = mesh.points if len(nodes) == mesh.size else mesh.points.take(nodes, axis=0)
-    sizes = _sizes(mesh, candidates)[nodes]
+    sizes = _sizes(mesh.with_cells(cells))[nodes]
     return nodes[search(points, sizes, None if labels is None else labels[nodes])]
 
 
-def _sizes(mesh: Mesh, marked: Array) -> Array:
-    """At the nodes of a mask, the `thickness` of the thinnest cell there."""
+def _sizes(mesh: Mesh) -> Array:
+    """At each node, the `thickness` of the thinnest cell there."""
     sizes, first = np.full(mesh.size, np.inf), 0
     if mesh.cell_dim > 1 and compiled.worthwhile(len(mesh.cell_nodes.items), "mesh.kernels"):
         from tpgrad.mesh import kernels
 
         points, first = compiled.frozen(mesh.points.ravel()), mesh.first_polytope
         for element, nodes in mesh.groups:
-            slopes = np.ascontiguousarray(element.slopes(element.centre[None])[0] / element.degree)
-            kernels.thinnest(slopes, points, mesh.dim, compiled.frozen(nodes), marked, TINY, sizes)
-    if first < mesh.cell_count:
-        cells = first + np.flatnonzero(mesh.touching(marked)[first:])
+            slopes = element.centre_slopes / element.degree
+            kernels.thinnest(slopes, points, mesh.dim, compiled.frozen(nodes), TINY, sizes)
+    if (cells := np.arange(first, mesh.cell_count)).size:
         near = mesh.cell_nodes.take(cells)
-        np.minimum.at(sizes, near.items, np.repeat(mesh.thickness(cells), near.sizes))
+        np.minimum.at(sizes, near.items, np.repeat(metric.thickness(mesh, cells), near.sizes))
     return sizes
 
 

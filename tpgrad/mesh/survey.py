@@ -175,12 +175,19 @@ class Survey:
         """Only boundary, ghost and unused points can be repeats, or those that the last lie on."""
         mesh = self.mesh
         unused = ~mesh.used
-        candidates = unused | (self.stored.has_ghosts or _is_apart(mesh) or mesh.on_open_faces)
-        found = repeats.in_mesh(mesh, candidates, labels)
+        if self.stored.has_ghosts or _is_apart(mesh):
+            return repeats.in_mesh(
+                mesh, np.full(mesh.size, True), np.full(mesh.cell_count, True), labels
+            )
+        candidates = unused | mesh.on_open_faces
+        outer = mask_of(mesh.faces.owner(mesh.faces.unmatched), mesh.cell_count)
+        found = repeats.in_mesh(mesh, candidates, outer, labels)
         placed = mask_of(found[mesh.used[found].any(axis=1), 0], mesh.size)
         placed[found[:, 1]] = placed[found[:, 0]]
         inside = repeats.exactly_at(mesh.points, np.flatnonzero(unused & ~placed)) & ~candidates
-        return repeats.in_mesh(mesh, candidates | inside, labels) if inside.any() else found
+        if not inside.any():
+            return found
+        return repeats.in_mesh(mesh, candidates | inside, outer | mesh.touching(inside), labels)
 
     @cached_property
     def _on_blocks(self) -> Array | None:

@@ -38,11 +38,13 @@ def join_blocks(blocks: Blocks, found: Array) -> Arranged | None:
             return Arranged(Geometry(Grid.curvilinear(tiling.points)), tiling.nodes, tiling.cells)
         if _may_form_block(blocks, found):
             return None
-    if blocks.are_sound and (closed or (blocks.cell_dim > 1 and blocks.meet_at_faces(found))):
-        joined = blocks.joined(found, closed)
-        assert joined.source is not None
-        return Arranged(Geometry(joined), joined.source, np.arange(blocks.cell_shape[0]))
-    return None
+    if not (blocks.are_sound and (closed or blocks.cell_dim > 1)):
+        return None
+    joined = blocks.joined(found, closed)
+    if not (closed or blocks.meet_at_faces(joined)):
+        return None
+    assert joined.source is not None
+    return Arranged(Geometry(joined), joined.source, np.arange(blocks.cell_shape[0]))
 
 
 def _closed_axes(shape: tuple[int, ...], found: Array) -> tuple[int, ...]:

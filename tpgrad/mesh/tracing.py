@@ -9,10 +9,11 @@ import numpy as np
 
 from tpgrad import compiled
 from tpgrad.arrays import Array, dot, index_type, mask_of, pattern, ranges, sum_by_row, unit
+from tpgrad.mesh import metric
 from tpgrad.mesh.lines import Lines
 from tpgrad.mesh.mesh import Mesh
 from tpgrad.ragged import Ragged
-from tpgrad.tensor.lattice import strided_neighbours
+from tpgrad.tensor.lattice import all_neighbours
 
 # Unit vectors span a direction if the eigenvalue of Σ t tᵀ along it is at least this.
 SPANNED = 0.01
@@ -22,12 +23,11 @@ STEPS = 2
 
 def through_nodes(mesh: Mesh) -> Lines:
     """The k lines through each regular node. The others get none."""
-    nodes = np.arange(mesh.size)
     if grid := mesh.grid:
-        table = strided_neighbours(nodes, [grid.shape[axis] for axis in grid.long_axes])
+        table = all_neighbours([grid.shape[axis] for axis in grid.long_axes])
         table[np.flatnonzero(~mesh.regular)] = -1
     else:
-        table = _table_at(mesh, nodes)
+        table = _table_at(mesh, np.arange(mesh.size))
     return Lines.of_table(mesh.points, table, mesh.cell_dim)
 
 
@@ -93,7 +93,7 @@ def straightest_through_nodes(mesh: Mesh, nodes: Array) -> Lines:
     """`straightest`, along the edges of a mesh of linear cells."""
 
     def edges_at(irregular: Array) -> Ragged:
-        edges = mesh.edges_of(np.unique(mesh.cells_at[irregular].indices))
+        edges = _edges_of(mesh, np.unique(mesh.cells_at[irregular].indices))
         return neighbours_of(irregular, np.concatenate([edges, edges[:, ::-1]]), mesh.size)
 
     return straightest(mesh.points, functools.partial(_table_at, mesh), nodes, edges_at)
@@ -172,6 +172,15 @@ def _follow_edges(mesh: Mesh, nodes: Array) -> Array:
     return out
 
 
+def _edges_of(mesh: Mesh, cells: Array) -> Array:
+    """The nodes `(m, 2)` at the ends of the edges of the cells with these rising indices."""
+    edges = [np.zeros((0, 2), int)]
+    edges += [nodes[:, e.edges].reshape(-1, 2) for e, nodes in mesh.groups_of(cells)]
+    if polytopes := mesh.polytopes_of(cells):
+        edges.append(polytopes.nodes.items[polytopes.edges])
+    return np.concatenate(edges)
+
+
 def _sides_of_cube(k: int) -> Array:
     return np.arange(2 * k).reshape(k, 2)
 
@@ -182,6 +191,6 @@ def _ranks(mesh: Mesh, cells: Array, edges: Ragged) -> Array:
     They are measured in each cell's own coordinates, so that stretching changes nothing.
     """
     chords = mesh.centres[edges.items] - mesh.centres[cells[edges.rows]]
-    units = unit(dot(np.nan_to_num(mesh.reciprocals(cells))[edges.rows], chords[:, None]))
+    units = unit(dot(np.nan_to_num(metric.reciprocals(mesh, cells))[edges.rows], chords[:, None]))
     moments = sum_by_row(edges.rows, units[:, :, None] * units[:, None], len(cells))
     return np.asarray(np.count_nonzero(np.linalg.eigvalsh(moments) >= SPANNED, axis=1))

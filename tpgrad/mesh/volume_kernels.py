@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from tpgrad.arrays import Array
 from tpgrad.compiled import inlined, kernel
-from tpgrad.mesh.kernels import Tables, side_nodes
+from tpgrad.mesh.kernels import Tables, quad, side_nodes
 from tpgrad.tensor.vectors import ZERO, Vector, cross, dot, minus, plus, scaled, store, unit, vector
 
 
@@ -51,21 +51,27 @@ def measure(
 @inlined
 def _fan(points: Array, nodes: Array, local: Array) -> tuple[Vector, Vector]:
     """The twin of `volumes._fan`, for the corners `nodes[local]`."""
-    mean, last = ZERO, vector(points, nodes[local[len(local) - 1]], 3)
-    for corner in local:
-        mean = plus(mean, 1.0, vector(points, nodes[corner], 3))
-    mean = scaled(mean, 1 / len(local))
-    if len(local) == 2:
-        return mean, scaled(minus(last, mean), 2.0)
-    # A triangle's weight is its area vector · the total, so the sums are kept for each coordinate.
-    area, x, y, z, a = ZERO, ZERO, ZERO, ZERO, minus(last, mean)
-    for corner in local:
-        b = minus(vector(points, nodes[corner], 3), mean)
-        triangle, both = cross(a, b), plus(a, 1.0, b)
-        area, a = plus(area, 1.0, triangle), b
-        x = plus(x, both[0], triangle)
-        y = plus(y, both[1], triangle)
-        z = plus(z, both[2], triangle)
+    if len(local) == 4:  # unrolled, as nearly every face is a quad
+        a, b, c, d = quad(points, 3, nodes, local, 0)
+        mean = scaled(plus(plus(a, 1.0, b), 1.0, plus(c, 1.0, d)), 0.25)
+        area = cross(minus(c, a), minus(d, b))
+        a, b, c, d = minus(a, mean), minus(b, mean), minus(c, mean), minus(d, mean)
+        # As a + b = −(c + d), each triangle counts by how much it exceeds the opposite one.
+        shift = scaled(plus(a, 1.0, b), dot(minus(cross(a, b), cross(c, d)), area))
+        shift = plus(shift, dot(minus(cross(b, c), cross(d, a)), area), plus(b, 1.0, c))
+    else:
+        mean, area, last = ZERO, ZERO, vector(points, nodes[local[len(local) - 1]], 3)
+        for corner in local:
+            mean = plus(mean, 1.0, vector(points, nodes[corner], 3))
+        mean, shift = scaled(mean, 1 / len(local)), ZERO
+        if len(local) == 2:
+            return mean, scaled(minus(last, mean), 2.0)
+        a = minus(last, mean)
+        for corner in local:
+            b = minus(vector(points, nodes[corner], 3), mean)
+            area, a = plus(area, 1.0, cross(a, b)), b
+        for corner in local:
+            b = minus(vector(points, nodes[corner], 3), mean)
+            shift, a = plus(shift, dot(cross(a, b), area), plus(a, 1.0, b)), b
     total = dot(area, area)
-    shift = dot(x, area), dot(y, area), dot(z, area)
     return plus(mean, 1 / (3 * total) if total > 0 else 0.0, shift), scaled(area, 0.5)

@@ -33,7 +33,7 @@ NODE_WORK = 25
 class CellAverage(Operator):
     """g = Σ |det J| ∇u / Σ |det J| over the cells at each of some `nodes`.
 
-    It is meant for nodes whose cells are all tensor products. The kernel leaves out any others.
+    It is meant for nodes whose cells are all tensor products.
     """
 
     def __init__(self, mesh: Mesh, nodes: Array) -> None:
@@ -44,12 +44,7 @@ class CellAverage(Operator):
     def fill(self, values: Array, out: Array) -> None:
         """A hole spoils every node of its cells."""
         mesh = self.whole
-        # On a shell, triangles have a say in the tangent planes of their neighbours.
-        plain = mesh.cell_dim == mesh.dim or all(element.is_cube for element, _ in mesh.groups)
-        has_kernel = mesh.is_linear and plain and mesh.cell_dim > 1
-        if not (
-            has_kernel and compiled.worthwhile(NODE_WORK * self.targets, "schemes.average_kernel")
-        ):
+        if not self._is_compiled:
             out[...] = self._sums(values)[self.nodes] @ self._finish[self.nodes]
             return
         self._fill_compiled(values, out)
@@ -72,9 +67,19 @@ class CellAverage(Operator):
     @property
     def weightless(self) -> Array:
         """The mask of the targets at which every cell has collapsed."""
+        if self._weightless is None and self._is_compiled:
+            self(np.zeros((self.sources, 1)))
         if self._weightless is None:
             self._weightless = np.asarray(~self._finish[self.nodes].any(axis=(1, 2)))
         return self._weightless
+
+    @property
+    def _is_compiled(self) -> bool:
+        mesh, work = self.whole, NODE_WORK * self.targets
+        # On a shell, triangles have a say in the tangent planes of their neighbours.
+        plain = mesh.cell_dim == mesh.dim or all(element.is_cube for element, _ in mesh.groups)
+        has_kernel = mesh.is_linear and plain and mesh.cell_dim > 1
+        return has_kernel and compiled.worthwhile(work, "schemes.average_kernel")
 
     @cached_property
     def mesh(self) -> Mesh:
@@ -137,20 +142,22 @@ class CellAverage(Operator):
         from tpgrad.schemes.average_kernel import average_cells
 
         mesh = self.whole
-        # For each corner of the one linear tensor element, its neighbour along each axis.
-        neighbours = np.zeros((2**mesh.cell_dim, mesh.cell_dim), np.uint64)
-        for element in (element for element, _ in mesh.groups if element.is_cube):
-            for axis in range(mesh.cell_dim):
-                neighbours[element.corners, axis] = np.flip(element.corners, axis)
+        cubes, order = mesh.cubes
+        corners = order.reshape((2,) * mesh.cell_dim)
+        neighbours = np.zeros((corners.size, corners.ndim), np.uint64)
+        for axis in range(corners.ndim):
+            neighbours[corners, axis] = np.flip(corners, axis)
         weightless = np.zeros(self.targets, bool)
         kernel = functools.partial(
-            average_cells(mesh.cell_dim, mesh.dim),
-            *map(compiled.pattern, (mesh.cells_at, mesh.incidence)),
-            *map(compiled.frozen, (neighbours, mesh.points.ravel(), values, self.nodes)),
+            average_cells(mesh.cell_dim, mesh.dim, values.shape[1] == 1),
+            compiled.pattern(mesh.cells_at),
+            *map(compiled.frozen, (cubes, neighbours, mesh.points.ravel(), values, self.nodes)),
             NO_WEIGHT,
-            out,
+            out.reshape(-1),
             weightless,
         )
-        sums, work = (out.shape[1], 3), NODE_WORK * self.targets
-        compiled.in_slabs(lambda *span: kernel(np.empty(sums), *span), self.targets, work)
+        for first in range(0, values.shape[1], 3):
+            compiled.in_slabs(
+                functools.partial(kernel, first), self.targets, NODE_WORK * self.targets
+            )
         self._weightless = weightless

@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-import functools
-from collections.abc import Callable
-
 import numpy as np
 
 from tpgrad.arrays import Array
@@ -71,34 +68,69 @@ def face_slopes(
             store(times(rows, loads), flat, cell * values.shape[1] + c, 3)
 
 
-@functools.cache
-def carry(dim: int) -> Callable[..., None]:
-    """The twin of `Interpolation._add`, for the nodes `start` to `stop`.
+@kernel
+def carry(
+    starts: Array,
+    nodes: Array,
+    values: Array,
+    points: Array,
+    centres: Array,
+    slopes: Array,
+    dim: int,
+    sums: Array,
+    start: int,
+    stop: int,
+) -> None:
+    """The twin of `Interpolation._add` for the nodes `start` to `stop`, three components at a time.
 
     Each thread goes through all cells, and adds to its own nodes alone.
     """
-
-    @kernel
-    def carry(
-        starts: Array,
-        nodes: Array,
-        values: Array,
-        points: Array,
-        centres: Array,
-        slopes: Array,
-        sums: Array,
-        start: int,
-        stop: int,
-    ) -> None:
-        width = values.shape[1]
+    width, flat = values.shape[1], sums.reshape(sums.size)
+    for i in range(0, width, 3):
+        j, k = min(i + 1, width - 1), min(i + 2, width - 1)
         for cell in range(len(values)):
-            centre = vector(centres, cell, dim)
-            for corner in range(starts[cell], starts[cell + 1]):
-                node = nodes[np.uint64(corner)]
+            centre, at = vector(centres, cell, dim), cell * width
+            own = (
+                np.float64(values[cell, i]),
+                np.float64(values[cell, j]),
+                np.float64(values[cell, k]),
+            )
+            rows = (
+                vector(slopes, at + i, dim),
+                vector(slopes, at + j, dim),
+                vector(slopes, at + k, dim),
+            )
+            for node in nodes[np.uint64(starts[cell]) : np.uint64(starts[cell + 1])]:
                 if start <= node < stop:
-                    offset = minus(vector(points, node, dim), centre)
-                    for c in range(width):
-                        rise = dot(vector(slopes, cell * width + c, dim), offset)
-                        sums[np.uint64(node), c] += values[cell, c] + rise
+                    carried = plus(own, 1.0, times(rows, minus(vector(points, node, dim), centre)))
+                    x, y, z = (
+                        np.uint64(node * width + i),
+                        np.uint64(node * width + j),
+                        np.uint64(node * width + k),
+                    )
+                    # All are read before any is written, as a last component may stand twice.
+                    flat[x], flat[y], flat[z] = plus(carried, 1.0, (flat[x], flat[y], flat[z]))
 
-    return carry
+
+@kernel
+def means(
+    starts: Array,
+    nodes: Array,
+    weights: Array,
+    values: Array,
+    totals: Array,
+    out: Array,
+    start: int,
+    stop: int,
+) -> None:
+    """Likewise the twin of `VolumeMeans._from_cells`. `totals` has room for each node's weight."""
+    totals[start:stop], out[start:stop] = 0, 0
+    for cell in range(len(values)):
+        for node in nodes[np.uint64(starts[cell]) : np.uint64(starts[cell + 1])]:
+            if start <= node < stop:
+                totals[np.uint64(node)] += weights[cell]
+                for c in range(values.shape[1]):
+                    out[np.uint64(node), c] += weights[cell] * values[cell, c]
+    for node in range(start, stop):
+        for c in range(values.shape[1] if totals[node] else 0):
+            out[node, c] /= totals[node]

@@ -21,7 +21,6 @@ from tpgrad.arrays import Array, Sparse, add_rows, as_table, dot, norm, sparse
 from tpgrad.mesh.elements import combine
 from tpgrad.mesh.mesh import Mesh
 from tpgrad.operators import Operator, Override
-from tpgrad.ragged import Ragged
 from tpgrad.schemes.lines import AlongLines
 
 # What each cell counts for as work.
@@ -73,7 +72,12 @@ class Interpolation(Operator):
         for cells, nodes, hats, neighbours, shares in self._to_faces:
             rises = shares[..., None] * (values[neighbours] - values[cells, None])
             add_rows(sums, nodes, hats @ rises)
-        sums /= self.mesh.valence[:, None]
+        valence = self.mesh.valence[:, None]
+        compiled.in_slabs(
+            lambda a, b: np.divide(sums[a:b], valence[a:b], out=sums[a:b]),
+            len(sums),
+            sums.size // 8,
+        )
 
     def matrix(self) -> Sparse:
         """The sum of the values and of both kinds of rise, over the valence."""
@@ -103,21 +107,24 @@ class Interpolation(Operator):
 
     def _add(self, cells: slice, values: Array, slopes: Array, sums: Array) -> None:
         """Add v + ∇v · (x − c) to the nodes of some `cells`, whose `slopes` are ∇v."""
-        mesh, starts = self.mesh, self.mesh.cell_nodes.starts[cells.start : cells.stop + 1]
-        corners = Ragged(starts - starts[0], mesh.cell_nodes.items[starts[0] : starts[-1]])
+        mesh, nodes = self.mesh, self.mesh.cell_nodes
         values, centres, work = values[cells], mesh.centres[cells], CELL_WORK * len(slopes)
+        starts = nodes.starts[cells.start : cells.stop + 1]
+        corners = nodes.items[starts[0] : starts[-1]]
         if not (mesh.dim > 1 and compiled.worthwhile(work, "schemes.cell_kernels")):
-            rows = corners.rows
-            offsets = mesh.points[corners.items] - centres[rows]
-            add_rows(sums, corners.items, values[rows] + dot(slopes[rows], offsets[:, None]))
+            rows = np.repeat(np.arange(len(slopes)), np.diff(starts))
+            offsets = mesh.points[corners] - centres[rows]
+            add_rows(sums, corners, values[rows] + dot(slopes[rows], offsets[:, None]))
             return
         from tpgrad.schemes import cell_kernels
 
         vectors = (own.ravel() for own in (mesh.points, centres, slopes))
-        given = map(compiled.frozen, (corners.starts, corners.items, values, *vectors))
-        carry = functools.partial(cell_kernels.carry(mesh.dim), *given, sums)
-        low, high = int(corners.items.min()), int(corners.items.max())
-        compiled.in_shares(lambda a, b: carry(low + a, low + b), high + 1 - low, work)
+        given = map(compiled.frozen, (starts, nodes.items, values, *vectors))
+        carry = functools.partial(cell_kernels.carry, *given, mesh.dim, sums)
+        # A sample of the corners is enough to share the nodes out evenly.
+        sample, threads = np.sort(corners[:: 1 + len(corners) // 1000]), compiled.thread_count()
+        ends = [0, *sample[np.arange(1, threads) * len(sample) // threads].tolist(), mesh.size]
+        compiled.in_shares(lambda a, b: carry(ends[a], ends[b]), threads, work)
 
     @cached_property
     def _to_faces(self) -> list[_ToFaces]:
@@ -126,7 +133,7 @@ class Interpolation(Operator):
             if not (rows := np.flatnonzero(self._in_layer[span])).size:
                 continue
             cells, nodes = span.start + rows, all_nodes.take(rows, axis=0)
-            widths = norm(combine(element.slopes(element.centre[None])[0], mesh.points, nodes))
+            widths = norm(combine(element.centre_slopes, mesh.points, nodes))
             ends = lines.ends[lines.first[cells, None] + np.arange(element.dim)]
             # At a wall, the slope to the opposite neighbour is continued.
             neighbours = np.where(ends >= 0, ends, ends[..., ::-1])

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tpgrad.arrays import Array, Sparse, as_table, dot, norm
+from tpgrad.mesh import metric
 from tpgrad.mesh.mesh import Mesh
 from tpgrad.schemes import least_squares
 from tpgrad.tensor.jacobian import reciprocal
@@ -41,7 +42,7 @@ class RawGradients(NamedTuple):
     def of(cls, mesh: Mesh, neighbourhoods: Sparse) -> RawGradients:
         """For the neighbourhoods that are the rows of a `(B, cells)` pattern."""
         cells, place = np.unique(neighbourhoods.indices, return_inverse=True)
-        vectors, starts = mesh.reciprocals(cells), neighbourhoods.indptr[:-1]
+        vectors, starts = metric.reciprocals(mesh, cells), neighbourhoods.indptr[:-1]
         edges, vectors = np.nan_to_num(reciprocal(vectors)), np.nan_to_num(vectors)
         steepest = np.maximum.reduceat(norm(vectors).max(axis=1)[place], starts)
         thickness = 1 / np.where(steepest > 0, steepest, np.inf)
@@ -86,7 +87,7 @@ def allowance(mesh: Mesh, surroundings: Sparse, raw_thickness: Array) -> Array:
     A field that those resolve changes little from one thin layer to the next.
     """
     cells, place = np.unique(surroundings.indices, return_inverse=True)
-    thickness = np.nan_to_num(mesh.thickness(cells), posinf=0)[place]
+    thickness = np.nan_to_num(metric.thickness(mesh, cells), posinf=0)[place]
     thickest = np.maximum.reduceat(thickness, surroundings.indptr[:-1])
     return np.where(
         raw_thickness > 0, np.minimum(1, SLIVER * raw_thickness / thickest.clip(1e-300)), 1
@@ -98,7 +99,7 @@ def is_mismatched(mesh: Mesh, neighbourhoods: Sparse) -> Array:
 
     The measure is the mean of Σ (r_a · t_b)² / k over pairs of cells. It is 1 if all are alike.
     """
-    vectors = mesh.reciprocals(np.arange(mesh.cell_count))
+    vectors = metric.reciprocals(mesh, np.arange(mesh.cell_count))
     noise, extent = (
         neighbourhoods @ as_table(np.nan_to_num(np.einsum("mai,maj->mij", rows, rows)))
         for rows in (vectors, reciprocal(vectors))

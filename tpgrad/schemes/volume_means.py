@@ -7,10 +7,12 @@ cannot upset it. At the rim of a smooth surface all faces lie to one side, and a
 
 from __future__ import annotations
 
+import functools
 from functools import cached_property
 
 import numpy as np
 
+from tpgrad import compiled
 from tpgrad.arrays import Array, Sparse, by_rows, dot, in_space, mask_of, norm, pattern, sparse
 from tpgrad.mesh import tracing
 from tpgrad.mesh.boundary import Boundary
@@ -50,16 +52,16 @@ class VolumeMeans(Operator):
 
     def fill(self, values: Array, out: Array) -> None:
         """All nodes from their cells, and then the boundary nodes again."""
-        nodal, (nodes, from_faces) = out[..., 0], self._from_faces
-        weights, totals = self._from_cells
-        np.divide(weights @ values[: self.mesh.cell_count], totals[:, None], out=nodal)
+        nodal, (nodes, from_faces) = out.reshape(self.targets, -1), self._from_faces
+        self._from_cells(values[: self.mesh.cell_count], nodal)
         nodal[nodes] = from_faces @ values[self.mesh.cell_count :]
 
     def matrix(self) -> Sparse:
         """The two side by side."""
         from scipy.sparse import hstack
 
-        (weights, totals), (nodes, from_faces) = self._from_cells, self._from_faces
+        weights, (nodes, from_faces) = self._cell_matrix, self._from_faces
+        totals = (weights @ np.ones(weights.shape[1])).clip(np.finfo(float).tiny)
         inner, all_nodes = ~mask_of(nodes, self.targets) / totals, np.arange(self.targets)
         spread = sparse(np.ones(1), nodes, np.arange(len(nodes)), (self.targets, len(nodes)))
         scale = sparse(inner, all_nodes, all_nodes, (self.targets,) * 2)
@@ -78,13 +80,28 @@ class VolumeMeans(Operator):
         pairs, smooth = self._neighbours
         return tracing.on_surface(self.boundary.centres, pairs[smooth], self.mesh.cell_dim - 1)
 
+    def _from_cells(self, values: Array, out: Array) -> None:
+        """Set `out` `(nodes, c)` to the weighted means."""
+        nodes, work = self.mesh.cell_nodes, len(self.mesh.cell_nodes.items)
+        if not compiled.worthwhile(work, "schemes.cell_kernels"):
+            sums = self._cell_matrix @ np.c_[values, np.ones(len(values))]
+            out[...] = sums[:, :-1] / sums[:, -1:].clip(np.finfo(float).tiny)
+            return
+        from tpgrad.schemes import cell_kernels
+
+        given = map(compiled.frozen, (nodes.starts, nodes.items, self._weights, values))
+        task = functools.partial(cell_kernels.means, *given, np.empty(len(out)), out)
+        compiled.in_shares(task, len(out), work)
+
     @cached_property
-    def _from_cells(self) -> tuple[Sparse, Array]:
-        """The weights `(nodes, cells)`, and their sums."""
-        nodes, sizes = self.mesh.cell_nodes, self.sizes
-        weights = np.repeat(1 / np.where(sizes > 0, sizes, np.inf), nodes.sizes)
-        matrix = by_rows(weights, nodes.sizes, nodes.items, self.targets).T
-        return matrix, (matrix @ np.ones(len(sizes))).clip(np.finfo(float).tiny)
+    def _weights(self) -> Array:
+        return np.asarray(1 / np.where(self.sizes > 0, self.sizes, np.inf))
+
+    @cached_property
+    def _cell_matrix(self) -> Sparse:
+        """The weights `(nodes, cells)`."""
+        nodes = self.mesh.cell_nodes
+        return by_rows(self._weights[nodes.rows], nodes.sizes, nodes.items, self.targets).T
 
     @cached_property
     def _corners(self) -> Sparse:

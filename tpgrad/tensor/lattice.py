@@ -88,14 +88,16 @@ def interior(shape: tuple[int, ...]) -> tuple[slice, ...]:
 
 
 def cell_nodes(cells: Array, shape: tuple[int, ...], degree: int) -> Array:
-    """Flat node indices `(m, n, …, n)` of the cells with the flat indices `cells`.
+    """Flat node indices `(m, n, …, n)` of the cells with the rising flat indices `cells`.
 
     A cell has n = degree + 1 nodes along each axis of the grid that has more than one.
     """
-    strides = np.cumprod([1, *shape[:0:-1]])[::-1]
+    strides = np.array(_strides(shape))
     counts, dtype = [max(1, (size - 1) // degree) for size in shape], index_type(math.prod(shape))
     steps = np.ix_(*(np.arange(degree + 1) * stride for stride in strides[np.array(shape) > 1]))
     local = np.asarray(sum(steps), dtype)
+    if len(cells) == math.prod(counts):
+        return shifted_rows(counts, (degree * strides).tolist(), local).reshape(-1, *local.shape)
     nodes = np.empty((len(cells), local.size), dtype)
 
     def fill(start: int, stop: int) -> None:
@@ -105,6 +107,35 @@ def cell_nodes(cells: Array, shape: tuple[int, ...], degree: int) -> Array:
 
     compiled.in_slabs(fill, len(cells), nodes.size // 4)
     return nodes.reshape(len(cells), *local.shape)
+
+
+def shifted_rows(counts: Sequence[int], strides: Sequence[int], steps: Array) -> Array:
+    """For each index i of an array shaped `counts`, the row i · strides + steps, of their type."""
+    layer = steps
+    for count, stride in zip(counts[:0:-1], strides[:0:-1], strict=True):
+        layer = np.add.outer(np.arange(count, dtype=steps.dtype) * int(stride), layer)
+    rows = np.empty((counts[0], *layer.shape), steps.dtype)
+
+    def fill(start: int, stop: int) -> None:
+        shifts = np.arange(start, stop, dtype=steps.dtype) * int(strides[0])
+        np.add.outer(shifts, layer, out=rows[start:stop])
+
+    compiled.in_slabs(fill, len(rows), rows.size // 4)
+    return rows
+
+
+def all_neighbours(shape: Sequence[int]) -> Array:
+    """`strided_neighbours` of every site."""
+    strides, dtype = _strides(shape), index_type(2 * math.prod(shape))
+    table = shifted_rows(shape, strides, np.outer(strides, [-1, 1]).astype(dtype))
+    for axis in range(len(shape)):
+        lines = np.moveaxis(table[..., axis, :], axis, 0)
+        lines[0, ..., 0] = lines[-1, ..., 1] = -1
+    return table.reshape(-1, len(shape), 2)
+
+
+def _strides(shape: Sequence[int]) -> list[int]:
+    return [math.prod(shape[axis + 1 :]) for axis in range(len(shape))]
 
 
 def strided_neighbours(sites: Array, shape: Sequence[int]) -> Array:
@@ -147,11 +178,19 @@ def cells_near(nodes: Array, rings: int, degree: int = 1) -> Array:
         cells = functools.reduce(
             np.logical_or, (lines[i::degree][:count] for i in range(degree + 1))
         )
-        for _ in range(min(rings, count) - 1):
-            cells[1:] |= cells[:-1].copy(order="K")
-            cells[:-1] |= cells[1:].copy(order="K")
         nodes = np.moveaxis(cells, 0, axis)
+    for _ in range(min(rings, max(nodes.shape)) - 1):
+        widen(nodes)
     return nodes
+
+
+def widen(mask: Array) -> None:
+    """Mark all neighbours of the marked sites too, diagonal ones included."""
+    for axis in range(mask.ndim):
+        lines = np.moveaxis(mask, axis, 0)
+        before = lines.copy(order="K")
+        lines[1:] |= before[:-1]
+        lines[:-1] |= before[1:]
 
 
 def inspect_cells(points: Array, degree: int) -> quality.Faults:
