@@ -16,12 +16,12 @@ class Condition(IntEnum):
 
     NOTHING = 0
     VALUE = 1  # its value at the face's centroid
-    SLOPE = 2  # its derivative along the outward normal
+    SLOPE = 2  # its normal slope, by the value at the foot of the normal from the cell's centroid
     PARTNER = 3  # that it goes on in the cell beyond a cyclic pair
 
 
 class BoundaryData(NamedTuple):
-    """For each of some boundary faces: a `Condition`, with its value or slope."""
+    """For each of some boundary faces: a `Condition`, with the value that it gives."""
 
     conditions: Array  # (b,)
     values: Array  # (b, c)
@@ -46,6 +46,7 @@ class Field:
     gauss: int | None = None
     layout: Array | None = None  # of a tensor: the component at each place (3, 3), or −1 for 0
     boundary: BoundaryData | None = None  # of finite volumes, on the faces of their `Patches`
+    digits: int = 0  # how many a text file gave to each of their values, if it is known
 
 
 def turning(turn: Array, components: int, layout: Array | None) -> Array:

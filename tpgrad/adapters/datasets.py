@@ -12,6 +12,7 @@ from vtkmodules.vtkCommonCore import vtkIdTypeArray, vtkPoints, vtkStringArray
 from vtkmodules.vtkCommonDataModel import (
     vtkCellArray,
     vtkMultiBlockDataSet,
+    vtkPolyData,
     vtkStructuredGrid,
     vtkUnstructuredGrid,
 )
@@ -327,6 +328,14 @@ def unstructured(points: Array, cells: CellList) -> Dataset:
     grid.SetPoints(as_points(points))
     grid.SetCells(from_numpy(cells.types.astype(np.uint8)), cell_array(cells))
     return grid
+
+
+def polygons(points: Array, starts: Array, nodes: Array) -> Dataset:
+    """A surface without fields, whose face i goes round `nodes[starts[i] : starts[i + 1]]`."""
+    surface = vtkPolyData()
+    surface.SetPoints(as_points(points))
+    surface.SetPolys(cell_array(CellList(np.zeros(0), starts, nodes)))
+    return surface
 
 
 def structured(points: Array, shape: Sequence[int]) -> Dataset:

@@ -137,6 +137,12 @@ class Fields:
                 raise TpgradError(f"{field.name!r} has the shape {parts[-1].shape}, not {shape}")
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
+    def cells_with(self, field: Field) -> Array:
+        """The mask of the cells of the blocks that have `field`."""
+        name = (field.parts or [field])[0].name
+        has = [bool(_data(leaf, field.on_cells).HasArray(name)) for leaf in self._leaves]
+        return np.repeat(has, [_count(leaf, True) for leaf in self._leaves])
+
     def labels(self, name: str) -> Array:
         """The cell field of one component with this name. "block" gives each cell's block."""
         scalars = {f.name: f for f in self.all if f.on_cells and f.components == 1}

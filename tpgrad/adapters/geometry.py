@@ -58,6 +58,7 @@ def stored_geometry(dataset: Dataset, dim: int = 3) -> Stored:
         hidden if hidden.any() else None,
         last_axis_first=parts is None,
         patches=patches_of(dataset, parts, points) if is_fv else None,
+        bodies=patches.bodies(dataset) if is_fv and parts else None,
     )
 
 

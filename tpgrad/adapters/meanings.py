@@ -87,6 +87,13 @@ def is_solved_for(name: str) -> bool:
     return is_displacement(name) or "temp" in name.lower()
 
 
+def eddy_diffusivity(name: str, components: int) -> tuple[str, str]:
+    """OpenFOAM's name for that of a velocity or a temperature, and a coefficient that has it."""
+    if components > 1 and re.match(r"U(rel|Mean)?$", name):
+        return "nut", "1e-5+nut"
+    return ("alphat", "0.026+1005*alphat") if re.match(r"(T|TMean|h|e)$", name) else ("", "")
+
+
 def is_stress(name: str) -> bool:
     """Likewise to a stress."""
     return bool(_STRESS.search(name))

@@ -11,19 +11,84 @@ from tpgrad.adapters import cell_types, datasets
 from tpgrad.adapters.datasets import Dataset
 from tpgrad.adapters.parts import Part, top_dimension
 from tpgrad.arrays import Array
-from tpgrad.mesh.patches import UNNAMED, Patches
+from tpgrad.errors import warn
+from tpgrad.field import Condition
+from tpgrad.mesh.patches import CYCLIC_TYPES, UNNAMED, Patches
 from tpgrad.ragged import Ragged
 
 # Field arrays that readers leave. The first marks finite volumes, and is 1 if the values on their
 # patches are the solver's. The second is equal on two cyclic patches. The third starts the name of
 # a patch that is no cells, and has the corners of its faces, with the last repeated to fill a row.
 FINITE_VOLUMES, CYCLIC, SIDE_SET = "FiniteVolumes", "CyclicPair", "SideSet:"
+# Further ones, from a solver that says more: a patch's type; each field's condition on it, as
+# "T slope"; the share of each face that counts, where two patches lie on the same faces; and on the
+# cells, how many digits a text file gave to each value.
+TYPE, CONDITIONS, SHARES, DIGITS = "PatchType", "PatchConditions", "FaceShares", "ValueDigits"
+# The words for a `Condition`. Any other is the solver's name for one that could not be evaluated.
+VALUE, SLOPE, PARTNER = "value", "slope", "partner"
+_CONDITIONS = {VALUE: Condition.VALUE, SLOPE: Condition.SLOPE, PARTNER: Condition.PARTNER}
 _TAGS = re.compile(r"physical|tag|boundary|marker|:ref$|objectid", re.IGNORECASE)
 
 
 def mark(leaf: Dataset, name: str, value: int) -> None:
     """Leave one of the field arrays."""
     datasets.add_field_data(leaf, name, np.array([value], np.int32))
+
+
+def declare(leaf: Dataset, kind: str, conditions: dict[str, str]) -> None:
+    """Leave the type of a patch, and the condition of each field on it."""
+    leaf.GetFieldData().AddArray(datasets.from_strings([kind], TYPE))
+    if listed := [f"{name} {word}" for name, word in conditions.items()]:
+        leaf.GetFieldData().AddArray(datasets.from_strings(listed, CONDITIONS))
+
+
+def conditions(dataset: Dataset, field: str, cells: Array) -> Array:
+    """The `Condition` of a field on the faces that are these stored `cells`, if it has values."""
+    found, counts, lacking = [], [], dict[str, list[str]]()
+    for path, leaf in datasets.named_leaves(dataset):
+        declared = dict(text.rpartition(" ")[::2] for text in _words(leaf, CONDITIONS))
+        word = declared.get(field, PARTNER if {*_words(leaf, TYPE)} & {*CYCLIC_TYPES} else VALUE)
+        found.append(_CONDITIONS.get(word, Condition.NOTHING))
+        counts.append(leaf.GetNumberOfCells())
+        if word not in _CONDITIONS:
+            lacking.setdefault(word, []).append(_name_of_block(path))
+    for word, names in lacking.items():
+        cause = "no condition" if word == "none" else f"the condition {word} without its values"
+        warn(f"{field!r} has {cause} on {', '.join(names)}, so it is extrapolated there")
+    return np.array(found, np.int8)[np.searchsorted(np.cumsum(counts), cells, "right")]
+
+
+def digits(dataset: Dataset) -> int:
+    """How many a text file gave to each cell value, or 0."""
+    marks = (leaf.GetFieldData().GetArray(DIGITS) for leaf in datasets.leaves(dataset))
+    return max((int(own.GetTuple1(0)) for own in marks if own), default=0)
+
+
+def bodies(dataset: Dataset) -> Array | None:
+    """For each point of a case of several regions, a number for its region."""
+    leaves = datasets.named_leaves(dataset)
+    regions = [_region_of(path) for path, _ in leaves]
+    if None in regions or len(set(regions)) < 2:
+        return None
+    counts = [leaf.GetNumberOfPoints() for _, leaf in leaves]
+    return np.repeat(np.array(list(map(regions.index, regions)), np.int32), counts)
+
+
+def _region_of(path: tuple[str, ...]) -> tuple[str, ...] | None:
+    """The blocks that lead to the region of a volume or a patch, as OpenFOAM's are arranged."""
+    if path[-2:-1] == ("boundary",):
+        return path[:-2]
+    return path[:-1] if path and path[-1] in ("internal", "internalMesh") else None
+
+
+def _name_of_block(path: tuple[str, ...]) -> str:
+    """In a case of several regions, each has patches of its own."""
+    return "/".join([*(_region_of(path) or ()), *path[-1:]])
+
+
+def _words(leaf: Dataset, name: str) -> list[str]:
+    array = leaf.GetFieldData().GetAbstractArray(name)
+    return datasets.strings(array) if array and array.IsA("vtkStringArray") else []
 
 
 def finite_volumes(dataset: Dataset) -> bool | None:
@@ -50,6 +115,7 @@ def stored_patches(dataset: Dataset, parts: list[Part], points: Array) -> Patche
     names: dict[str, int] = {}
     faces: list[Ragged | Array] = []
     numbers, cells, cyclic = [np.zeros(0, int)], [np.zeros(0, int)], {}
+    types, shares = dict[int, str](), [np.zeros(0)]
     for (path, _), part in zip(datasets.named_leaves(dataset), parts, strict=True):
         for name, ids, nodes in (*_stored_faces(part, path, dim), *_side_sets(part)):
             number = names.setdefault(name, len(names))
@@ -57,10 +123,20 @@ def stored_patches(dataset: Dataset, parts: list[Part], points: Array) -> Patche
             numbers.append(np.full(len(nodes), number))
             cells.append(ids)
             if pair := part.leaf.GetFieldData().GetArray(CYCLIC):
-                cyclic[number] = pair.GetTuple1(0)
+                cyclic[number] = _region_of(path), pair.GetTuple1(0)
+            types.update(zip([number], _words(part.leaf, TYPE), strict=False))
+            own = part.leaf.GetFieldData().GetArray(SHARES)
+            fits = own and own.GetNumberOfValues() == len(part.cells.types)
+            shares.append(
+                datasets.to_numpy(own)[ids - part.first_cell] if fits else np.ones(len(nodes))
+            )
     partners = {a: b for a in cyclic for b in cyclic if a != b and cyclic[a] == cyclic[b]}
     listed = Ragged.joined(faces), np.concatenate(numbers), np.concatenate(cells)
-    return Patches(points, *listed, list(names), partners, bool(finite_volumes(dataset)))
+    kinds = [types[number] for number in names.values()] if len(types) == len(names) else []
+    is_solvers = bool(finite_volumes(dataset))
+    return Patches(
+        points, *listed, list(names), partners, is_solvers, tuple(kinds), np.concatenate(shares)
+    )
 
 
 def _stored_faces(
@@ -70,8 +146,7 @@ def _stored_faces(
     is_own_block = all(cell_types.dimension(kind) < dim for kind in part.kinds) and any(path)
     tags = None if is_own_block else _tags(part.leaf)
     named = physical_names(part.leaf, dim - 1)
-    # In a case of several regions, each has patches of its own.
-    own = "/".join([*path[:-2], path[-1]] if path[-2:-1] == ("boundary",) else path[-1:])
+    own = _name_of_block(path)
     for kind in (kind for kind in part.kinds if cell_types.dimension(kind) == dim - 1):
         for ids, nodes in part.rows_of(kind):
             corners = nodes[:, cell_types.corners(kind, nodes.shape[1])]

@@ -10,7 +10,7 @@ from tpgrad.arrays import dot
 from tpgrad.mesh.elements import Cells, with_own_spacing
 from tpgrad.mesh.patches import as_wound
 from tpgrad.mesh.walls import Walls
-from tpgrad.quantities.wall import FaceGroup
+from tpgrad.quantities.wall_rule import FaceGroup
 from tpgrad.ragged import Ragged
 
 # The VTK type of a straight face with so many corners. One with more is a polygon.

@@ -122,6 +122,8 @@ def wall(
     time: int | str | None = None,
     *,
     source: Place | None = None,
+    pressure: float | str | None = None,
+    axis: str | None = None,
 ) -> pyvista.UnstructuredGrid:
     """The boundary faces of a mesh, or in 2D its edges, with the wall quantities of a field.
 
@@ -135,17 +137,23 @@ def wall(
     mesh, field, time, source
         As for `recover`.
     patch : name or list of names, optional
-        By default all. Without patches of its own, a block has "imin" to "kmax", and any other
-        mesh has "boundary".
-    coefficient : number or name of a cell field
-        The conductivity or the viscosity. Where it jumps, the materials are kept apart.
+        Names, patterns such as "wing*", or a type as in "type:wall". By default all. Without
+        patches of its own, a block has "imin" to "kmax", and any other mesh has "boundary".
+    coefficient : number, name of a field, or a sum of products of those
+        The conductivity or the viscosity, such as "1e-5+nut". A field's values on a patch count,
+        where it has any. Where a cell field jumps, the materials are kept apart.
+    pressure : likewise, optional
+        Adds `<field>_traction` = p n + shear for a vector: the force on the wall per area.
+    axis : {"x", "y", "z"}, optional
+        The axis of a 2D mesh or a wedge. Each `area` is then that of the full turn.
     """
     import pyvista
 
-    from tpgrad.api.walls import walls
+    from tpgrad.api.walls import WallOptions, walls
 
     dataset = inputs.dataset(_step(mesh, time))
-    found = walls(dataset, names(field, "field"), names(patch, "patch"), coefficient, source)
+    chosen = names(field, "field"), names(patch, "patch")
+    found = walls(dataset, WallOptions(*chosen, coefficient, source, pressure, axis))
     surface: pyvista.UnstructuredGrid = pyvista.wrap(found.surface)
     return surface
 

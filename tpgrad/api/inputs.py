@@ -168,22 +168,25 @@ def point_field(surveyed: Survey, u: Any, method: Method) -> Recovery:
 
 def field_of(arrays: Fields, array: Described, layout: Stored, gauss: int | None = None) -> Field:
     """An array of a data set as a field, with `gauss` points an axis if it is on cells."""
+    from tpgrad.adapters import meanings, patches
+
     name = repr(array.name)
     values = numbers(arrays.values(array), name)
     check_shape(values.shape, layout, name, array.on_cells)
-    gauss, boundary = gauss if array.on_cells else None, None
+    gauss, boundary, digits = gauss if array.on_cells else None, None, 0
     if gauss:
         values = values.reshape(len(values), gauss**layout.cells.cell_dim, -1)
     if array.on_cells and layout.patches:
         cells = layout.patches.cells
         on_faces = as_table(values[cells]).astype(float)
         known = (cells >= 0) & np.isfinite(on_faces).all(axis=1)
-        conditions = np.where(known, Condition.VALUE, Condition.NOTHING).astype(np.int8)
-        boundary = BoundaryData(conditions, on_faces)
-    from tpgrad.adapters.meanings import tensor_layout
-
+        conditions = patches.conditions(arrays.dataset, array.name, cells)
+        conditions[~known] = Condition.NOTHING
+        boundary, digits = BoundaryData(conditions, on_faces), patches.digits(arrays.dataset)
     labels = array.labels[: values.shape[-1] if values.ndim > 1 else 1]
-    return Field(values, array.on_cells, name, gauss, tensor_layout(labels), boundary)
+    return Field(
+        values, array.on_cells, name, gauss, meanings.tensor_layout(labels), boundary, digits
+    )
 
 
 def checked_gauss(gauss: int | None) -> int:

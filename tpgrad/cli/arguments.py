@@ -9,6 +9,7 @@ from typing import Any, NoReturn
 
 from tpgrad.api.options import GROUPS, OPTIONS, PLACES
 from tpgrad.errors import TpgradError
+from tpgrad.quantities.section import AXES
 from tpgrad.quantities.table import DERIVED
 
 _EXAMPLES = {
@@ -20,7 +21,7 @@ _EXAMPLES = {
   tpgrad recover run.pvd --time last -o end.vtu""",
     "wall": """\
   tpgrad wall case.foam -f T --coefficient 0.6  heat flux on every patch, and its table
-  tpgrad wall case.foam -f U --patch wing --coefficient 1.8e-5    shear and friction force""",
+  tpgrad wall case.foam -f U --patch 'wing*' --coefficient 1e-5+nut --pressure p    drag, lift""",
     "info": "  tpgrad info heat.vtu                          structure, fields, the method to use",
     "plot": """\
   tpgrad plot heat.vtu -f T                     a window
@@ -92,10 +93,20 @@ def _add_wall(wall: argparse.ArgumentParser) -> None:
     add = wall.add_argument
     add("-o", "--output", type=Path, metavar="OUT", help="default: <name>_wall, beside IN")
     add("-f", "--field", action="append", help="may be repeated; U,V,W joins arrays; default: all")
-    add("--patch", action="append", metavar="NAME", help="may be repeated; default: all")
     add(
-        "--coefficient", default="1", metavar="X", help="conductivity or viscosity; or a cell field"
+        "--patch",
+        action="append",
+        metavar="NAME",
+        help="may be repeated; also 'wing*' or type:wall; default: all",
     )
+    add(
+        "--coefficient",
+        default="1",
+        metavar="X",
+        help="conductivity or viscosity: a number, a field, or as in 1e-5+nut",
+    )
+    add("--pressure", metavar="X", help="likewise; adds the traction, the forces and the moment")
+    add("--axis", choices=AXES, help="of a 2D mesh or a wedge: areas and sums for the full turn")
     add("--source", choices=PLACES, help=OPTIONS["source"].summary)
     add("--time", metavar="STEP", help="first, last, all or an index; default: all for .pvd")
 

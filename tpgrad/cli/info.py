@@ -40,9 +40,10 @@ def run(arguments: Namespace) -> None:
         say("Spacing", _spacing(smoothness(grid)))
     report.say_all("Fields", list(_listed(fields)) or ["none"])
     with contextlib.suppress(TpgradError):  # a closed shell has none
-        walls = find_walls(dataset, survey, [], bool(patches))
-        counts = zip(walls.names, np.bincount(walls.patch).tolist(), strict=True)
-        say("Patches", ", ".join(f"{name} ({words.counted(n, 'face')})" for name, n in counts))
+        walls = find_walls(dataset, survey, bool(patches))
+        sizes = [words.counted(count, "face") for count in np.bincount(walls.patch).tolist()]
+        sizes = list(map(", ".join, zip(walls.types, sizes, strict=True))) if walls.types else sizes
+        say("Patches", ", ".join(map("{} ({})".format, walls.names, sizes)))
     places = {field.on_cells for field in fields if not meanings.is_id(field.name)} or {False}
     report.say_all(
         "Method", (words.recommendation(view, on_cells, patches) for on_cells in sorted(places))

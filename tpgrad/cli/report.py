@@ -63,9 +63,9 @@ def wrote(output: Path, count: int) -> None:
     say("Wrote", f"{output}" + f", with {count} time steps" * (count > 1))
 
 
-def table(rows: list[list[str]]) -> None:
-    """Print rows in columns: names to the left, and numbers to the right."""
+def table(rows: list[list[str]], names: int = 1) -> None:
+    """Print rows in columns: so many of `names` to the left, and numbers to the right."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    for name, *numbers in rows:
-        cells = (number.rjust(width) for number, width in zip(numbers, widths[1:], strict=True))
-        say("", "  ".join([name.ljust(widths[0]), *cells]).rstrip())
+    for row in rows:
+        cells = (f"{text:{'<' if i < names else '>'}{widths[i]}}" for i, text in enumerate(row))
+        say("", "  ".join(cells).rstrip())

@@ -18,6 +18,8 @@ from tpgrad.mesh.wedge import find_wedge
 IN_PLANE = 1e-6
 # A face lies along that plane if the cosine between their normals is above this.
 PARALLEL = 0.99
+# A smaller share of a face is the rounding of the overlap that it was measured by.
+SMALLEST_SHARE = 1e-6
 
 
 class Boundary:
@@ -30,6 +32,8 @@ class Boundary:
     areas : (b,)
     faces, patch : (b,)
         Which face of `patches` each is, and the number of its patch; or −1.
+    shares : (b,)
+        How much of its side each is. A partly open side stands twice, with shares that sum to 1.
     out_of_plane : (m,)
         The front and back sides.
     wedge : Wedge or None
@@ -37,17 +41,23 @@ class Boundary:
 
     def __init__(self, mesh: Mesh, patches: Patches) -> None:
         self.mesh, self.patches, areas = mesh, patches, mesh.volumes.areas
-        sides = mesh.faces.open
-        sides = sides[norm(areas[sides]) > 0]
-        self.wedge = find_wedge(mesh, sides)
-        is_out = self.wedge.on_sides if self.wedge else out_of_plane_faces(mesh, sides)
-        self.sides, self.out_of_plane = sides[~is_out], sides[is_out]
-        self.cells = mesh.faces.owner(self.sides)
+        sides, faces, shares = _in_patches(mesh, patches)
+        patch = np.append(patches.numbers, -1)[faces]
+        if patches.types:
+            on_wedge = patches.are_of_type(patch, "wedge")
+            self.wedge = find_wedge(mesh, sides[on_wedge])
+            # The sides of a wedge of any other form are a boundary, whose values have been turned.
+            is_out = patches.are_of_type(patch, "empty") | (on_wedge & bool(self.wedge))
+        else:
+            self.wedge = find_wedge(mesh, sides)
+            is_out = self.wedge.on_sides if self.wedge else out_of_plane_faces(mesh, sides)
+        self.out_of_plane = sides[is_out]
+        self.sides, self.faces, self.patch, self.shares = (
+            a[~is_out] for a in (sides, faces, patch, shares)
+        )
+        self.cells, vectors = mesh.faces.owner(self.sides), areas.take(self.sides, axis=0)
         self.centres = volumes.polygon_geometry(mesh.points, mesh.faces.corners(self.sides))[0]
-        self.areas, self.normals = norm(areas[self.sides]), unit(areas[self.sides])
-        assert mesh.patched
-        self.faces = faces_of(mesh, mesh.patched, self.sides)
-        self.patch = np.append(patches.numbers, -1)[self.faces]
+        self.areas, self.normals = norm(vectors) * self.shares, unit(vectors)
 
     @cached_property
     def offsets(self) -> Array:
@@ -62,6 +72,8 @@ class Boundary:
     @cached_property
     def cyclic(self) -> list[Cyclic]:
         """The patches that are cyclic, or could be."""
+        if self.patches.types and not self.patches.partners:
+            return []
         order, names = np.argsort(self.faces), self.patches.names
         members = [order[self.patch[order] == number] for number in range(len(names))]
         areas = self.areas[:, None] * self.normals
@@ -75,6 +87,20 @@ class Boundary:
                 self.mesh.cell_count,
             )
         )
+
+
+def _in_patches(mesh: Mesh, patches: Patches) -> tuple[Array, Array, Array]:
+    """The open sides that have an area, which face of `patches` each is or −1, and its share."""
+    assert mesh.patched
+    sides, (cells, numbers, located) = mesh.faces.open, mesh.patched
+    faces, shares = faces_of(mesh, mesh.patched, sides), np.ones(len(sides))
+    if patches.shares is not None and (patches.shares < 1).any():
+        second = ~np.isin(located, faces)
+        sides = np.append(sides, (mesh.faces.starts[cells] + numbers)[second])
+        faces = np.append(faces, located[second])
+        shares = np.append(patches.shares, 1)[faces]
+    kept = (norm(mesh.volumes.areas.take(sides, axis=0)) > 0) & (shares > SMALLEST_SHARE)
+    return sides[kept], faces[kept], shares[kept]
 
 
 def out_of_plane_faces(mesh: Mesh, sides: Array) -> Array:

@@ -14,6 +14,10 @@ from tpgrad.ragged import Ragged
 
 # The name of a patch that has none.
 UNNAMED = "boundary"
+# Types of patch, by OpenFOAM's names: solid walls, the two halves of a periodic pair, and the
+# front and back of a 2D case.
+WALL_TYPES, CYCLIC_TYPES = ("wall", "mappedWall"), ("cyclic", "cyclicSlip")
+OUT_OF_PLANE = "empty", "wedge"
 
 
 class Patches(NamedTuple):
@@ -26,6 +30,12 @@ class Patches(NamedTuple):
     names: list[str]
     partners: dict[int, int]  # for each cyclic patch that is known to be one, the other
     has_solver_values: bool = False  # whether cell values on them are sure to be no reader's
+    types: tuple[str, ...] = ()  # of each patch, if the file says
+    shares: Array | None = None  # how much of each face counts, as it may be partly open
+
+    def are_of_type(self, numbers: Array, *wanted: str) -> Array:
+        """Whether the patches with these `numbers`, or −1 for none, have one of these types."""
+        return np.array([kind in wanted for kind in (*self.types, "")])[numbers]
 
     def locate(self, mesh: Mesh, stored: Array, first: Array) -> Patched:
         """The sides of `mesh` that these faces are. Of two, a face is that which faces its way.

@@ -41,6 +41,7 @@ class Stored:
     hidden: Array | None = None  # likewise of cells
     last_axis_first: bool = False  # whether a cell's first axis is the grid's last, as in VTK
     patches: Patches | None = None  # if the cells are a finite volume solver's
+    bodies: Array | None = None  # a number for each point, if the file has meshes that stay apart
 
 
 class Survey:
@@ -175,6 +176,9 @@ class Survey:
         """Only boundary, ghost and unused points can be repeats, or those that the last lie on."""
         mesh = self.mesh
         unused = ~mesh.used
+        if (bodies := self.stored.bodies) is not None:
+            bodies = bodies if self._source is None else bodies[self._source]
+            labels = bodies if labels is None else labels * (bodies.max() + 1) + bodies
         if self.stored.has_ghosts or _is_apart(mesh):
             return repeats.in_mesh(
                 mesh, np.full(mesh.size, True), np.full(mesh.cell_count, True), labels

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from fnmatch import fnmatchcase
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from tpgrad.mesh import repeats
 from tpgrad.mesh.boundary import Boundary
 from tpgrad.mesh.geometry import Geometry
 from tpgrad.mesh.mesh import Mesh
-from tpgrad.mesh.patches import UNNAMED, Patches, faces_of, side_geometry
+from tpgrad.mesh.patches import UNNAMED, WALL_TYPES, Patches, faces_of, side_geometry
 from tpgrad.mesh.survey import Survey
 from tpgrad.mesh.view import View
 
@@ -28,6 +29,8 @@ class Walls(NamedTuple):
     areas: Array  # (m, 3), outward normals times areas
     patch: Array  # an index into `names`, or −1
     names: list[str]
+    types: tuple[str, ...] = ()  # of those patches, if the file says
+    faces: Array | None = None  # of finite volumes, which face of their `Patches` each is, or −1
 
     @property
     def cells(self) -> Array:
@@ -41,23 +44,30 @@ class Walls(NamedTuple):
 
     def take(self, rows: Array) -> Walls:
         """The faces in a mask, or with these indices."""
-        return self._replace(sides=self.sides[rows], areas=self.areas[rows], patch=self.patch[rows])
+        faces = None if self.faces is None else self.faces[rows]
+        return self._replace(
+            sides=self.sides[rows], areas=self.areas[rows], patch=self.patch[rows], faces=faces
+        )
 
     def in_patches(self, chosen: Sequence[str]) -> Walls:
-        """The faces of the patches `chosen`, or of all, patch by patch. Each face gets a name."""
+        """The faces of the patches `chosen`, or of all, patch by patch. Each face gets a name.
+
+        A choice is a name, a pattern such as "wing*", or a type as in "type:wall".
+        """
         if not len(self.sides):
             raise TpgradError("the mesh is a closed surface, and so has no walls")
         names = [*self.names, "other" if (self.patch >= 0).any() else UNNAMED]
         numbers = self.patch % len(names)
         present = list(dict.fromkeys(names[number] for number in np.unique(numbers)))
-        for name in (name for name in chosen if name not in present):
-            raise unknown("patch", name, present)
-        wanted = list(chosen) or present
+        types = dict(zip(names, (*self.types, ""), strict=True)) if self.types else {}
+        matches = (name for choice in chosen for name in _matching(choice, present, types))
+        wanted = list(dict.fromkeys(matches)) or present
         numbers = np.array([wanted.index(n) if n in wanted else -1 for n in names])[numbers]
         rows = np.flatnonzero(numbers >= 0)
-        return self._replace(patch=numbers, names=wanted).take(
-            rows[np.argsort(numbers[rows], kind="stable")]
+        named = self._replace(
+            patch=numbers, names=wanted, types=tuple(types[n] for n in wanted if types)
         )
+        return named.take(rows[np.argsort(numbers[rows], kind="stable")])
 
     def by_sides_of_block(self, view: View) -> Walls:
         """The same faces, in the patches "imin" to "kmax" if `view` has one block or ring."""
@@ -82,18 +92,36 @@ class Walls(NamedTuple):
         """Where each face is among those of the `boundary` of a `view`, or −1 beside a hole."""
         faces, cells = boundary.mesh.faces, view.cells.own_index(self.cells)
         sides = np.where(cells >= 0, faces.starts[cells] + self.mesh.faces.number(self.sides), -1)
-        return positions(boundary.sides, sides)
+        if self.faces is None or (boundary.shares == 1).all():
+            return positions(boundary.sides, sides)
+        in_patches = positions(boundary.faces, self.faces)  # which tells two on one side apart
+        return np.where(self.faces >= 0, in_patches, positions(boundary.sides, sides))
+
+
+def _matching(choice: str, names: list[str], types: dict[str, str]) -> list[str]:
+    if choice in names:
+        return [choice]
+    if not choice.startswith("type:"):
+        if found := [name for name in names if fnmatchcase(name, choice)]:
+            return found
+        raise unknown("patch", choice, names)
+    if not types:
+        raise TpgradError("the file does not give the types of its patches; choose them by name")
+    kind = choice.removeprefix("type:")
+    if found := [n for n in names if types[n] in (WALL_TYPES if kind == "wall" else [kind])]:
+        return found
+    raise unknown("type of patch", kind, (types[name] for name in names))
 
 
 def of_finite_volumes(view: View, boundary: Boundary, own: Array) -> Walls:
     """The `boundary` of a view of finite volumes, on the stored cells of the mask `own`."""
     nodes = np.arange(view.geometry.size)
     mesh = boundary.mesh.with_ids(view.cells.stored_index(np.arange(view.geometry.cell_count)))
-    areas, names = boundary.areas[:, None] * boundary.normals, boundary.patches.names
-    walls = Walls(
-        mesh, view.nodes.stored_index(nodes), nodes, boundary.sides, areas, boundary.patch, names
-    )
-    return walls.take(own[walls.cells])
+    areas, patches = boundary.areas[:, None] * boundary.normals, boundary.patches
+    listed = boundary.sides, areas, boundary.patch, patches.names, patches.types, boundary.faces
+    walls = Walls(mesh, view.nodes.stored_index(nodes), nodes, *listed)
+    on_wedge = patches.are_of_type(boundary.patch, "wedge") if patches.types else np.False_
+    return walls.take(own[walls.cells] & ~on_wedge)
 
 
 def of_elements(survey: Survey, patches: Patches, own: Array) -> Walls:

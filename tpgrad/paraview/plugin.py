@@ -21,7 +21,7 @@ from tpgrad.adapters.datasets import Dataset, as_unstructured, is_composite
 from tpgrad.adapters.patches import finite_volumes
 from tpgrad.api.options import ADDED, DATA, HOW, OPTIONS, STRESS, Options, as_number
 from tpgrad.api.recoverer import Recoverer
-from tpgrad.api.walls import walls
+from tpgrad.api.walls import WallOptions, walls
 from tpgrad.errors import TpgradError, own_notes
 from tpgrad.quantities.table import DERIVED
 from tpgrad.schemes.method import RINGS
@@ -229,11 +229,12 @@ class GradientRecovery(_Filter):
     {
         "Wall": [
             _FIELD,
-            _text("Patches", "The names of patches, with commas between. Default: all."),
+            _text("Patches", "Names or patterns of patches, with commas between. Default: all."),
             _text(
                 "Coefficient",
-                "The conductivity or viscosity: a number, or a cell array. Default: 1.",
+                "The conductivity or viscosity: a number, an array, or as in 1e-5+nut. Default: 1.",
             ),
+            _text("Pressure", "Likewise the pressure, which adds the traction of a velocity."),
         ]
     }
 )
@@ -242,7 +243,7 @@ class WallQuantities(_Filter):
 
     def __init__(self) -> None:
         super().__init__(nInputPorts=1, inputType="vtkDataObject", outputType="vtkUnstructuredGrid")
-        self._field, self._patches, self._coefficient = "", "", ""
+        self._field = self._patches = self._coefficient = self._pressure = ""
         self._source = "points"
 
     def SetArray(self, index: int, port: int, connection: int, association: int, name: str) -> None:
@@ -251,6 +252,10 @@ class WallQuantities(_Filter):
 
     def SetCoefficient(self, value: str | None) -> None:
         self._coefficient = value or ""
+        self.Modified()
+
+    def SetPressure(self, value: str | None) -> None:
+        self._pressure = value or ""
         self.Modified()
 
     def SetPatches(self, names: str | None) -> None:
@@ -264,7 +269,8 @@ class WallQuantities(_Filter):
             coefficient = self._coefficient or 1
             # ParaView makes the point values of finite volumes itself, and offers those first.
             source = None if finite_volumes(dataset) is not None else self._source
-            return walls(dataset, [self._field], chosen, coefficient, source).surface
+            given = [self._field], chosen, coefficient, source, self._pressure or None
+            return walls(dataset, WallOptions(*given)).surface
 
         return _run("Wall Quantities", on_walls, inputs, outputs)
 

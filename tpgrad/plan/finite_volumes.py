@@ -35,9 +35,7 @@ class AtCentroids(AtCentres):
         self._data = conditions.on_boundary(self.boundary, field.boundary, self._u, self._turning)
         self._scheme = self.plan.finite_volumes(patches, self._data.conditions)
         self._beyond = self._scheme.samples(self._u, self._data, self._turning)
-        conditions.check_precision(
-            self.boundary, self._data, self._u, field.values.dtype, field.name
-        )
+        conditions.check_precision(self.boundary, self._data, self._u, field)
         # The formats that give a solver's face values are those of solvers that use centroids.
         if not patches.has_solver_values and self._ambiguity() > AMBIGUOUS:
             warn(
@@ -55,15 +53,10 @@ class AtCentroids(AtCentres):
     def nodal(self) -> Array:
         """I[u] + I[∇u] · (x − I[c]), for the means I over the cells and faces at c."""
         boundary, mesh, u = self.boundary, self.geometry.mesh, self._u
-        on_faces = u[boundary.cells] + dot(
-            self._in_cells[boundary.cells], boundary.offsets[:, None]
-        )
-        is_given = self._data.conditions == Condition.VALUE
-        on_faces[is_given] = self._beyond[is_given]
         places = (
             np.concatenate([mesh.volumes.centroids, boundary.centres]) - mesh.volumes.centroids[0]
         )
-        means = self._scheme.means(np.c_[np.concatenate([u, on_faces]), places])[..., 0]
+        means = self._scheme.means(np.c_[np.concatenate([u, self.on_faces]), places])[..., 0]
         strays = in_space(mesh.points) - mesh.volumes.centroids[0] - means[:, -3:]
         return self._shaped(means[:, :-3] + dot(self._at_nodes, strays[:, None]), False)
 
@@ -107,6 +100,15 @@ class AtCentroids(AtCentres):
         given = self._data.conditions == Condition.VALUE
         corners = self.geometry.mesh.faces.corners(self.boundary.sides[given])
         yield corners.items, self._data.values[given][corners.rows]
+
+    @property
+    def on_faces(self) -> Array:
+        """The values `(b, c)` at the centroids of the faces of `boundary`."""
+        cells, offsets = self.boundary.cells, self.boundary.offsets[:, None]
+        is_given = (self._data.conditions == Condition.VALUE)[:, None]
+        return np.where(
+            is_given, self._beyond, self._u[cells] + dot(self._in_cells[cells], offsets)
+        )
 
     @cached_property
     def at_faces(self) -> Array:

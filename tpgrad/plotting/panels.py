@@ -14,7 +14,7 @@ from tpgrad.adapters.fields import Field, Fields
 from tpgrad.api.options import Options, names
 from tpgrad.api.recoverer import Recoverer
 from tpgrad.api.tasks import tasks_of
-from tpgrad.api.walls import walls
+from tpgrad.api.walls import WallOptions, walls
 from tpgrad.arrays import Array, as_table, norm
 from tpgrad.errors import TpgradError, unknown
 from tpgrad.mesh.mesh import Mesh
@@ -127,7 +127,9 @@ def _on_walls(dataset: Dataset, field: Field, kind: str | None, options: dict[st
         raise TpgradError(f"a wall quantity takes no {others[0]}; leave it out")
     chosen, coefficient = names(options.get("patch"), "patch"), options.get("coefficient", 1)
     mesh = pyvista.wrap(
-        walls(dataset, [field.name], chosen, coefficient, options.get("source")).surface
+        walls(
+            dataset, WallOptions([field.name], chosen, coefficient, options.get("source"))
+        ).surface
     )
     present = [own for own in WALL_QUANTITIES if f"{field.name}_{own}" in mesh.cell_data]
     if (kind := kind or present[0]) not in present:

@@ -20,8 +20,6 @@ from tpgrad.schemes.method import Method
 
 # A flat mesh moves out of its plane if it does so by this fraction of its largest displacement.
 OUT_OF_PLANE = 1e-6
-# A wedge turns about a coordinate axis if the cosine between the two is above this.
-ALIGNED = 0.999
 
 
 @dataclass(frozen=True)
@@ -56,6 +54,8 @@ class Analysis:
         self._meridian = (
             Meridian.of(self.geometry, axis) if axis and not self._turns_about(axis) else None
         )
+        if plane and isinstance(self.recovery, AtCentroids) and self.recovery.boundary.wedge:
+            raise TpgradError("the case is a wedge, and so axisymmetric; leave plane out")
         if plane and (plane == "strain" or self.geometry.cell_dim != 2):
             section.plane_of(self.geometry, "plane")
 
@@ -127,8 +127,7 @@ class Analysis:
         """Whether this is a wedge of finite volumes about `axis`, which has its own hoop terms."""
         if not (isinstance(self.recovery, AtCentroids) and (wedge := self.recovery.boundary.wedge)):
             return False
-        if abs(wedge.axis[section.AXES.index(axis)]) < ALIGNED:
-            raise TpgradError(f"the case is a wedge about another axis than {axis}; leave axis out")
+        section.check_axis(wedge, axis)
         return True
 
     @property
@@ -217,7 +216,18 @@ class Analysis:
         settings = self.settings
         if self.geometry.cell_dim < 2:
             raise TpgradError("stress needs a 2D or 3D mesh, and this one is a line")
-        columns = self.geometry.plane
+        columns, recovery = self.geometry.plane, self.recovery
+        if self.geometry.cell_dim == 3 and settings.plane:
+            columns = section.plane_of(self.geometry, "plane")
+        elif (
+            isinstance(recovery, AtCentroids)
+            and not (settings.axis or recovery.boundary.wedge)
+            and recovery.boundary.out_of_plane.size
+        ):
+            warn(
+                "the 2D case is taken to be in plane strain; "
+                "for a thin plate give plane='stress' (--plane)"
+            )
         if not columns or settings.axis or settings.plane == "strain":
             return None
         if not settings.plane and self.recovery.components[0] <= 3:

@@ -10,12 +10,15 @@ from tpgrad.arrays import Array
 from tpgrad.errors import TpgradError
 from tpgrad.mesh.geometry import Geometry
 from tpgrad.mesh.layer import FLAT
+from tpgrad.mesh.wedge import Wedge
 
 PLANES, AXES = ("stress", "strain"), ("x", "y", "z")
 # A point lies on the axis within this fraction of the mesh's radius.
 ON_AXIS = 1e-9
 # The mesh may reach across the axis by this fraction of its width, as single precision can.
 BEYOND_AXIS = 1e-6
+# A wedge turns about a coordinate axis if the cosine between the two is above this.
+ALIGNED = 0.999
 
 
 class Meridian(NamedTuple):
@@ -28,7 +31,7 @@ class Meridian(NamedTuple):
     @classmethod
     def of(cls, geometry: Geometry, axis: str) -> Meridian:
         """For a mesh in a coordinate plane, on one side of the `axis`."""
-        columns, along = _plane_of_layer(geometry) or plane_of(geometry, "axis"), AXES.index(axis)
+        columns, along = plane_of(geometry, "axis"), AXES.index(axis)
         if along not in columns:
             plane = "".join(AXES[column] for column in columns)
             raise TpgradError(f"the mesh lies in the {plane}-plane, so its axis cannot be {axis}")
@@ -54,9 +57,15 @@ class Meridian(NamedTuple):
         return np.where(np.abs(radii) > ON_AXIS * self.reach, radii, np.nan)
 
 
+def check_axis(wedge: Wedge, axis: str) -> None:
+    """Refuse an `axis` other than the one that a wedge of finite volumes turns about."""
+    if abs(wedge.axis[AXES.index(axis)]) < ALIGNED:
+        raise TpgradError(f"the case is a wedge about another axis than {axis}; leave axis out")
+
+
 def plane_of(geometry: Geometry, option: str) -> list[int]:
-    """The two coordinates of a flat 2D mesh, for an `option` that needs them."""
-    if columns := geometry.plane:
+    """The two coordinates of a flat mesh, 2D or one cell thick, for an `option` that needs them."""
+    if columns := geometry.plane or _plane_of_layer(geometry):
         return columns
     is_shell = geometry.cell_dim == 2
     kind = "a shell, or lies in no coordinate plane" if is_shell else f"{geometry.cell_dim}D"
@@ -64,7 +73,7 @@ def plane_of(geometry: Geometry, option: str) -> list[int]:
 
 
 def _plane_of_layer(geometry: Geometry) -> list[int] | None:
-    """Likewise of a mesh one cell thick, which is how finite volume solvers store a 2D one."""
+    """One cell thick is how finite volume solvers store a 2D mesh."""
     if not (layer := geometry.layer):
         return None
     columns: list[int] = np.flatnonzero(np.abs(layer.axes).max(axis=0) > FLAT).tolist()

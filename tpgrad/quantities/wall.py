@@ -2,48 +2,35 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from functools import cached_property
-from typing import NamedTuple
-
 import numpy as np
 
-from tpgrad.arrays import Array, Sparse, as_table, dot, norm, sparse, unit
+from tpgrad.arrays import Array, as_table, dot
 from tpgrad.errors import warn
-from tpgrad.field import Field
-from tpgrad.mesh.elements import Element, combine
+from tpgrad.field import Condition, Field
 from tpgrad.mesh.survey import Survey
 from tpgrad.mesh.walls import Walls
 from tpgrad.plan import fields
 from tpgrad.plan.finite_volumes import AtCentroids
 from tpgrad.plan.methods import DEFAULT
 from tpgrad.plan.recovery import Recovery
+from tpgrad.quantities.section import Meridian
+from tpgrad.quantities.wall_rule import WallRule
 from tpgrad.schemes.auto import Auto
 
 # Cell values see the slope across a wall if they give that of x · n as more than this, of 1.
 RESOLVED = 0.9
 
-# The mean over each face of each quantity, `(faces, c)`, for a coefficient of 1.
+# Each quantity at the points of the rule, `(P, c)`, for a coefficient of 1.
 Results = dict[str, Array]
 
 
-class FaceGroup(NamedTuple):
-    """Faces of one kind: their rows among the walls, and their nodes in the walls' mesh."""
-
-    rows: Array
-    nodes: Array
-    element: Element | None  # if they are curved
-
-
 class WallQuantities:
-    """Works them out on `walls`, whose faces are listed in `groups`."""
+    """Works them out at the points of a `rule` on `walls`. A section may have a `meridian`."""
 
-    def __init__(self, survey: Survey, walls: Walls, groups: Sequence[FaceGroup]) -> None:
-        self.survey, self.walls, self._normals = survey, walls, walls.normals
-        self._rules = [(group, *self._rule(group)) for group in groups]
-        self.areas = np.empty(len(walls.sides))
-        for group, _, weights, _ in self._rules:
-            self.areas[group.rows] = weights.sum(axis=1)
+    def __init__(
+        self, survey: Survey, walls: Walls, rule: WallRule, meridian: Meridian | None
+    ) -> None:
+        self.survey, self.walls, self.rule, self._meridian = survey, walls, rule, meridian
 
     def of(self, field: Field, materials: Array | None) -> Results:
         """Each face from the cells of its own one of `materials`, since the slope jumps with k."""
@@ -52,77 +39,85 @@ class WallQuantities:
             patches = self.survey.stored.patches
             if materials is not None and patches and not patches.has_solver_values:
                 _note_mixing(field, "within three cells of a jump")
-            return self._of_finite_volumes(whole)
+            return self._results(whole)
         if materials is None:
-            return self._on_faces(whole)
+            return self._results(whole)
         found: Results = {}
-        thin, at_faces = np.zeros(len(self.areas), bool), materials[self.walls.cells]
-        for number in np.unique(at_faces):
-            recovery, own = self._recovery(field, materials == number), at_faces == number
+        at_points = materials[self.walls.cells[self.rule.faces]]
+        thin, normals = np.zeros(len(at_points), bool), self.rule.normals
+        for number in np.unique(at_points):
+            recovery, own = self._recovery(field, materials == number), at_points == number
             if recovery.at_centres:  # only with a second layer of cells does x have the slope n
-                slopes = self._on_faces(recovery.coordinates(), recovery)["normal_gradient"]
-                thin |= own & ~(dot(slopes, self._normals[:, : slopes.shape[1]]) > RESOLVED)
-            for kind, result in self._on_faces(recovery).items():
+                identity = self._from_nodes(recovery, recovery.coordinates().gradient())
+                slopes = dot(identity.reshape(len(normals), -1, 3), normals[:, None])
+                thin |= own & ~(dot(slopes, normals[:, : slopes.shape[1]]) > RESOLVED)
+            for kind, result in self._results(recovery).items():
                 found.setdefault(kind, result)[own] = result[own]
         if thin.any():
-            for kind, result in self._on_faces(whole).items():
+            for kind, result in self._results(whole).items():
                 found[kind][thin] = result[thin]
         if found["normal_gradient"][thin].any():
             _note_mixing(field, "where a material is one cell thick")
         return found
 
+    def values(self, field: Field, extrapolates: bool) -> Array:
+        """Those `(P,)` of a scalar field: its patches' own, where it has any.
+
+        Elsewhere a cell field has its cell's value, as a material does, unless it `extrapolates`.
+        """
+        walls, values = self.walls, self.survey.visible(field.values, field.on_cells)
+        if not field.on_cells:
+            return np.asarray(self.rule.interpolation @ values[walls.points])
+        found, given = values[walls.cells[self.rule.faces]].astype(float), np.False_
+        if field.boundary and walls.faces is not None:
+            faces, patches = walls.faces[self.rule.faces], self.survey.stored.patches
+            conditions = np.append(field.boundary.conditions, Condition.NOTHING)[faces]
+            own = np.append(field.boundary.values, np.nan)[faces]
+            # A copy of the cell's value may be all that a reader had to offer.
+            is_solvers = bool(patches and patches.has_solver_values) | (own != found)
+            given = np.isin(conditions, (Condition.VALUE, Condition.SLOPE)) & is_solvers
+            found[given] = own[given]
+        if given.all() or not extrapolates:
+            return np.asarray(found)
+        return np.where(given, found, self._values_of(self._recovery(field))[:, 0])
+
     def _recovery(self, field: Field, within: Array | None = None) -> Recovery:
         method = Auto() if self.survey.stored.cells.degree > 1 else DEFAULT
         return fields.recovery(self.survey, field, method, within)
 
-    def _of_finite_volumes(self, recovery: AtCentroids) -> Results:
-        rows = self.walls.rows_in(recovery.boundary, recovery.view)
-        gradient, slopes = recovery.at_faces[rows], recovery.normal_slopes[rows]
-        found = _quantities(gradient, slopes, self._normals, recovery.geometry.plane)
-        return {kind: np.where((rows >= 0)[:, None], own, np.nan) for kind, own in found.items()}
-
-    def _on_faces(self, recovery: Recovery, numbered_as: Recovery | None = None) -> Results:
-        """From the gradient at the nodes."""
-        gradient = (numbered_as or recovery).stored(recovery.gradient())[self.walls.points]
-        interpolation, means, normals = self._quadrature
-        gradient = (interpolation @ as_table(gradient)).reshape(len(normals), -1, 3)
-        columns = recovery.geometry.plane if gradient.shape[1] == 2 else None
-        found = _quantities(gradient, dot(gradient, normals[:, None]), normals, columns)
-        return {kind: means @ result for kind, result in found.items()}
-
-    @cached_property
-    def _quadrature(self) -> tuple[Sparse, Sparse, Array]:
-        """The matrices from nodes to points on the faces and from those to means; their normals."""
-        from scipy.sparse import hstack, vstack
-
-        interpolations, means, normals = [], [], []
-        for (rows, nodes, _), shapes, weights, own in self._rules:
-            points = np.arange(weights.size).reshape(weights.shape)
-            shape = points.size, self.walls.mesh.size
-            interpolations.append(sparse(shapes, points[..., None], nodes[:, None], shape))
-            fractions = weights / weights.sum(axis=1)[:, None]
-            means.append(sparse(fractions, rows[:, None], points, (len(self.areas), points.size)))
-            normals.append(own.reshape(-1, 3))
-        return vstack(interpolations, "csr"), hstack(means, "csr"), np.concatenate(normals)
-
-    def _rule(self, group: FaceGroup) -> tuple[Array, Array, Array]:
-        """Shape functions `(q, n)`, areas `(m, q)` and normals. A linear face needs one point."""
-        (rows, nodes, element), flat = group, self._normals[group.rows, None]
-        if not element:
-            return (
-                np.full((1, nodes.shape[1]), 1 / nodes.shape[1]),
-                norm(self.walls.areas[rows, None]),
-                flat,
+    def _results(self, recovery: Recovery) -> Results:
+        normals = self.rule.normals
+        if isinstance(recovery, AtCentroids):
+            gradient, slopes = (
+                self._from_faces(recovery, own)
+                for own in (recovery.at_faces, recovery.normal_slopes)
             )
-        points, weights = element.quadrature(element.degree + 1)
-        tangents = combine(element.slopes(points), self.walls.mesh.points, nodes)
-        if element.dim == 2:
-            areas = np.cross(tangents[..., 0, :], tangents[..., 1, :])
-            areas *= np.sign(dot(areas, flat))[..., None]
         else:
-            along = unit(tangents[..., 0, :])
-            areas = unit(flat - dot(flat, along)[..., None] * along) * norm(tangents)
-        return element.shapes(points), norm(areas) * weights, unit(areas)
+            gradient = self._from_nodes(recovery, recovery.gradient()).reshape(len(normals), -1, 3)
+            slopes = dot(gradient, normals[:, None])
+        if (meridian := self._meridian) and gradient.shape[1] == 3:  # a rigid swirl has no shear
+            radii = meridian.radii(self.rule.places)[:, None]
+            gradient[..., meridian.hoop] = meridian.turned(self._values_of(recovery), 1) / radii
+        columns = recovery.geometry.plane if gradient.shape[1] == 2 else None
+        return _quantities(gradient, slopes, normals, columns)
+
+    def _values_of(self, recovery: Recovery) -> Array:
+        if isinstance(recovery, AtCentroids):
+            return self._from_faces(recovery, recovery.on_faces)
+        return self._from_nodes(recovery, recovery.nodal)
+
+    def _from_nodes(self, recovery: Recovery, result: Array) -> Array:
+        """A result at the nodes of `recovery`, at the points: `(P, c)`."""
+        return np.asarray(
+            self.rule.interpolation @ as_table(recovery.stored(result)[self.walls.points])
+        )
+
+    def _from_faces(self, recovery: AtCentroids, result: Array) -> Array:
+        """Likewise of one on the faces of its boundary."""
+        rows = self.walls.rows_in(recovery.boundary, recovery.view)[self.rule.faces]
+        found = result.take(rows, axis=0)
+        found[rows < 0] = np.nan
+        return np.asarray(found)
 
 
 def _quantities(

@@ -42,9 +42,7 @@ class FiniteVolumes:
 
     def samples(self, u: Array, data: BoundaryData, turning: Turning) -> Array:
         """The value `(b, c)` beyond each boundary face, at `offsets` from its cell."""
-        boundary = self.boundary
-        from_slopes = u[boundary.cells] + data.values * boundary.distances[:, None]
-        samples = np.where((self.conditions == Condition.SLOPE)[:, None], from_slopes, data.values)
+        boundary, samples = self.boundary, data.values.copy()
         for faces, match in self._pairs:
             samples[faces] = u[boundary.cells[match.others]] @ turning(match.turn).T
         return samples
@@ -124,9 +122,19 @@ class FiniteVolumes:
         mesh, boundary, count, known = self.mesh, self.boundary, self.mesh.cell_count, self.known
         points = [self._centroids, (self._centroids[boundary.cells] + self.offsets)[known]]
         beyond, on_axis = mesh.faces.neighbour.copy(), self.means.on_axis
-        beyond[boundary.sides[known]] = count + np.arange(len(points[1]))
-        first = count + len(points[1])
-        links = across_faces(mesh, shares(mesh, self.means.areas), beyond, first + len(on_axis))
+        sides, own, parts = (
+            boundary.sides[known],
+            count + np.arange(len(points[1])),
+            boundary.shares[known],
+        )
+        is_whole, first, weights = parts == 1, count + len(own), shares(mesh, self.means.areas)
+        beyond[sides[is_whole]] = own[is_whole]
+        links = across_faces(mesh, weights, beyond, first + len(on_axis))
+        if (rows := np.flatnonzero(~is_whole)).size:
+            cells = boundary.cells[known][rows]
+            links = links + sparse(
+                weights[sides[rows]] * parts[rows], cells, own[rows], links.shape
+            )
         if wedge := boundary.wedge:
             points.append(self._centroids[on_axis] - 2 * wedge.outwards(self._centroids[on_axis]))
             links = links + sparse(

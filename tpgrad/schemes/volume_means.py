@@ -124,7 +124,7 @@ class VolumeMeans(Operator):
         corners, boundary = self._corners.tocoo(), self.boundary
         nodes, rows = np.unique(corners.col, return_inverse=True)
         faces, shape = corners.row, (len(nodes), len(boundary.sides))
-        weights = 1 / norm(self.areas[boundary.sides])[faces]
+        weights = (boundary.shares / norm(self.areas[boundary.sides]))[faces]
         weights /= np.bincount(rows, weights)[rows]
         means = sparse(weights, rows, faces, shape)
 

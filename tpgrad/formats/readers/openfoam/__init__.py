@@ -1,0 +1,60 @@
+"""OpenFOAM cases, with the types of their patches and the conditions of their fields.
+
+The blocks are named and ordered as by VTK's own reader, which drops both.
+"""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import numpy as np
+
+from tpgrad.adapters import datasets
+from tpgrad.adapters.datasets import Dataset
+from tpgrad.errors import TpgradError
+from tpgrad.formats.readers.openfoam.folders import Folders
+from tpgrad.formats.readers.openfoam.region import Region
+from tpgrad.formats.readers.openfoam.topology import Topology
+from tpgrad.formats.readers.series import Series
+
+
+def open_series(path: Path) -> Series:
+    """Open a case by its folder, or by a `.foam` file in it, whose content does not matter."""
+    case = path if path.is_dir() else path.parent
+    if not any((case / "system").glob("controlDict*")):
+        raise TpgradError("it is not in an OpenFOAM case, as there is no system/controlDict")
+    folders = Folders.of_case(case)
+    # The folder 0 has the initial conditions, which often need the solver to expand them.
+    times = [time for time in folders.times if float(time)] or folders.times
+    steps = _Steps(folders, times or ["constant"])
+    name = case / f"{case.resolve().name}.foam" if path.is_dir() else path
+    return Series(name, steps.load, list(map(float, times)) or [0.0])
+
+
+class _Steps:
+    """Reads steps, and keeps each region's topology for as long as that holds."""
+
+    def __init__(self, folders: Folders, times: list[str]) -> None:
+        self._folders, self._times = folders, times
+        self._kept: dict[str, tuple[object, Topology]] = {}
+
+    def load(self, index: int) -> Dataset:
+        names, time = self._folders.regions, self._times[index]
+        blocks = [self._region(time, name).blocks() for name in names]
+        if names == [""]:
+            return blocks[0]
+        return datasets.as_blocks(
+            zip((name or "defaultRegion" for name in names), blocks, strict=True)
+        )
+
+    def _region(self, time: str, name: str) -> Region:
+        folders = self._folders
+        files = [folders.mesh_file(time, name, own) for own in ("points", "faces", "boundary")]
+        points = [file.numbers("vector") for file in folders.open(files[0])]
+        key = files[1].parent, files[2], list(map(len, points))
+        if name not in self._kept or self._kept[name][0] != key:
+            self._kept[name] = key, Topology(folders, *key)
+        region = Region(self._kept[name][1], np.concatenate(points, dtype=float))
+        for path in folders.field_files(time, name):
+            region.add_field(path, folders.open(path))
+        return region
