@@ -15,6 +15,9 @@ from tpgrad.cli.report import say
 from tpgrad.mesh.patches import WALL_TYPES
 from tpgrad.quantities.section import AXES
 
+# A component below this fraction of its vector is rounding, and is shown as 0.
+ROUNDING = 1e-12
+
 
 def print_tables(found: WallResults, options: WallOptions) -> None:
     """Those of each scalar and vector. Sums are over the faces that have a value."""
@@ -102,7 +105,7 @@ class _Tables:
         """Over a full turn, all of a vector cancels but its part along the axis."""
         if self.options.axis and len(total) == 3:
             total = total * (np.array(AXES) == self.options.axis)
-        return list(map(_number, total))
+        return list(map(_number, total * (np.abs(total) > ROUNDING * norm(total))))
 
 
 def _number(value: float) -> str:

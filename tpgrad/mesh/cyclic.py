@@ -47,7 +47,7 @@ def find_cyclic(
     """
     for pair in partners.items() or itertools.permutations(range(len(members)), 2):
         faces, others = (members[number] for number in pair)
-        fits, match = 0 < len(faces) == len(others) < cell_count, None
+        fits, match = 0 < len(faces) == len(others) < (np.inf if partners else cell_count), None
         if found := fits and _matched(centres[faces], areas[faces], centres[others], areas[others]):
             others, turn = others[found[0]], found[1]
             whole = offsets[faces] - offsets[others] @ turn.T

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from tpgrad.arrays import Array, dot
+from tpgrad.arrays import Array, dot, norm
 from tpgrad.errors import warn
 from tpgrad.field import BoundaryData, Condition, Field
 from tpgrad.mesh.boundary import Boundary
@@ -63,6 +63,11 @@ def check_precision(boundary: Boundary, data: BoundaryData, u: Array, field: Fie
     errors *= rises > 0
     of_points = np.finfo(boundary.mesh.points.dtype).eps * across * rises
     noise, signal = ((errors + of_points) / distances).max() / 2, (rises / distances).max()
+    # Slopes that are nothing beside those inside may as well be rounding.
+    signal = max(
+        signal,
+        np.ptp(u, axis=0).max() / norm(np.ptp(boundary.centres, axis=0)).clip(distances.max()),
+    )
     if noise > NOISE * signal and np.ptp(u) > CONSTANT * errors.max():
         cause = (
             f"the file's {field.digits} digits are too few"

@@ -13,6 +13,7 @@ from tpgrad.adapters import datasets
 from tpgrad.adapters.datasets import Dataset
 from tpgrad.errors import TpgradError
 from tpgrad.formats.readers.openfoam.folders import Folders
+from tpgrad.formats.readers.openfoam.frames import frames_of
 from tpgrad.formats.readers.openfoam.region import Region
 from tpgrad.formats.readers.openfoam.topology import Topology
 from tpgrad.formats.readers.series import Series
@@ -26,7 +27,7 @@ def open_series(path: Path) -> Series:
     folders = Folders.of_case(case)
     # The folder 0 has the initial conditions, which often need the solver to expand them.
     times = [time for time in folders.times if float(time)] or folders.times
-    steps = _Steps(folders, times or ["constant"])
+    steps = _Steps(case, folders, times or ["constant"])
     name = case / f"{case.resolve().name}.foam" if path.is_dir() else path
     return Series(name, steps.load, list(map(float, times)) or [0.0])
 
@@ -34,8 +35,8 @@ def open_series(path: Path) -> Series:
 class _Steps:
     """Reads steps, and keeps each region's topology for as long as that holds."""
 
-    def __init__(self, folders: Folders, times: list[str]) -> None:
-        self._folders, self._times = folders, times
+    def __init__(self, case: Path, folders: Folders, times: list[str]) -> None:
+        self._case, self._folders, self._times = case, folders, times
         self._kept: dict[str, tuple[object, Topology]] = {}
 
     def load(self, index: int) -> Dataset:
@@ -56,5 +57,7 @@ class _Steps:
             self._kept[name] = key, Topology(folders, *key)
         region = Region(self._kept[name][1], np.concatenate(points, dtype=float))
         for path in folders.field_files(time, name):
-            region.add_field(path, folders.open(path))
+            counts = region.topology.cell_counts
+            frames = frames_of(self._case, folders, path, counts) if path.name == "U" else []
+            region.add_field(path, folders.open(path), frames)
         return region

@@ -20,7 +20,15 @@ from tpgrad.formats.readers.openfoam.topology import Patch
 from tpgrad.mesh.patches import CYCLIC_TYPES
 
 # A patch of one of these types has the condition of the same name, unless the field says otherwise.
-_CONSTRAINTS = (*CYCLIC_TYPES, "empty", "wedge", "symmetry", "symmetryPlane")
+_CONSTRAINTS = (
+    *CYCLIC_TYPES,
+    "cyclicAMI",
+    "cyclicACMI",
+    "empty",
+    "wedge",
+    "symmetry",
+    "symmetryPlane",
+)
 _MIRRORS = "symmetry", "symmetryPlane", "slip"
 # A symmetric tensor is xx xy xz yy yz zz: these of the nine components, and the reverse.
 _UPPER, _ALL_NINE = [0, 1, 2, 4, 5, 8], [0, 1, 2, 1, 3, 4, 2, 4, 5]

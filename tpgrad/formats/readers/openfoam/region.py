@@ -14,6 +14,7 @@ from tpgrad.adapters.parts import parts_of
 from tpgrad.arrays import Array, concatenated, dot, mask_of, positions, unit
 from tpgrad.errors import TpgradError, warn
 from tpgrad.formats.readers.openfoam import conditions
+from tpgrad.formats.readers.openfoam.frames import Frame
 from tpgrad.formats.readers.openfoam.syntax import WIDTHS, Entries, FoamFile, word
 from tpgrad.formats.readers.openfoam.topology import Patch, Segment, Topology
 from tpgrad.mesh import overlap, volumes
@@ -38,8 +39,8 @@ class Region:
             self._nodes[patch.name], own = nodes[order], np.argsort(order)[own]
             self._blocks[patch.name] = datasets.polygons(points[nodes[order]], faces.starts, own)
 
-    def add_field(self, path: Path, files: list[FoamFile]) -> None:
-        """Add that in the processors' `files`, if it is a field on cells or points."""
+    def add_field(self, path: Path, files: list[FoamFile], frames: list[Frame]) -> None:
+        """Add that in the processors' `files`, if it is a field. A velocity may have `frames`."""
         if not (kind := re.fullmatch(r"(vol|point)(\w+)Field(::Internal)?", files[0].kind)):
             return
         on_cells, width = kind[1] == "vol", WIDTHS[kind[2][0].lower() + kind[2][1:]]
@@ -67,7 +68,7 @@ class Region:
             if not on_cells:
                 _add(self._blocks[patch.name], path.name, values[self._nodes[patch.name]], False)
             elif not kind[3]:
-                self._add_on_patch(patch, path.name, values, entries, digits)
+                self._add_on_patch(patch, path.name, values, entries, digits, frames)
 
     def blocks(self) -> Dataset:
         """The region's blocks, marked with what the case says of them."""
@@ -98,7 +99,13 @@ class Region:
         return datasets.as_blocks([("internalMesh", self.volume), ("boundary", boundary)])
 
     def _add_on_patch(
-        self, patch: Patch, name: str, values: Array, entries: list[Entries], digits: int
+        self,
+        patch: Patch,
+        name: str,
+        values: Array,
+        entries: list[Entries],
+        digits: int,
+        frames: list[Frame],
     ) -> None:
         parts, kinds = [values[:0]], []
         for segment in (own for own in patch.segments if len(own.cells)):
@@ -114,6 +121,11 @@ class Region:
             if is_cut and word(own, "type") not in CYCLIC_TYPES:
                 own = {"type": own.get("type")}
             kind, part = conditions.evaluate(own, faces, digits)
+            for frame in frames if word(own, "type") == "noSlip" else ():
+                if frame.turns(patch) and (inside := frame.cells[segment.cells]).any():
+                    centres = volumes.polygon_geometry(self.points, segment.faces)[0]
+                    part[inside] = np.cross(frame.spin, centres[inside] - frame.origin)
+                    kind = kind if np.isfinite(frame.spin).all() else "MRFnoSlip"
             kinds.append(kind)
             parts.append(part)
         _add(self._blocks[patch.name], name, np.concatenate(parts), True)
