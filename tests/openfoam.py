@@ -40,16 +40,18 @@ class Case(NamedTuple):
     field: str
     patch: str
     exact: object
+    functions: str = ""
 
     def solve(self, folder, binary=False, export=False):
         steps = 1500 if self.field == "U" else 15
         control = f"""startFrom startTime; startTime 0; stopAt endTime; endTime {steps}; deltaT 1;
             writeControl timeStep; writeInterval {steps // 3}; writePrecision 12;
-            writeFormat {"binary" if binary else "ascii"};"""
+            writeFormat {"binary" if binary else "ascii"}; {self.functions}"""
         for name, content in (COMMON | {"system/controlDict": control} | self.files).items():
             (path := folder / name).parent.mkdir(parents=True, exist_ok=True)
-            kind = {"U": "volVectorField", "p": "volScalarField", "T": "volScalarField"}
-            path.write_text(HEADER.format(kind.get(path.name, "dictionary"), path.name) + content)
+            field = "volVectorField" if path.name == "U" else "volScalarField"
+            kind = field if name.startswith("0/") else "dictionary"
+            path.write_text(HEADER.format(kind, path.name) + content)
         for program in ["blockMesh", *self.programs, *["foamToVTK"] * export]:
             run(program, folder)
         return folder
@@ -211,6 +213,75 @@ def spheres(n):
         return -200 * points / np.linalg.norm(points, axis=1)[:, None] ** 3
 
     return Case(files, ["snappyHexMesh -overwrite", "laplacianFoam"], "T", "inner", exact)
+
+
+def chip():
+    """Air at 10 m/s over a hot block on a channel's floor, by k-ε with wall functions."""
+    x, y = [0, 0.1, 0.14, 0.4], [0, 0.02, 0.1]
+    points = listed([(a, b, z) for z in (0, 0.1) for b in y for a in x])
+    cells = {0: "10 5", 2: "18 5", 4: "10 10", 5: "6 10", 6: "18 10"}
+    blocks = " ".join(
+        f"hex ({' '.join(str(i + z + d) for z in (0, 12) for d in (0, 1, 5, 4))}) ({n} 1) "
+        f"simpleGrading ({[0.4, 1, 4][i % 4]} {1 + i // 4 * 2} 1)"
+        for i, n in cells.items()
+    )
+    edges = {
+        "inlet": [(0, 4), (4, 8)],
+        "outlet": [(3, 7), (7, 11)],
+        "floor": [(0, 1), (2, 3)],
+        "chip": [(1, 5), (5, 6), (2, 6)],
+        "top": [(8, 9), (9, 10), (10, 11)],
+    }
+    types = {"floor": "wall", "chip": "wall", "top": "symmetryPlane"}
+    boundary = " ".join(
+        f"{name} {{ type {types.get(name, 'patch')}; faces ("
+        + " ".join(f"({a} {b} {b + 12} {a + 12})" for a, b in own)
+        + "); }"
+        for name, own in edges.items()
+    )
+
+    def field(dimensions, value, wall, inlet="fixedValue", outlet="zeroGradient", more=""):
+        kinds = {"inlet": inlet, "outlet": outlet, '"floor|chip"': wall, "top": "symmetryPlane"}
+        patches = (f"{name} {{ type {own}; value $internalField; }}" for name, own in kinds.items())
+        return initial(dimensions, value, " ".join(patches) + more)
+
+    eddy = {"inlet": "calculated", "outlet": "calculated"}
+    files = {
+        "system/blockMeshDict": f"vertices ({points}); blocks ({blocks}); boundary ({boundary});",
+        "system/fvSchemes": COMMON["system/fvSchemes"].replace(
+            "divSchemes { default Gauss linear;",
+            'divSchemes { default Gauss linear; "div\\(phi,.*" bounded Gauss upwind;',
+        ),
+        "system/fvSolution": """solvers {
+            p { solver PCG; preconditioner DIC; tolerance 1e-10; relTol 0.01; }
+            "U|h|k|epsilon" { solver PBiCGStab; preconditioner DILU; relTol 0.1; tolerance 0; } }
+            SIMPLE {} relaxationFactors { fields { p 0.3; } equations { ".*" 0.7; } }""",
+        "constant/turbulenceProperties": "simulationType RAS; "
+        "RAS { RASModel kEpsilon; turbulence on; }",
+        "constant/thermophysicalProperties": """thermoType { type heRhoThermo; mixture pureMixture;
+            transport const; thermo hConst; equationOfState perfectGas; specie specie;
+            energy sensibleEnthalpy; } mixture { specie { molWeight 28.96; }
+            thermodynamics { Cp 1005; Hf 0; } transport { mu 1.8e-5; Pr 0.7; } }""",
+        "0/U": field("0 1 -1 0 0 0 0", "(10 0 0)", "noSlip"),
+        "0/p": field("1 -1 -2 0 0 0 0", 1e5, "zeroGradient", "zeroGradient", "fixedValue"),
+        "0/T": field(
+            "0 0 0 1 0 0 0",
+            300,
+            "zeroGradient",
+            more="chip { type fixedValue; value uniform 350; }",
+        ),
+        "0/k": field("0 2 -2 0 0 0 0", 0.4, "kqRWallFunction"),
+        "0/epsilon": field("0 2 -3 0 0 0 0", 6, "epsilonWallFunction"),
+        "0/nut": field("0 2 -1 0 0 0 0", 0, "nutkWallFunction", **eddy),
+        "0/alphat": field("1 -1 -1 0 0 0 0", 0, "compressible::alphatWallFunction", **eddy),
+    }
+    functions = """functions {
+        forces { type forces; libs ("libforces.so"); patches (chip); CofR (0 0 0); pRef 1e5;
+            writeControl writeTime; }
+        shear { type wallShearStress; libs ("libfieldFunctionObjects.so"); writeControl writeTime; }
+        heat { type wallHeatFlux; libs ("libfieldFunctionObjects.so"); patches (chip);
+            writeControl writeTime; } }"""
+    return Case(files, ["rhoSimpleFoam"], "U", "chip", None, functions)
 
 
 def wall_error(case, faces, slopes):

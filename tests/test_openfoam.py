@@ -1,5 +1,6 @@
 """The command on cases that OpenFOAM has meshed and solved."""
 
+import re
 import shutil
 
 import numpy as np
@@ -9,7 +10,7 @@ import pyvista
 import tpgrad
 from tests import openfoam
 from tests.conftest import require
-from tests.meshes import assert_in_manual, close
+from tests.meshes import DATA, assert_in_manual, close
 from tests.openfoam import annulus, channel, periodic, pipe, spheres
 
 
@@ -65,9 +66,7 @@ def test_the_friction_balances_the_force_that_drives_the_flow(tmp_path, command)
     faces = tpgrad.wall(tmp_path, "U", coefficient=0.01)
     assert list(faces.field_data["patch_names"]) == ["bottom", "top", "left", "right"]
     close(faces["area"] @ faces["U_shear"], [0.02 * 2 * 2 * 0.1, 0, 0], 1e-7)
-    assert [line.split()[:3] for line in report.splitlines() if "sum" in line] == [
-        ["sum", "0.8", "(0.008,"]
-    ]
+    assert "sum of walls 0.4 (0.008," in " ".join(report.split())
     assert pyvista.PVDReader(tmp_path / f"{tmp_path.name}_wall.pvd").time_values == [
         500,
         1000,
@@ -84,7 +83,7 @@ def test_the_heat_balances_on_polyhedra_and_none_passes_an_adiabatic_wall(tmp_pa
     assert (
         skin.compute_normals(consistent_normals=False).cell_data["Normals"] * skin["normal"]
     ).sum(axis=1).min() > 0.9
-    assert "sides (171 faces), inner" in command("info", tmp_path)
+    assert "sides (patch, 171 faces), inner" in command("info", tmp_path)
 
 
 @pytest.mark.parametrize("export", [False, True])
@@ -159,9 +158,44 @@ def test_an_ensight_export_has_the_same_walls(tmp_path):
     close(np.sort(faces["T_flux"]), np.sort(expected["T_flux"]), 0.01)
 
 
-def test_single_precision_that_is_too_coarse_gets_a_note(tmp_path, command):
-    report = command("wall", annulus(16, 20_000).solve(tmp_path), "-f", "T", "--time", "last")
-    assert "single precision is too coarse" in report
+def test_too_few_digits_get_a_note(tmp_path, command):
+    annulus(16, 20_000).solve(tmp_path, export=True)
+    assert "Note" not in command("wall", tmp_path, "-f", "T", "--time", "last")
+    export = next(tmp_path.glob("VTK/*.series"))
+    assert "single precision is too coarse" in command("wall", export, "--time", "last")
+    openfoam.run("foamDictionary system/controlDict -entry writePrecision -set 6", tmp_path)
+    openfoam.run("laplacianFoam", tmp_path)
+    assert "6 digits are too few" in command("wall", tmp_path, "-f", "T", "--time", "last")
+
+
+def test_the_friction_of_a_whole_pipe(tmp_path):
+    faces = tpgrad.wall(pipe(16).solve(tmp_path), "U", "type:wall", 0.01, axis="x")
+    close(faces["area"].sum(), 4 * np.pi, 0.01)
+    close((faces["area"] @ faces["U_shear"])[0], 0.04 * 2 * np.pi, 5e-4)
+    with pytest.raises(tpgrad.TpgradError, match="another axis than y"):
+        tpgrad.wall(tmp_path, "U", axis="y")
+
+
+def test_the_manuals_turbulent_case(tmp_path):
+    """Beside `forces` and `wallHeatFlux`, and as it is kept in `data/`."""
+    openfoam.chip().solve(tmp_path)
+    last = {
+        n: next(tmp_path.glob(f"postProcessing/*/*/{n}.dat")) for n in ("force", "wallHeatFlux")
+    }
+    force, heat = (
+        re.sub("[()]", " ", own.read_text()).splitlines()[-1].split() for own in last.values()
+    )
+    stress = (patch := tpgrad.read(tmp_path)[1]["chip"])["wallShearStress"]
+    for folder in tmp_path, DATA / "openfoam" / "chip":
+        faces = tpgrad.wall(folder, "U", "chip", "1.8e-5+rho*nut", pressure="p-1e5")
+        # Less the viscous stress along the normal, which at a no-slip wall is only an error.
+        pushes = (
+            faces["normal"] * stress[patch.find_closest_cell(faces.cell_centers().points)]
+        ).sum(axis=1)
+        total = np.array(force[1:4], float) + (faces["area"] * pushes) @ faces["normal"]
+        close(faces["area"] @ faces["U_traction"], total, 1e-3 * np.linalg.norm(total))
+        faces = tpgrad.wall(folder, "T", "chip", "0.0258+1005*alphat")
+        assert faces["area"] @ faces["T_flux"] == pytest.approx(-float(heat[-1]), rel=0.005)
 
 
 def test_other_options_and_vtks_own_reader(tmp_path, command, refusal):

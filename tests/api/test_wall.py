@@ -143,7 +143,7 @@ def test_bad_input(tmp_path, refusal):
     with_field(structured(curved(4, 4))).save(path := tmp_path / "a.vts")
     assert "'imin', 'imax', 'jmin', 'jmax'" in refusal("wall", path, "--patch", "inlet")
     assert "finite number" in refusal("wall", path, "--coefficient", "nan")
-    assert "no scalar cell field" in refusal("wall", path, "--coefficient", "k")
+    assert "no scalar field" in refusal("wall", path, "--coefficient", "k")
     assert "cannot hold" in refusal("wall", path, "-o", tmp_path / "w.vts")
     with pytest.raises(tpgrad.TpgradError, match="closed surface"):
         tpgrad.wall(with_field(pyvista.Sphere(theta_resolution=40, phi_resolution=40)), "u")

@@ -222,6 +222,22 @@ def test_files_of_the_first_release_read_as_they_did(path):
         close(mesh["S"], range(6))
 
 
+def test_files_of_the_second_release_read_as_they_did():
+    folder = DATA / "released" / "second"
+    close(tpgrad.read(folder / "tensor.xdmf")["S"].ravel(), range(48))
+    case, faces = (tpgrad.read(folder / name) for name in ("strip.vtm", "strip_wall.vtu"))
+    assert list(faces.field_data["patch_names"]) == ["bottom", "top", "left", "right"]
+    # Its patches are marked as cyclic, and have no types.
+    again = tpgrad.recover(case, "T", at="cells", overwrite=True)[0]
+    values = again["T"].reshape(3, 6)
+    slopes = (np.roll(values, -1, axis=1) - np.roll(values, 1, axis=1)) / (2 * np.pi / 3)
+    close(again.cell_data["T_gradient"][:, 0], slopes.ravel(), 1e-5)
+    today = tpgrad.wall(case, "T")
+    close(
+        today["T_flux"][today.find_closest_cell(faces.cell_centers().points)], faces["T_flux"], 1e-5
+    )
+
+
 @pytest.mark.parametrize("ending", [".vtu", ".vtk"])
 def test_a_vector_gradient_is_saved_row_by_row(tmp_path, ending):
     mesh, matrix = cell_list(lattice(*[range(3)] * 3)), np.arange(9.0).reshape(3, 3)

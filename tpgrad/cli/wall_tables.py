@@ -15,7 +15,7 @@ from tpgrad.cli.report import say
 from tpgrad.mesh.patches import WALL_TYPES
 from tpgrad.quantities.section import AXES
 
-# A component below this fraction of its vector is rounding, and is shown as 0.
+# A sum below this fraction of that of its terms' sizes is rounding, and is shown as 0.
 ROUNDING = 1e-12
 
 
@@ -59,7 +59,7 @@ class _Tables:
         rows[0].append("integral" if kind == "flux" else "force")
         for names, faces, is_sum in self._groups(values):
             areas, own = self.areas[faces], values[faces]
-            sizes, total = own[:, 0] if kind == "flux" else norm(own), self._numbers(areas @ own)
+            sizes, total = own[:, 0] if kind == "flux" else norm(own), self._sums(areas, own)
             numbers = [areas.sum()]
             if len(areas) and not is_sum:
                 numbers += [areas @ sizes / areas.sum(), sizes[np.abs(sizes).argmax()]]
@@ -83,7 +83,7 @@ class _Tables:
         for names, faces, _ in self._groups(traction):
             for part, values in parts.items() if faces.any() else ():
                 labels = names if part == "pressure" else [""] * len(names)
-                rows.append([*labels, part, *self._numbers(self.areas[faces] @ values[faces])])
+                rows.append([*labels, part, *self._sums(self.areas[faces], values[faces])])
         report.table(rows, len(self.titles) + 1)
 
     def _groups(self, values: Array) -> Iterator[tuple[list[str], Array, bool]]:
@@ -101,11 +101,12 @@ class _Tables:
         if len(numbers) > 1:
             yield ["sum", *blank], known, True
 
-    def _numbers(self, total: Array) -> list[str]:
+    def _sums(self, areas: Array, values: Array) -> list[str]:
         """Over a full turn, all of a vector cancels but its part along the axis."""
+        total = areas @ values
         if self.options.axis and len(total) == 3:
             total = total * (np.array(AXES) == self.options.axis)
-        return list(map(_number, total * (np.abs(total) > ROUNDING * norm(total))))
+        return list(map(_number, total * (np.abs(total) > ROUNDING * (areas @ norm(values)))))
 
 
 def _number(value: float) -> str:

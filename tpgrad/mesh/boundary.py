@@ -39,23 +39,26 @@ class Boundary:
     wedge : Wedge or None
     """
 
-    def __init__(self, mesh: Mesh, patches: Patches) -> None:
-        self.mesh, self.patches, areas = mesh, patches, mesh.volumes.areas
+    def __init__(self, mesh: Mesh, patches: Patches, side_areas: Array) -> None:
+        self.mesh, self.patches = mesh, patches
         sides, faces, shares = _in_patches(mesh, patches)
+        areas = side_areas.take(sides, axis=0)
+        kept = (norm(areas) > 0) & (shares > SMALLEST_SHARE)
+        sides, faces, shares, areas = (own[kept] for own in (sides, faces, shares, areas))
         patch = np.append(patches.numbers, -1)[faces]
         if patches.types:
             on_wedge = patches.are_of_type(patch, "wedge")
-            self.wedge = find_wedge(mesh, sides[on_wedge])
+            self.wedge = find_wedge(mesh, sides[on_wedge], areas[on_wedge])
             # The sides of a wedge of any other form are a boundary, whose values have been turned.
             is_out = patches.are_of_type(patch, "empty") | (on_wedge & bool(self.wedge))
         else:
-            self.wedge = find_wedge(mesh, sides)
-            is_out = self.wedge.on_sides if self.wedge else out_of_plane_faces(mesh, sides)
+            self.wedge = find_wedge(mesh, sides, areas)
+            is_out = self.wedge.on_sides if self.wedge else out_of_plane_faces(mesh, areas)
         self.out_of_plane = sides[is_out]
         self.sides, self.faces, self.patch, self.shares = (
             a[~is_out] for a in (sides, faces, patch, shares)
         )
-        self.cells, vectors = mesh.faces.owner(self.sides), areas.take(self.sides, axis=0)
+        self.cells, vectors = mesh.faces.owner(self.sides), areas[~is_out]
         self.centres = volumes.polygon_geometry(mesh.points, mesh.faces.corners(self.sides))[0]
         self.areas, self.normals = norm(vectors) * self.shares, unit(vectors)
 
@@ -90,7 +93,7 @@ class Boundary:
 
 
 def _in_patches(mesh: Mesh, patches: Patches) -> tuple[Array, Array, Array]:
-    """The open sides that have an area, which face of `patches` each is or −1, and its share."""
+    """The open sides, which face of `patches` each is or −1, and its share."""
     assert mesh.patched
     sides, (cells, numbers, located) = mesh.faces.open, mesh.patched
     faces, shares = faces_of(mesh, mesh.patched, sides), np.ones(len(sides))
@@ -99,22 +102,21 @@ def _in_patches(mesh: Mesh, patches: Patches) -> tuple[Array, Array, Array]:
         sides = np.append(sides, (mesh.faces.starts[cells] + numbers)[second])
         faces = np.append(faces, located[second])
         shares = np.append(patches.shares, 1)[faces]
-    kept = (norm(mesh.volumes.areas.take(sides, axis=0)) > 0) & (shares > SMALLEST_SHARE)
-    return sides[kept], faces[kept], shares[kept]
+    return sides, faces, shares
 
 
-def out_of_plane_faces(mesh: Mesh, sides: Array) -> Array:
-    """Mark the front and back faces of a flat mesh one cell thick, among its open `sides`.
+def out_of_plane_faces(mesh: Mesh, areas: Array) -> Array:
+    """Mark the front and back of a flat mesh one cell thick, by the `areas` of its open sides.
 
     2D finite volume cases are stored this way (OpenFOAM's `empty` patches). These faces are no
     physical boundary, so gradients and wall results skip them.
     """
-    none, centres = np.zeros(len(sides), bool), mesh.volumes.centroids
-    if mesh.cell_dim != 3 or len(sides) < 2 * mesh.cell_count:
+    none, centres = np.zeros(len(areas), bool), mesh.volumes.centroids
+    if mesh.cell_dim != 3 or len(areas) < 2 * mesh.cell_count:
         return none
     offsets = centres - centres.mean(axis=0)
     axes = np.linalg.eigh(offsets.T @ offsets)[1].T
     is_flat = np.abs(offsets @ axes.T).max(axis=0) <= IN_PLANE * norm(centres).max()
     if np.count_nonzero(is_flat) != 1:
         return none
-    return np.asarray(np.abs(unit(mesh.volumes.areas[sides]) @ axes[is_flat][0]) > PARALLEL)
+    return np.asarray(np.abs(unit(areas) @ axes[is_flat][0]) > PARALLEL)

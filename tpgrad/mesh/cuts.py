@@ -45,7 +45,7 @@ def split_at_folds(mesh: Mesh) -> Split | None:
     pairs = mesh.faces.pairs()
     normals = middles_and_normals(mesh.points, mesh.groups, mesh.faces, pairs.ravel())[1]
     if mesh.polytopes:
-        normals = np.where(np.isnan(normals), unit(mesh.volumes.areas[pairs.ravel()]), normals)
+        normals = np.where(np.isnan(normals), unit(mesh.side_areas()[pairs.ravel()]), normals)
     sharp = _is_sharp(normals[0::2], -normals[1::2])
     return split_along(mesh, pairs[sharp, 0], pairs[~sharp]) if sharp.any() else None
 

@@ -340,8 +340,13 @@ class Mesh:
 
     @cached_property
     def volumes(self) -> volumes.Volumes:
-        """The cells' centroids and volumes, and the sides' areas."""
-        return volumes.measure(self.points, self.faces)
+        """The cells' centroids and volumes."""
+        return volumes.measure(self.points, self.faces)[0]
+
+    def side_areas(self) -> Array:
+        """The outward normals times the areas, `(sides, 3)`. They are too large to keep."""
+        self.volumes, areas = volumes.measure(self.points, self.faces)
+        return areas
 
     @cached_property
     def centres(self) -> Array:
@@ -353,7 +358,7 @@ class Mesh:
             return np.ascontiguousarray(self.volumes.centroids[:, : self.dim])
         centres = self.interpolate(self.points, 1)
         if polytopes := self.polytopes:
-            own = volumes.measure(self.points, Faces(polytopes.nodes, [], polytopes))
+            own = volumes.measure(self.points, Faces(polytopes.nodes, [], polytopes))[0]
             centres[self.first_polytope :] = own.centroids[:, : self.dim]
         return centres
 

@@ -25,28 +25,29 @@ class Volumes(NamedTuple):
 
     centroids: Array  # (cells, 3)
     sizes: Array  # (cells,), the volumes; in 2D the areas
-    areas: Array  # (sides, 3), outward normals times areas; 0 for a side without one
 
 
-def measure(points: Array, faces: Faces) -> Volumes:
-    """Those of all cells of `faces`."""
+def measure(points: Array, faces: Faces) -> tuple[Volumes, Array]:
+    """Those of all cells of `faces`, and their sides' outward normals times areas, `(sides, 3)`."""
     count, points = len(faces.cell_nodes), in_space(points)
-    out = Volumes(np.empty((count, 3)), np.empty(count), np.empty((faces.count, 3)))
+    out, areas = Volumes(np.empty((count, 3)), np.empty(count)), np.empty((faces.count, 3))
     if compiled.worthwhile(10 * faces.count, "mesh.volume_kernels"):
         from tpgrad.mesh import volume_kernels
 
         given = faces.tables(True), compiled.frozen(points).ravel(), faces.cell_dim, NO_AREA
-        task = functools.partial(volume_kernels.measure, *given, *(a.ravel() for a in out))
+        task = functools.partial(
+            volume_kernels.measure, *given, *(a.ravel() for a in (*out, areas))
+        )
         room = 3 * np.diff(faces.starts).max()
         compiled.in_slabs(lambda *span: task(np.empty(room), *span), count, 10 * faces.count)
-        return out
+        return out, areas
     for cells in batches(count, 100):
         starts = faces.starts[cells.start : cells.stop + 1]
         loops = faces.corners(np.arange(starts[0], starts[-1]))
-        out.centroids[cells], out.sizes[cells], out.areas[starts[0] : starts[-1]] = _cones(
+        out.centroids[cells], out.sizes[cells], areas[starts[0] : starts[-1]] = _cones(
             *polygon_geometry(points, loops), starts - starts[0], faces.cell_dim
         )
-    return out
+    return out, areas
 
 
 def polygon_geometry(points: Array, loops: Ragged) -> tuple[Array, Array]:
@@ -73,7 +74,7 @@ def outwards(areas: Array, offsets: Array, cell_dim: int) -> Array:
     return np.asarray(areas * np.where(dot(areas, offsets) < 0, -1, 1)[:, None])
 
 
-def _cones(centroids: Array, areas: Array, starts: Array, k: int) -> Volumes:
+def _cones(centroids: Array, areas: Array, starts: Array, k: int) -> tuple[Array, Array, Array]:
     """For cells whose faces begin at `starts`. A cone's centroid is k / (k + 1) of the way out."""
     counts, firsts = np.diff(starts), starts[:-1]
     apexes = np.add.reduceat(centroids, firsts) / counts[:, None]
@@ -83,7 +84,7 @@ def _cones(centroids: Array, areas: Array, starts: Array, k: int) -> Volumes:
     sizes, moments = (np.add.reduceat(a, firsts) for a in (cones, cones[:, None] * offsets))
     areas[cones <= NO_AREA * np.repeat(sizes, counts)] = 0
     shifts = k / (k + 1) * moments / np.where(sizes > 0, sizes, 1)[:, None]
-    return Volumes(apexes + shifts, sizes, areas)
+    return apexes + shifts, sizes, areas
 
 
 def _fan(corners: Array) -> tuple[Array, Array]:

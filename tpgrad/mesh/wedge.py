@@ -62,11 +62,13 @@ class Wedge(NamedTuple):
         return gradient
 
 
-def find_wedge(mesh: Mesh, sides: Array) -> Wedge | None:
-    """The wedge that `mesh` forms, if each cell has open `sides` in the same two planes."""
+def find_wedge(mesh: Mesh, sides: Array, areas: Array) -> Wedge | None:
+    """The wedge that `mesh` forms, if each cell has open `sides` in the same two planes.
+
+    `areas` are their vectors.
+    """
     if mesh.cell_dim < 3 or len(sides) < 2 * mesh.cell_count:
         return None
-    areas = mesh.volumes.areas[sides]
     normals = unit(areas)
     middle = np.linalg.eigh(normals.T @ normals)[1][:, -1]
     signs = np.rint(normals @ middle) * (np.abs(normals @ middle) > np.cos(LARGEST_ANGLE))

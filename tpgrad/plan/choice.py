@@ -11,7 +11,6 @@ import numpy as np
 from tpgrad.arrays import Array, mask_of
 from tpgrad.core.space import Test
 from tpgrad.errors import TpgradError
-from tpgrad.mesh.boundary import Boundary
 from tpgrad.mesh.geometry import Geometry
 from tpgrad.mesh.patches import Patches
 from tpgrad.mesh.view import View, recent
@@ -103,7 +102,7 @@ class Plan:
 
     def volume_means(self, patches: Patches) -> VolumeMeans:
         """From finite volumes and their boundary faces to the nodes."""
-        return self._kept("means", lambda: VolumeMeans(Boundary(self.geometry.mesh, patches)))
+        return self._kept("means", lambda: VolumeMeans(self.geometry.mesh, patches))
 
     def finite_volumes(self, patches: Patches, conditions: Array) -> FiniteVolumes:
         """The scheme for these conditions on the faces of the boundary of `volume_means`."""

@@ -63,12 +63,12 @@ def check_precision(boundary: Boundary, data: BoundaryData, u: Array, field: Fie
     errors *= rises > 0
     of_points = np.finfo(boundary.mesh.points.dtype).eps * across * rises
     noise, signal = ((errors + of_points) / distances).max() / 2, (rises / distances).max()
+    if not noise > NOISE * signal:
+        return
     # Slopes that are nothing beside those inside may as well be rounding.
-    signal = max(
-        signal,
-        np.ptp(u, axis=0).max() / norm(np.ptp(boundary.centres, axis=0)).clip(distances.max()),
-    )
-    if noise > NOISE * signal and np.ptp(u) > CONSTANT * errors.max():
+    spread, size = max(map(np.ptp, u.T)), norm(np.ptp(boundary.centres, axis=0))
+    signal = max(signal, spread / max(size, distances.max()))
+    if noise > NOISE * signal and spread > CONSTANT * errors.max():
         cause = (
             f"the file's {field.digits} digits are too few"
             if is_text

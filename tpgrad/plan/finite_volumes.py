@@ -63,7 +63,7 @@ class AtCentroids(AtCentres):
     def gradient(self, at_cells: bool = False) -> Array:
         """From the slopes across the faces."""
         gradient = self._in_cells if at_cells else self._at_nodes
-        return self._shaped(gradient[..., : self.geometry.dim].copy(), at_cells, (-1,))
+        return self._shaped(gradient[..., : self.geometry.dim], at_cells, (-1,))
 
     def hessian(self, at_cells: bool = False) -> Array:
         """The gradient of the cells' gradient, of which nothing is known on the boundary."""

@@ -24,7 +24,9 @@ def divergence(gradient: Array) -> Array:
 def curl(gradient: Array) -> Array:
     """∇ × u, with three components even in 2D, where the vorticity is the last."""
     full = padded(gradient)
-    rotation: Array = full[..., [2, 0, 1], [1, 2, 0]] - full[..., [1, 2, 0], [2, 0, 1]]
+    rotation = np.empty(full.shape[:-1], full.dtype)
+    for i in range(3):
+        np.subtract(full[..., i - 1, i - 2], full[..., i - 2, i - 1], out=rotation[..., i])
     return rotation
 
 

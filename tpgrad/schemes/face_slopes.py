@@ -64,7 +64,7 @@ class FaceSlopes(Derivative):
 def plain_slopes(mesh: Mesh) -> FaceSlopes:
     """The fit in which all neighbours count alike, and the boundary not at all."""
     faces, count = mesh.faces, mesh.cell_count
-    links = across_faces(mesh, np.ones(faces.count), faces.neighbour, count)
+    links = across_faces(mesh, np.ones(faces.count), faces.neighbour.copy(), count)
     if hanging := mesh.flattened.hanging:
         pairs = hanging.neighbours
         links = links + sparse(np.ones(1), pairs, pairs[:, ::-1], links.shape)
@@ -72,11 +72,10 @@ def plain_slopes(mesh: Mesh) -> FaceSlopes:
 
 
 def across_faces(mesh: Mesh, weights: Array, beyond: Array, samples: int) -> Sparse:
-    """The `links` with these `weights` to the sample `beyond` each side that has one."""
-    faces, is_open = mesh.faces, beyond < 0
-    columns = np.where(is_open, 0, beyond)
-    columns[is_open] = faces.owner(np.flatnonzero(is_open))  # a chord of length 0 adds nothing
-    return by_rows(weights, np.diff(faces.starts), columns, samples)
+    """The `links` with these `weights` to the sample `beyond` each side, which it takes over."""
+    faces, sides = mesh.faces, np.flatnonzero(beyond < 0)
+    beyond[sides] = faces.owner(sides)  # a chord of length 0 adds nothing
+    return by_rows(weights, np.diff(faces.starts), beyond, samples)
 
 
 def shares(mesh: Mesh, areas: Array) -> Array:

@@ -20,7 +20,7 @@ from tpgrad.field import BoundaryData, Condition
 from tpgrad.mesh.cyclic import Match
 from tpgrad.mesh.wedge import Turning
 from tpgrad.operators import Operator, Override, Reindexed
-from tpgrad.schemes.face_slopes import FaceSlopes, across_faces, shares
+from tpgrad.schemes.face_slopes import FaceSlopes, across_faces
 from tpgrad.schemes.lines import AlongLines
 from tpgrad.schemes.volume_means import SMOOTH, VolumeMeans
 
@@ -91,7 +91,7 @@ class FiniteVolumes:
 
     def at_nodes(self, gradient: Array, at_faces: Array, turning: Turning) -> Array:
         """The gradient at the nodes, from those in the cells and at the boundary faces."""
-        nodal = self.means(np.concatenate([as_table(gradient), as_table(at_faces)]))
+        nodal = self.means.of(as_table(gradient), as_table(at_faces))
         nodal, wedge = nodal.reshape(-1, *gradient.shape[1:]), self.boundary.wedge
         if not wedge:
             return nodal
@@ -127,7 +127,7 @@ class FiniteVolumes:
             count + np.arange(len(points[1])),
             boundary.shares[known],
         )
-        is_whole, first, weights = parts == 1, count + len(own), shares(mesh, self.means.areas)
+        is_whole, first, weights = parts == 1, count + len(own), self.means.shares
         beyond[sides[is_whole]] = own[is_whole]
         links = across_faces(mesh, weights, beyond, first + len(on_axis))
         if (rows := np.flatnonzero(~is_whole)).size:

@@ -17,7 +17,10 @@ from tpgrad.arrays import Array, Sparse, by_rows, dot, in_space, mask_of, norm, 
 from tpgrad.mesh import tracing
 from tpgrad.mesh.boundary import Boundary
 from tpgrad.mesh.lines import Lines
+from tpgrad.mesh.mesh import Mesh
+from tpgrad.mesh.patches import Patches
 from tpgrad.operators import Operator
+from tpgrad.schemes import face_slopes
 from tpgrad.schemes.lines import AlongLines
 
 # Two directions continue each other smoothly if the cosine between them is above this.
@@ -29,32 +32,41 @@ ON_AXIS = 0.01
 class VolumeMeans(Operator):
     """From values in the cells, followed by those on the faces of `boundary`, to the nodes.
 
-    On a wedge, `sizes` and `areas` are those of the cells and sides in its section.
+    `shares` are the sides' weights in a cell's gradient. On a wedge, those and the `sizes` of the
+    cells are measured in its section.
     """
 
-    def __init__(self, boundary: Boundary) -> None:
-        self.boundary, self.mesh = boundary, boundary.mesh
-        mesh, wedge = self.mesh, boundary.wedge
+    def __init__(self, mesh: Mesh, patches: Patches) -> None:
+        areas = mesh.side_areas()
+        self.mesh, self.boundary = mesh, Boundary(mesh, patches, areas)
+        boundary, wedge = self.boundary, self.boundary.wedge
         super().__init__(mesh.cell_count + len(boundary.sides), mesh.size, 1, reach=3)
-        _, self.sizes, self.areas = mesh.volumes
+        self.sizes = mesh.volumes.sizes
         self.axis_nodes, self.on_axis = np.zeros(mesh.size, bool), np.zeros(0, int)
         if wedge:
             planes, radii = boundary.out_of_plane, norm(wedge.outwards(mesh.points))
-            self.sizes = np.bincount(mesh.faces.owner(planes), norm(self.areas[planes]))
+            self.sizes = np.bincount(mesh.faces.owner(planes), norm(areas[planes]))
             corners = mesh.faces.corners(np.arange(mesh.faces.count))
             widths = corners.reduce(np.minimum, radii) + corners.reduce(np.maximum, radii)
-            self.areas = self.areas / np.where(widths > 0, widths, np.inf)[:, None]
-            self.areas[planes] = 0
+            areas /= np.where(widths > 0, widths, np.inf)[:, None]
+            areas[planes] = 0
             self.axis_nodes = radii < ON_AXIS * norm(wedge.outwards(mesh.volumes.centroids)).min()
             edges = mesh.cell_nodes
             ends = pattern(edges.rows, edges.items, (mesh.cell_count, mesh.size))
             self.on_axis = np.flatnonzero(ends @ self.axis_nodes.astype(int) > 1)
+        self.shares = face_slopes.shares(mesh, areas)
+        self._face_weights = boundary.shares / norm(areas.take(boundary.sides, axis=0))
 
     def fill(self, values: Array, out: Array) -> None:
-        """All nodes from their cells, and then the boundary nodes again."""
-        nodal, (nodes, from_faces) = out.reshape(self.targets, -1), self._from_faces
-        self._from_cells(values[: self.mesh.cell_count], nodal)
-        nodal[nodes] = from_faces @ values[self.mesh.cell_count :]
+        """The two kinds of value come one after the other."""
+        out[..., 0] = self.of(*np.split(values, [self.mesh.cell_count]))
+
+    def of(self, in_cells: Array, on_faces: Array) -> Array:
+        """The values `(nodes, c)`: all from their cells, and then those on the boundary again."""
+        nodal, (nodes, from_faces) = np.empty((self.targets, in_cells.shape[1])), self._from_faces
+        self._from_cells(in_cells, nodal)
+        nodal[nodes] = from_faces @ on_faces
+        return nodal
 
     def matrix(self) -> Sparse:
         """The two side by side."""
@@ -124,7 +136,7 @@ class VolumeMeans(Operator):
         corners, boundary = self._corners.tocoo(), self.boundary
         nodes, rows = np.unique(corners.col, return_inverse=True)
         faces, shape = corners.row, (len(nodes), len(boundary.sides))
-        weights = (boundary.shares / norm(self.areas[boundary.sides]))[faces]
+        weights = self._face_weights[faces]
         weights /= np.bincount(rows, weights)[rows]
         means = sparse(weights, rows, faces, shape)
 

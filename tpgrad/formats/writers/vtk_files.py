@@ -24,8 +24,8 @@ from tpgrad.formats.writers.kinds import XML_KINDS, converted, fitting_ending
 LZ4_FROM = 32 * 1024
 
 
-def write_single(ending: str, dataset: Dataset, file: Path) -> None:
-    """Write one data set to one file."""
+def write_single(ending: str, dataset: Dataset, file: Path, whole: Dataset | None = None) -> None:
+    """Write one data set to one file. If it is a block, the size of the `whole` counts."""
     dataset = converted(ending, dataset)
     if ending == ".vtk":
         from vtkmodules.vtkIOLegacy import vtkDataSetWriter
@@ -34,9 +34,11 @@ def write_single(ending: str, dataset: Dataset, file: Path) -> None:
         writer.SetFileTypeToBinary()
     else:
         writer, dataset = _xml_writer(ending), _with_safe_names(dataset)
-        if dataset.GetActualMemorySize() > LZ4_FROM:
+        if (dataset if whole is None else whole).GetActualMemorySize() > LZ4_FROM:
             writer.EncodeAppendedDataOff()
             writer.SetCompressorTypeToLZ4()
+        else:  # over twice as fast as the default, and hardly larger
+            writer.SetCompressionLevel(1)
     try:
         with vtk_errors():
             writer.SetFileName(str(file))
@@ -65,7 +67,7 @@ def write_blocks(dataset: Dataset, index: Path, folder: Path, stem: str) -> None
                 add(entry, block)
             elif block is not None and datasets.leaves(block):
                 file = folder / f"{stem}_{next(numbers)}{fitting_ending(block)}"
-                write_single(file.suffix, block, file)
+                write_single(file.suffix, block, file, dataset)
                 entry.set("file", file.relative_to(index.parent).as_posix())
 
     root, body = _index("vtkMultiBlockDataSet")

@@ -5,6 +5,7 @@ The blocks are named and ordered as by VTK's own reader, which drops both.
 
 from __future__ import annotations
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -37,6 +38,10 @@ class _Steps:
 
     def __init__(self, case: Path, folders: Folders, times: list[str]) -> None:
         self._case, self._folders, self._times = case, folders, times
+        settings = b"".join(path.read_bytes() for path in case.glob("system/controlDict"))
+        self._digits = int(
+            [0, *re.findall(rb"(?m)(?:^|;)\s*writePrecision\s+(\d\d?)\b", settings)][-1]
+        )
         self._kept: dict[str, tuple[object, Topology]] = {}
 
     def load(self, index: int) -> Dataset:
@@ -55,7 +60,7 @@ class _Steps:
         key = files[1].parent, files[2], list(map(len, points))
         if name not in self._kept or self._kept[name][0] != key:
             self._kept[name] = key, Topology(folders, *key)
-        region = Region(self._kept[name][1], np.concatenate(points, dtype=float))
+        region = Region(self._kept[name][1], np.concatenate(points, dtype=float), self._digits)
         for path in folders.field_files(time, name):
             counts = region.topology.cell_counts
             frames = frames_of(self._case, folders, path, counts) if path.name == "U" else []

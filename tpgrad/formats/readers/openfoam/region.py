@@ -25,13 +25,16 @@ _VTK_ORDER = [0, 3, 5, 1, 4, 2]
 
 
 class Region:
-    """The cells of `topology` on these `points`, and a block for each patch."""
+    """The cells of `topology` on these `points`, and a block for each patch.
 
-    def __init__(self, topology: Topology, points: Array) -> None:
+    Text files have at least the `digits` that the case states, though zeros are left out.
+    """
+
+    def __init__(self, topology: Topology, points: Array, digits: int) -> None:
         self.topology, self.points, self.volume = topology, points, topology.grid(points)
         self._nodes, self._blocks = dict[str, Array](), dict[str, Dataset]()
         self._conditions: dict[str, dict[str, str]] = {own.name: {} for own in topology.patches}
-        self._digits = 0
+        self._stated_digits, self._digits = digits, 0
         for patch in topology.patches:
             faces = patch.faces
             nodes, firsts, own = np.unique(faces.items, return_index=True, return_inverse=True)
@@ -62,6 +65,7 @@ class Region:
                 return
             parts.append(part)
         values, digits = concatenated(parts), max(file.digits for file in files)
+        digits = digits and max(digits, self._stated_digits)
         self._digits = max(self._digits, digits)
         _add(self.volume, path.name, values, on_cells)
         for patch in self.topology.patches:
