@@ -4,7 +4,9 @@ python benchmarks/speed.py [GROUP ...] [--chart docs/images/speed.png]
 """
 
 import argparse
+import itertools
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -15,6 +17,7 @@ from pathlib import Path
 
 import findiff
 import numpy as np
+import openfoam
 import pyvista
 from measure import (
     THREADS,
@@ -322,6 +325,21 @@ def processes():
             yield from whole_process(f"{work}, whole process", cell_list(cells), Path(folder))
 
 
+def openfoam_case():
+    """Whole processes on a binary case of a million hexes."""
+    if not shutil.which("blockMesh"):
+        return
+    with tempfile.TemporaryDirectory() as name:
+        case = openfoam.write_case(Path(name), 100)
+        jobs = {job: lambda job=job: openfoam.run(job, case) for job in openfoam.COMMANDS}
+        peaks = {job: [run(), run()][1] for job, run in jobs.items()}
+        openfoam.check(case)
+        times = medians(jobs)
+    for job, rival in itertools.product(("recover", "wall"), ("PyVista", "postProcess")):
+        work = f"OpenFOAM, 1M hexes, {job}, whole process ({peaks[job]} MiB)"
+        yield work, times[job], rival, times[rival]
+
+
 def whole_process(work, mesh, folder):
     mesh.save(source := folder / "in.vtu")
     settings = os.environ | {"NUMBA_CACHE_DIR": str(folder)}  # empty at first
@@ -345,7 +363,7 @@ def whole_process(work, mesh, folder):
     return rows
 
 
-GROUPS = [curved, blocks, unstructured, estimates, walls, series, processes]
+GROUPS = [curved, blocks, unstructured, estimates, walls, series, processes, openfoam_case]
 GROUPS += [rectilinear, high_order, layouts, small_and_long]
 
 
@@ -357,7 +375,9 @@ def chart(rows, path):
     ][::-1]
     rivals = list(dict.fromkeys(row[2] for row in rows[::-1]))
     figure, axes = plt.subplots(figsize=(8, 0.22 * len(rows) + 1), layout="constrained")
-    for rival, colour in zip(rivals, ["#0072B2", "#E69F00", "#009E73", "#CC79A7"], strict=False):
+    for rival, colour in zip(
+        rivals, ["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#D55E00"], strict=False
+    ):
         places = [index for index, row in enumerate(rows) if row[2] == rival]
         ratios = np.array([rows[index][3] / rows[index][1] for index in places])
         bars = axes.barh(places, ratios - 1, left=1, color=colour, label=f"against {rival}")

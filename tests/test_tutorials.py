@@ -79,7 +79,7 @@ def test_on_skewed_cells_we_differ_from_gauss_by_being_nearer_the_truth(name, pr
     assert ours < min(theirs, 0.005 * np.linalg.norm(exact))
 
 
-def test_a_plate_in_plane_stress(tmp_path, refusal):
+def test_a_plate_in_plane_stress(tmp_path, command):
     prepared("plateHole", tmp_path, 100, "blockMesh", "solidDisplacementFoam")
     options = {"derive": "stress", "young": 2e11, "poisson": 0.3}
     cells = tpgrad.recover(tmp_path, "D", plane="stress", at="cells", **options)[0]
@@ -89,8 +89,10 @@ def test_a_plate_in_plane_stress(tmp_path, refusal):
     # Kirsch's 3 for an infinite plate; this one is four holes wide.
     points = tpgrad.recover(tmp_path, "D", plane="stress", **options)[0]
     assert 3 < points["D_stress"][:, 0].max() / 1e4 < 3.7
-    with pytest.warns(tpgrad.TpgradWarning, match="taken to be in plane strain"):
-        tpgrad.recover(tmp_path, "D", **options)
+    material = "--young", 2e11, "--poisson", 0.3
+    assert "taken to be in plane strain" in command(
+        "recover", tmp_path, "--derive", "stress", *material
+    )
 
 
 def heat_gap(folder, region, coefficient):

@@ -26,11 +26,15 @@ def solvers_stress(fields: Fields) -> Field | None:
     return min(stresses, key=lambda field: field.on_cells, default=None)
 
 
-def compare_stress(name: str, ours: Array, field: Field, fields: Fields) -> None:
-    """Say if the stress of the displacement `name` differs grossly from the solver's `field`."""
+def compare_stress(name: str, ours: Array, field: Field, fields: Fields, in_plane: bool) -> None:
+    """Say if the stress of the displacement `name` differs grossly from the solver's `field`.
+
+    With `in_plane`, the components that are 0 throughout do not count.
+    """
     layout = meanings.tensor_layout(field.labels)
     assert layout is not None
-    theirs, ours = fields.values(field)[:, layout[layout >= 0]], ours[:, layout >= 0]
+    used = (layout >= 0) & (np.nan_to_num(ours).any(axis=0) if in_plane else True)
+    theirs, ours = fields.values(field)[:, layout[used]], ours[:, used]
     known = np.isfinite(ours).all(axis=1) & np.isfinite(theirs).all(axis=1)
     gap, size = (np.linalg.norm(array[known].astype(float)) for array in (ours - theirs, theirs))
     if gap > GROSS * size > 0:

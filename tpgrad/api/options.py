@@ -179,7 +179,7 @@ class RecoverOptions(GradientOptions, total=False):
         Literal["stress", "strain"] | None,
         Option(
             STRESS,
-            "the state of a 2D mesh",
+            "the state of a 2D mesh, or of one that is one cell thick",
             "A shell needs none, and gets its membrane stress.",
             choices=PLANES,
             in_paraview=True,

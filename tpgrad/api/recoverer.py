@@ -120,7 +120,9 @@ class Recoverer:
             ours = analysis
             if own.on_cells != settings.at_cells:
                 ours = replace(analysis, settings=replace(settings, at_cells=own.on_cells))
-            checks.compare_stress(task.field.name, ours.stress, own, arrays)
+            # In plane stress, OpenFOAM writes a stress across the plate that it did not solve for.
+            in_plane = options.plane == "stress" and field.boundary is not None
+            checks.compare_stress(task.field.name, ours.stress, own, arrays, in_plane)
         if options.fields or meanings.is_solved_for(task.field.name):
             checks.check_digits(task.field.name, analysis, arrays.dataset)
         done = Outcome(task, recovery.view, recovery.words, recovery.at_centres, None, None)

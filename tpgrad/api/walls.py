@@ -184,7 +184,7 @@ def _note_turbulence(given: _Given, quantities: WallQuantities, field: Field) ->
         warn(
             f"{name} is not 0 on {', '.join(names)}, as with wall functions, and the coefficient "
             f"leaves it out; so the result for {field.name!r} is too small there. Give the whole "
-            f"coefficient, as in {example!r}"
+            f"coefficient, as in {example!r}; the guide to walls has it for each kind of solver"
         )
 
 
