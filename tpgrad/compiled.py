@@ -6,6 +6,7 @@ that they never wait for a compiler, and every input where Numba is missing, as 
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import importlib
 import os
@@ -14,7 +15,7 @@ from collections import deque
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from numbers import Integral
-from typing import TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -90,9 +91,30 @@ def kernel(
     options = {"nogil": True, "_nrt": False, "error_model": "numpy", "fastmath": flags}
     options["forceinline"] = inline
     try:
-        return cast(Callable[..., Result], numba.njit(cache=True, **options)(function))
+        dispatcher = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # no writable cache folder
         return cast(Callable[..., Result], numba.njit(**options)(function))
+    _load_without_compiler(dispatcher)
+    return cast(Callable[..., Result], dispatcher)
+
+
+def _load_without_compiler(dispatcher: Any) -> None:
+    """Spare a cached kernel the 0.3 s in which Numba first imports all that it can compile.
+
+    A kernel that allocates nothing needs none of it. This goes by Numba's private names, so
+    without those, or if loading fails, its own way serves.
+    """
+    cache = getattr(dispatcher, "_cache", None)
+    if not (cache and (direct := getattr(cache, "_load_overload", None))):
+        return
+    usual = cache.load_overload
+
+    def load(*arguments: object) -> object:
+        with contextlib.suppress(Exception):
+            return direct(*arguments)
+        return usual(*arguments)
+
+    cache.load_overload = load
 
 
 def inlined(function: Callable[..., Result]) -> Callable[..., Result]:
