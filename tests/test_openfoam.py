@@ -125,6 +125,13 @@ def test_a_wedge_has_its_hoop_terms(tmp_path):
             close(block["V_gradient"], flow.ravel(), 2e-3)
             close(block["V_divergence"], 2, 2e-3)
     close(tpgrad.wall(mesh, "V", "pipe")["V_shear"], 0, 2e-3)
+    with pytest.warns(tpgrad.TpgradWarning) as notes:
+        tpgrad.recover(mesh, "V", method="ppr")
+    assert any("lacks its terms round the axis" in str(note.message) for note in notes)
+    mesh[0]["V"] = mesh[0].cell_centers().points @ flow.T  # where that method takes them to lie
+    with pytest.warns(tpgrad.TpgradWarning, match="without the values on its patches"):
+        fitted = tpgrad.recover(mesh, "V", method="ppr", axis="x", derive="divergence", at="cells")
+    close(fitted[0]["V_divergence"], 2, 2e-3)
 
 
 def test_the_pipe_is_right_up_to_its_axis(tmp_path):

@@ -179,6 +179,9 @@ def test_cyclic_pairs_that_are_cut_between_processors(collated, tmp_path):
     run("postProcess -latestTime -func grad(U)", tmp_path)
     whole, walls = tpgrad.recover(tmp_path, "U", at="cells")[0], tpgrad.wall(tmp_path, "p")
     assert gradient_gap(whole, "U") < 1e-3
+    pair = tpgrad.wall(tmp_path, "U", "inout1*", "2e-5+nut", pressure="p")
+    one, other = np.split(pair["area"][:, None] * pair["U_traction"], 2)
+    close(one.sum(axis=0), -other.sum(axis=0), 1e-9 * np.abs(one).sum())
     pieces = tpgrad.recover(decomposed(tmp_path, (2, 1, 2), collated), "U", at="cells")[0]
     assert pieces.n_points > whole.n_points
     close(pieces["U_gradient"], whole["U_gradient"][nearest(whole, pieces)], 1e-9)

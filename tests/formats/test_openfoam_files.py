@@ -96,6 +96,13 @@ def test_a_coefficient_is_that_on_the_patch(tmp_path):
         tpgrad.wall(tmp_path, "U", coefficient=1e-5)
 
 
+def test_the_note_on_wall_functions_of_a_phase(tmp_path):
+    for name in "U", "nut":
+        (couette(tmp_path) / "1" / name).rename(tmp_path / "1" / f"{name}.water")
+    with pytest.warns(tpgrad.TpgradWarning, match=r"nut.water is not 0.*1e-5\+nut.water"):
+        tpgrad.wall(tmp_path, "U.water", coefficient=1e-5)
+
+
 def test_forces_and_types_in_the_table(tmp_path, command):
     report = command("wall", couette(tmp_path), "--coefficient", "nut", "--pressure", "p-3")
     rows = [line.split() for line in report.splitlines()]
@@ -171,7 +178,9 @@ def test_a_uniform_symmetric_tensor(tmp_path):
 
 def test_an_unknown_condition_is_extrapolated_and_named(tmp_path):
     Box(tmp_path, CUBE).field("T", lambda p: p[:, 0] ** 2, xmax="myFlux; q uniform 3")
-    with pytest.warns(tpgrad.TpgradWarning, match="condition myFlux without its values on xmax"):
+    with pytest.warns(
+        tpgrad.TpgradWarning, match="condition myFlux with no readable values on xmax"
+    ):
         faces = tpgrad.wall(tmp_path, "T", "xmax")
     close(faces["T_normal_gradient"], 2, 0.2)
 
@@ -213,6 +222,10 @@ def test_a_mesh_that_moves_and_is_refined(tmp_path):
         fine.field("T", linear, time=time)
         shutil.move(fine.folder / time, tmp_path)
     shutil.move(fine.folder / "constant" / "polyMesh", tmp_path / "3")
+    (tmp_path / "11" / "uniform").mkdir(parents=True)
+    marked = tmp_path / "1" / "T"  # as a Windows editor saves it
+    marked.write_bytes(b"\xef\xbb\xbf" + marked.read_bytes().replace(b"\n", b"\r\n"))
+    assert tpgrad.read(tmp_path)[0].cell_data.keys() == ["T"]
     for step, (cells, slope) in enumerate([(64, 100), (64, 50), (96, 100), (96, 100)]):
         volume = tpgrad.recover(tmp_path, time=step)[0]
         assert volume.n_cells == cells

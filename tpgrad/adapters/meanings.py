@@ -89,9 +89,11 @@ def is_solved_for(name: str) -> bool:
 
 def eddy_diffusivity(name: str, components: int) -> tuple[str, str]:
     """OpenFOAM's name for that of a velocity or a temperature, and a coefficient that has it."""
-    if components > 1 and re.match(r"U(rel|Mean)?$", name):
-        return "nut", "1e-5+nut"
-    return ("alphat", "0.026+1005*alphat") if re.match(r"(T|TMean|h|e)$", name) else ("", "")
+    base, phase = re.findall(r"(?s)([^.]*)(.*)", name)[0]
+    if components > 1 and base in ("U", "Urel", "UMean"):
+        return f"nut{phase}", f"1e-5+nut{phase}"
+    is_heat = base in ("T", "TMean", "h", "e")
+    return (f"alphat{phase}", f"0.026+1005*alphat{phase}") if is_heat else ("", "")
 
 
 def is_stress(name: str) -> bool:

@@ -53,7 +53,9 @@ def conditions(dataset: Dataset, field: str, cells: Array) -> Array:
         if word not in _CONDITIONS:
             lacking.setdefault(word, []).append(_name_of_block(path))
     for word, names in lacking.items():
-        cause = "no condition" if word == "none" else f"the condition {word} without its values"
+        cause = (
+            "no condition" if word == "none" else f"the condition {word} with no readable values"
+        )
         warn(f"{field!r} has {cause} on {', '.join(names)}, so it is extrapolated there")
     return np.array(found, np.int8)[np.searchsorted(np.cumsum(counts), cells, "right")]
 

@@ -9,7 +9,9 @@ from tpgrad.adapters.datasets import DIGITS, Dataset
 from tpgrad.adapters.fields import Field, Fields
 from tpgrad.arrays import Array
 from tpgrad.errors import warn
+from tpgrad.field import Field as Values
 from tpgrad.mesh import metric
+from tpgrad.mesh.patches import Patches
 from tpgrad.quantities.analysis import Analysis
 from tpgrad.quantities.derived import strain
 from tpgrad.quantities.elasticity import material_numbers
@@ -52,6 +54,15 @@ def note_jumps(coefficient: Array) -> None:
         warn(
             "where the coefficient jumps, so does the true gradient, and that counts as error; "
             "name the same cell field for the regions (--regions)"
+        )
+
+
+def note_wedge(field: Values, patches: Patches | None) -> None:
+    """Say if a vector or tensor in the cells of a wedge is taken as on any mesh."""
+    if patches and "wedge" in patches.types and field.on_cells and field.values.ndim > 1:
+        warn(
+            f"the case is a wedge, and with this method the gradient of {field.name} lacks its "
+            "terms round the axis, such as u_r / r; name that as axis (--axis)"
         )
 
 

@@ -21,6 +21,7 @@ from tpgrad.mesh.regions import Split, region_numbers
 from tpgrad.mesh.survey import Survey
 from tpgrad.mesh.view import View
 from tpgrad.plan import fields, words
+from tpgrad.plan.finite_volumes import AtCentroids
 from tpgrad.quantities.analysis import Analysis, Settings
 from tpgrad.quantities.elasticity import Material, material_numbers
 from tpgrad.quantities.estimate import ErrorEstimate
@@ -100,6 +101,8 @@ class Recoverer:
         field = inputs.field_of(arrays, task.field, survey.stored, options.gauss)
         recovery = fields.recovery(survey, field, method)
         words.note_mesh(recovery.view, method, recovery.at_centres)
+        if not (options.axis or isinstance(recovery, AtCentroids)):
+            checks.note_wedge(field, survey.stored.patches)
         for_estimate = (
             recovery.plan.for_estimate(settings.estimate_method) if options.estimate else None
         )

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -174,7 +173,7 @@ def _note_turbulence(given: _Given, quantities: WallQuantities, field: Field) ->
         meanings.eddy_diffusivity(field.name, field.components),
     )
     if name not in given.scalars or any(
-        re.search(f"^{name}$|Eff", own) for own in given.coefficient.names
+        own == name or "Eff" in own for own in given.coefficient.names
     ):
         return
     values = given.on_walls(Expression.parse(name, name, [name]), quantities, is_material=True)

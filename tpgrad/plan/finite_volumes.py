@@ -104,11 +104,7 @@ class AtCentroids(AtCentres):
     @property
     def on_faces(self) -> Array:
         """The values `(b, c)` at the centroids of the faces of `boundary`."""
-        cells, offsets = self.boundary.cells, self.boundary.offsets[:, None]
-        is_given = (self._data.conditions == Condition.VALUE)[:, None]
-        return np.where(
-            is_given, self._beyond, self._u[cells] + dot(self._in_cells[cells], offsets)
-        )
+        return self._scheme.on_faces(self._u, self._beyond, self._in_cells, self._turning)
 
     @cached_property
     def at_faces(self) -> Array:

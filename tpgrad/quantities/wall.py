@@ -63,12 +63,14 @@ class WallQuantities:
     def values(self, field: Field, extrapolates: bool) -> Array:
         """Those `(P,)` of a scalar field: its patches' own, where it has any.
 
-        Elsewhere a cell field has its cell's value, as a material does, unless it `extrapolates`.
+        On a cyclic patch it is interpolated. Elsewhere a cell field has its cell's value, as a
+        material does, unless it `extrapolates`.
         """
         walls, values = self.walls, self.survey.visible(field.values, field.on_cells)
         if not field.on_cells:
             return np.asarray(self.rule.interpolation @ values[walls.points])
-        found, given = values[walls.cells[self.rule.faces]].astype(float), np.False_
+        found = values[walls.cells[self.rule.faces]].astype(float)
+        recovered = np.full(len(found), extrapolates)
         if field.boundary and walls.faces is not None:
             faces, patches = walls.faces[self.rule.faces], self.survey.stored.patches
             conditions = np.append(field.boundary.conditions, Condition.NOTHING)[faces]
@@ -77,9 +79,10 @@ class WallQuantities:
             is_solvers = bool(patches and patches.has_solver_values) | (own != found)
             given = np.isin(conditions, (Condition.VALUE, Condition.SLOPE)) & is_solvers
             found[given] = own[given]
-        if given.all() or not extrapolates:
-            return np.asarray(found)
-        return np.where(given, found, self._values_of(self._recovery(field))[:, 0])
+            recovered = (recovered & ~given) | (conditions == Condition.PARTNER)
+        if recovered.any():
+            found[recovered] = self._values_of(self._recovery(field))[recovered, 0]
+        return np.asarray(found)
 
     def _recovery(self, field: Field, within: Array | None = None) -> Recovery:
         method = Auto() if self.survey.stored.cells.degree > 1 else DEFAULT

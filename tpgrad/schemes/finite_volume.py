@@ -65,15 +65,25 @@ class FiniteVolumes:
         gradient = (self._slopes if raw else self.operator)(np.concatenate(values))
         return wedge.with_hoop(gradient, u, self._centroids, turning) if wedge else gradient
 
+    def on_faces(self, u: Array, samples: Array, gradient: Array, turning: Turning) -> Array:
+        """The values at the boundary faces. The two of a cyclic pair get the same."""
+        boundary, inside = self.boundary, u[self.boundary.cells]
+        carried = inside + dot(gradient[boundary.cells], boundary.offsets[:, None])
+        for faces, match in self._pairs:
+            # Interpolated as by the solver, and on from where the cells' chord meets the face.
+            share = match.share[:, None]
+            astray = boundary.offsets[faces] - share * match.offsets
+            carried[faces] = inside[faces] + share * (samples[faces] - inside[faces])
+            carried[faces] += dot(self._across(gradient, faces, match, turning), astray[:, None])
+        return np.where((self.conditions == Condition.VALUE)[:, None], samples, carried)
+
     def at_faces(self, u: Array, samples: Array, gradient: Array, turning: Turning) -> Array:
         """The gradient at the boundary faces, from that in the cells."""
         boundary, known = self.boundary, self.known
         result, (inner, share) = gradient[boundary.cells], self._inwards
         result += share[:, None, None] * (result - gradient[inner])
         for faces, match in self._pairs:
-            own, beyond = gradient[boundary.cells[faces]], gradient[boundary.cells[match.others]]
-            beyond = turning(match.turn) @ beyond @ match.turn.T
-            result[faces] = own + match.share[:, None, None] * (beyond - own)
+            result[faces] = self._across(gradient, faces, match, turning)
         if not known.any():
             return result
         # Put right what the gradient fails to explain of the values' change along the surface.
@@ -102,6 +112,12 @@ class FiniteVolumes:
         normals = self.boundary.normals
         slopes = (samples - u[self.boundary.cells]) / dot(self.offsets, normals)[:, None]
         return np.where(self.known[:, None], slopes, dot(at_faces, normals[:, None]))
+
+    def _across(self, gradient: Array, faces: Array, match: Match, turning: Turning) -> Array:
+        """The gradient at the `faces` of a cyclic patch, between those of the cells either side."""
+        own, beyond = (gradient[self.boundary.cells[rows]] for rows in (faces, match.others))
+        beyond = turning(match.turn) @ beyond @ match.turn.T
+        return np.asarray(own + match.share[:, None, None] * (beyond - own))
 
     @cached_property
     def operator(self) -> Operator:

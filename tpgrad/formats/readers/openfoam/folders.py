@@ -21,7 +21,7 @@ class Folders:
 
     def __init__(self, roots: list[Path]) -> None:
         self.roots, first = roots, roots[0]
-        names = (entry.name for entry in first.iterdir() if entry.is_dir())
+        names = (own.name for own in first.iterdir() if own.is_dir() and _has_results(own))
         self.times = sorted(filter(_TIME.fullmatch, names), key=float)
         meshes = (
             own
@@ -79,6 +79,11 @@ class Folders:
         """A file of each processor in turn."""
         files = [FoamFile(root / path, content(root / path)) for root in self.roots]
         return files[0].blocks() if files[0].kind == "decomposedBlockData" else files
+
+
+def _has_results(folder: Path) -> bool:
+    """A function object may leave a time with nothing but its own state."""
+    return [own.name for own in folder.iterdir()] != ["uniform"]
 
 
 def _may_be_field(start: bytes) -> bool:

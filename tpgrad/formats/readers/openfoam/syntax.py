@@ -26,7 +26,7 @@ DEFAULT_DIGITS = 6
 DEEPEST = 20
 
 _TOKEN = re.compile(
-    rb"""(?:\s+|//[^\n]*|/\*.*?\*/)*
+    rb"""(?:\s+|\A\xef\xbb\xbf|//[^\r\n]*|/\*.*?\*/)*
     ( \#\{.*?\#\} | "(?:\\.|[^"\\])*" | \$\{[^}]*\} | [;{}()]
     | [A-Za-z][^\s;{}()"/]*\([^\s;{}"]*\)  # a name such as grad(U)
     | (?:[^\s;{}()"/]|/(?![/*]))+ | )""",
@@ -158,7 +158,7 @@ class FoamFile:
     def _directive(self, name: str, scopes: list[Entries]) -> None:
         """Only the case's own files are included. Other directives are passed over."""
         if name not in ("#include", "#includeIfPresent", "#sinclude"):
-            self._at = self._find(rb"\n|\Z")
+            self._at = self._find(rb"[\r\n]|\Z")
             return
         text, case = self._next().strip('"'), self.path.parent
         case = next((folder for folder in self.path.parents if (folder / "system").is_dir()), case)
@@ -230,7 +230,7 @@ class FoamFile:
         return np.dtype(f"{'>' if 'MSB' in arch else '<'}{'i' if name == 'label' else 'f'}{size}")
 
     def _parsed(self, text: bytes, kind: str) -> Array:
-        text = re.sub(rb"//[^\n]*|/\*(?s:.*?)\*/", b" ", text) if b"/" in text else text
+        text = re.sub(rb"//[^\r\n]*|/\*(?s:.*?)\*/", b" ", text) if b"/" in text else text
         text = text.translate(_BLANK_BRACKETS)
         if kind != "label":
             sample = re.findall(rb"[1-9][\d.]*", text[:2000] + b" " + text[-2000:])
