@@ -63,17 +63,21 @@ def write_case(folder, cells):
     return folder
 
 
-def run(job, case):
-    """Run one of the `COMMANDS`, or a program, and return its peak memory in MiB."""
+def run(job, case, prefix=()):
+    """Run one of the `COMMANDS`, or a program, and return what it printed."""
     settings = {"WM_PROJECT_DIR": "/usr/share/openfoam"} | dict(os.environ)
     settings.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its byte code
-    command = COMMANDS.get(job, job)
-    with subprocess.Popen(command, cwd=case, env=settings, stdout=subprocess.DEVNULL) as process:
-        _, status, usage = os.wait4(process.pid, 0)
-    assert status == 0, job
-    if job == "postProcess":  # so that the others do not read it
-        (case / "2" / "vorticity").unlink()
-    return usage.ru_maxrss >> 10
+    printed = subprocess.check_output([*prefix, *COMMANDS.get(job, [job])], cwd=case, env=settings)
+    (case / "2" / "vorticity").unlink(missing_ok=True)  # postProcess's, which the others would read
+    return printed
+
+
+def peak_memory(job, case):
+    """In MiB. A small process starts the job, as a child's peak begins at its parent's size."""
+    script = """import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss >> 10)"""
+    return int(run(job, case, [sys.executable, "-c", script]).split()[-1])
 
 
 def check(case):

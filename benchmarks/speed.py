@@ -332,12 +332,13 @@ def openfoam_case():
     with tempfile.TemporaryDirectory() as name:
         case = openfoam.write_case(Path(name), 100)
         jobs = {job: lambda job=job: openfoam.run(job, case) for job in openfoam.COMMANDS}
-        peaks = {job: [run(), run()][1] for job, run in jobs.items()}
+        for run in jobs.values():
+            run()
         openfoam.check(case)
-        times = medians(jobs)
+        times, peaks = medians(jobs), {job: openfoam.peak_memory(job, case) for job in jobs}
     for job, rival in itertools.product(("recover", "wall"), ("PyVista", "postProcess")):
-        work = f"OpenFOAM, 1M hexes, {job}, whole process ({peaks[job]} MiB)"
-        yield work, times[job], rival, times[rival]
+        yield f"OpenFOAM, 1M hexes, {job}, whole process", times[job], rival, times[rival]
+    print(f"Their peak memory in MiB: {peaks}", file=sys.stderr)
 
 
 def whole_process(work, mesh, folder):
