@@ -124,6 +124,9 @@ def wall(
     source: Place | None = None,
     pressure: float | str | None = None,
     axis: str | None = None,
+    young: float | str | None = None,
+    poisson: float | str | None = None,
+    plane: str | None = None,
 ) -> pyvista.UnstructuredGrid:
     """The boundary faces of a mesh, or in 2D its edges, with the wall quantities of a field.
 
@@ -146,6 +149,9 @@ def wall(
         Adds `<field>_traction` = p n + shear for a vector: the force on the wall per area.
     axis : {"x", "y", "z"}, optional
         The axis of a 2D mesh or a wedge. Each `area` is then that of the full turn.
+    young, poisson, plane : optional
+        As for `recover`. A displacement then gets `<field>_traction` = σ n: the force on the solid
+        per area.
     """
     import pyvista
 
@@ -153,7 +159,8 @@ def wall(
 
     dataset = inputs.dataset(_step(mesh, time))
     chosen = names(field, "field"), names(patch, "patch")
-    found = walls(dataset, WallOptions(*chosen, coefficient, source, pressure, axis))
+    options = WallOptions(*chosen, coefficient, source, pressure, axis, young, poisson, plane)
+    found = walls(dataset, options)
     surface: pyvista.UnstructuredGrid = pyvista.wrap(found.surface)
     return surface
 

@@ -41,6 +41,9 @@ class WallOptions:
     source: str | None = None
     pressure: float | str | None = None
     axis: str | None = None
+    young: float | str | None = None
+    poisson: float | str | None = None
+    plane: str | None = None
 
     def __post_init__(self) -> None:
         check_choice("source", self.source or "points", PLACES)

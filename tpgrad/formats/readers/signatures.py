@@ -23,6 +23,8 @@ READERS = {
         "gmsh": ".msh",
         "plot3d": ".p3d .xyz .x .g",
         "tecplot": ".dat .tec .plt .vec",
+        "table": ".csv .tsv .txt",
+        "netcdf": ".nc .nc4 .cdf",
         "med": ".med .rmed",
         "meshio_files": ".inp .bdf .nas .fem .avs .f3grid .mdpa .mesh .meshb .su2 .vol .h5m",
     }.items()
@@ -31,7 +33,9 @@ READERS = {
 # What the start of a file matches.
 _SIGNATURES = {
     "vtk_files": rb'\A# vtk DataFile|<VTKFile\s|"file-series-version"',
-    "exodus": rb"\ACDF[\x01\x02\x05]",
+    "exodus": rb"\ACDF[\x01\x02\x05].*\x07num_dim",
+    "netcdf": rb"\ACDF[\x01\x02\x05]",
+    "tecplot_binary": rb"\A#!TDV",
     "flow": rb"\A.{4}ADF Database|^FORMAT\s+type:\s*ensight",
     "xdmf": rb"<Xdmf[\s>]",
     "gmsh": rb"^\$MeshFormat\s",
@@ -49,7 +53,7 @@ _OLD_FLUENT = "a Fluent case in the older format; save it from Fluent as .cas.h5
 _EXPORT = "export it from there as EnSight Gold or CGNS"
 # Formats that we lack, by their start or by their name: what each is, and the way to convert it.
 _OTHER_STARTS = {
-    rb"#!TDV|#!SZPLT": "a binary Tecplot file; write it from Tecplot as ASCII data",
+    rb"#!SZPLT": "a Tecplot SZL file; write it from Tecplot as .plt or as ASCII data",
     rb"\x1f\x8b|PK\x03\x04|BZh\d|\xfd7zXZ": "a compressed file; unpack it first",
     rb"version https://git-lfs": "a pointer to a file in Git LFS; fetch that with git lfs pull",
     rb"MFEM ": "an MFEM mesh; save the results with MFEM's ParaViewDataCollection",
@@ -64,7 +68,7 @@ _OTHER_NAMES = {
     r".*\.(res|trn)": f"a CFX result; {_EXPORT}",
     r".*\.cas": _OLD_FLUENT,
     r".*\.[qf]": "a Plot3D solution; name the grid beside it",
-    r".*\.(csv|txt|np[yz])": "a table; load it with NumPy, and pass it to tpgrad.gradient",
+    r".*\.np[yz]": "NumPy's; load it with NumPy, and pass it to tpgrad.gradient",
 }
 NETCDF = "it is netCDF but not Exodus; open it with xarray, and pass that to tpgrad.gradient"
 
@@ -102,6 +106,6 @@ def _by_content(path: Path, start: bytes) -> str | None:
         for keys, module in _HDF5_KEYS.items():
             if all(key in file for key in keys.split()):
                 return module
-        if "_NCProperties" in file.attrs:
-            raise TpgradError(NETCDF)
+        if "_NCProperties" in file.attrs or READERS.get(path.suffix.lower()) == "netcdf":
+            return "netcdf"
     raise TpgradError("it is HDF5 data in a layout of its own; if an XDMF file names it, open that")
