@@ -1,8 +1,8 @@
 """XDMF files and series, by the XDMF Model and Format.
 
 meshio and VTK each read some solvers' dialects and fail on others, such as OpenGeoSys's, which
-picks a step out of an HDF5 data set by a suffix to its name. Unstructured grids are read here.
-Structured ones go to VTK.
+picks a step out of an HDF5 data set by a suffix to its name. VTK also turns a 2D image into the
+y–z plane, and crops an array that is larger than its grid.
 """
 
 from __future__ import annotations
@@ -17,9 +17,10 @@ from tpgrad.adapters import cell_types, datasets, numbering, parts, patches
 from tpgrad.adapters.datasets import CellList, Dataset
 from tpgrad.arrays import Array, positions
 from tpgrad.errors import TpgradError
-from tpgrad.formats.readers import parsing, text, vtk_files
+from tpgrad.formats.readers import parsing, xdmf_grids
 from tpgrad.formats.readers.series import BY_PARAVIEW, Series, require_files
-from tpgrad.formats.readers.xdmf_items import Document, keyword, source, type_of
+from tpgrad.formats.readers.xdmf_document import Document
+from tpgrad.formats.readers.xdmf_items import integer, integers, keyword, source, type_of
 
 _BY_NAME = {name.lower(): own for own in numbering.XDMF for name in own.names}
 _BY_NUMBER = {own.number: own for own in numbering.XDMF}
@@ -27,30 +28,22 @@ _BY_NUMBER = {own.number: own for own in numbering.XDMF}
 
 def open_series(path: Path) -> Series:
     """Open an XDMF file. A step has the grids of its time, and those that have none."""
-    root = text.xml_tree(path)
-    if root.tag != "Xdmf":
+    document = Document(path)
+    if (root := document.root).tag != "Xdmf":
         raise TpgradError("it is not an XDMF file")
     heavy = {source(item)[0] for item in root.iter("DataItem")}
-    others = [path.parent / name for name in sorted(heavy) if name]
+    others = [path.parent / name for name in sorted(heavy) if name] + document.included
     require_files(others)
-    if any("mesh" in type_of(topology) for topology in root.iter("Topology")):
-        from vtkmodules.vtkIOXdmf2 import vtkXdmfReader
-
-        series = vtk_files.open_timed(path, vtkXdmfReader())
-        return Series(path, series.load, series.times, others)
-
-    document, steps = Document(root, path.parent), dict[tuple[float, int] | None, list[Element]]()
+    steps: dict[tuple[float, int] | None, list[Element]] = {}
     for domain in document.children(root, "Domain"):
         for step, grid in _uniform_grids(document, domain, None):
             steps.setdefault(step, []).append(grid)
     static, timed = steps.pop(None, []), sorted(step for step in steps if step)
-
-    # meshio, which names its grids so, calls any six components Tensor6 and keeps their order.
-    by_meshio = any(grid.get("Name") in ("Grid", "TimeSeries_meshio") for grid in root.iter("Grid"))
+    by_meshio = _is_by_meshio(root)
 
     def load(index: int) -> Dataset:
         meshes: list[tuple[str | None, Dataset]] = []
-        by_points: dict[int, list[Dataset]] = {}
+        by_bounds: dict[tuple[float, ...], list[Dataset]] = {}
         own = steps[timed[index]] if timed else []
         for position, grid in enumerate([*own, *static]):
             is_extra = 0 < len(own) <= position
@@ -58,13 +51,31 @@ def open_series(path: Path) -> Series:
                 continue  # it is there for the steps to refer to
             if (mesh := _mesh(document, grid, by_meshio)) is None:
                 continue
-            alike = by_points.setdefault(hash(datasets.points_of(mesh).astype(float).tobytes()), [])
+            alike = by_bounds.setdefault((mesh.GetNumberOfPoints(), *mesh.GetBounds()), [])
             if not any(_absorb(other, mesh, is_extra) for other in alike):
                 alike.append(mesh)
                 meshes.append((grid.get("Name"), mesh))
         return datasets.one_or_blocks(meshes)
 
     return Series(path, load, [time for time, _ in timed], others)
+
+
+def _is_by_meshio(root: Element) -> bool:
+    """Whether meshio wrote the file. It calls any six components Tensor6, and keeps their order.
+
+    It leaves no signature, but always names its grids and spells its items in one way.
+    """
+    spelling = ["DataType", "Dimensions", "Format", "Precision"]
+    return (
+        root.attrib == {"Version": "3.0"}
+        and any(grid.get("Name") in ("Grid", "TimeSeries_meshio") for grid in root.iter("Grid"))
+        and all(sorted(item.attrib) == spelling for item in root.iter("DataItem"))
+        and not any(map(_is_structured, root.iter("Topology")))
+    )
+
+
+def _is_structured(topology: Element) -> bool:
+    return type_of(topology).endswith("mesh")
 
 
 def _uniform_grids(
@@ -84,7 +95,8 @@ def _uniform_grids(
         if document.children(grid, "Topology"):
             yield own, grid
         else:
-            yield from _uniform_grids(document, grid, own)
+            with document.deeper():
+                yield from _uniform_grids(document, grid, own)
 
 
 def _time(document: Document, grid: Element, deep: bool) -> float | None:
@@ -92,49 +104,57 @@ def _time(document: Document, grid: Element, deep: bool) -> float | None:
     for stamp in document.children(grid, "Time"):
         is_series = keyword(grid, "CollectionType") == "temporal"
         if type_of(stamp) in ("", "single", "range") and not is_series:
-            return float(stamp.get("Value") or document.arrays(stamp)[0].ravel()[0])
-    pieces = (_time(document, piece, deep) for piece in document.children(grid, "Grid") * deep)
-    return next((time for time in pieces if time is not None), None)
+            return float(_stamped(document, stamp, 1)[0])
+    with document.deeper():
+        pieces = (_time(document, piece, deep) for piece in document.children(grid, "Grid") * deep)
+        return next((time for time in pieces if time is not None), None)
+
+
+def _stamped(document: Document, stamp: Element, count: int) -> Array:
+    """The first `count` numbers of a `Time`."""
+    if given := stamp.get("Value"):
+        values = parsing.numbers(given.encode())[:count]
+    else:
+        values = document.values(document.child(stamp, "DataItem")).ravel()[:count].astype(float)
+    if len(values) < count or not np.isfinite(values).all():
+        raise TpgradError("it has fewer times than steps, or a time that is not finite")
+    return values
 
 
 def _times(document: Document, collection: Element, grids: list[Element]) -> list[float]:
     """Those of a temporal collection: from its list, or from its grids, or else their indices."""
     for stamp in document.children(collection, "Time"):
-        if type_of(stamp) in ("list", "hyperslab"):
-            values = document.arrays(stamp)[0].ravel().astype(float)
-            if type_of(stamp) == "hyperslab":
-                values = values[0] + values[1] * np.arange(len(grids))
-            return list(values[: len(grids)].tolist())
+        if type_of(stamp) == "list":
+            return list(_stamped(document, stamp, len(grids)).tolist())
+        if type_of(stamp) == "hyperslab":
+            start, stride = _stamped(document, stamp, 2).tolist()
+            return [start + stride * index for index in range(len(grids))]
     times = (_time(document, grid, deep=True) for grid in grids)
     return [float(index) if time is None else time for index, time in enumerate(times)]
 
 
 def _mesh(document: Document, grid: Element, by_meshio: bool) -> Dataset | None:
     """None for an empty piece, such as that of an idle process."""
-    geometry = document.children(grid, "Geometry")[0]
-    columns, width = document.arrays(geometry), len(type_of(geometry) or "xyz")
-    if len(columns) > 1:
-        columns = [np.stack([column.ravel() for column in columns], axis=1)]
-        width = columns[0].shape[1]
-    if not (points := columns[0].reshape(-1, width)).size:
+    topology, geometry = (document.child(grid, tag) for tag in ("Topology", "Geometry"))
+    items, mesh = document.arrays(geometry), None
+    if _is_structured(topology):
+        mesh = xdmf_grids.structured(topology, geometry, items)
+    elif (points := xdmf_grids.points(geometry, items)).size:
+        mesh = datasets.unstructured(points, _cells(document, topology, len(points)))
+        datasets.checked_cells(mesh)
+    if mesh is None:
         return None
-    mesh = datasets.unstructured(
-        points, _cells(document, document.children(grid, "Topology")[0], len(points))
-    )
-    counts = {"node": len(points), "cell": mesh.GetNumberOfCells()}
     names: dict[str, list[str]] = {}
     for attribute in document.children(grid, "Attribute"):
         earlier = names.setdefault(centre := keyword(attribute, "Center", default="node"), [])
-        earlier.append(name := parsing.distinct([*earlier, attribute.attrib["Name"]])[-1])
+        earlier.append(name := parsing.distinct([*earlier, attribute.get("Name") or "unnamed"])[-1])
         if keyword(attribute, "ItemType") == "finiteelementfunction":
             raise TpgradError(f"{name!r} is a checkpoint; write it as nodal or cell values")
-        values = document.arrays(attribute)[0]
-        if centre not in counts:
+        values = document.values(document.child(attribute, "DataItem"))
+        if centre not in ("node", "cell"):
             datasets.add_field_data(mesh, name, values)
             continue
-        if values.size % counts[centre] or not values.size:
-            raise TpgradError(f"{name!r} has {values.size} values for {counts[centre]} {centre}s")
-        values = values.reshape(counts[centre], -1)
+        values = xdmf_grids.table(attribute, name, values, mesh, centre == "cell")
         if type_of(attribute) == "tensor6" and values.shape[1] == 6 and not by_meshio:
             values = values[:, [0, 3, 5, 1, 4, 2]]  # from xx, xy, xz, yy, yz, zz to VTK's order
         if attribute.find("Information[@Name='Symmetric']") is not None and values.shape[1] == 9:
@@ -145,17 +165,22 @@ def _mesh(document: Document, grid: Element, by_meshio: bool) -> Dataset | None:
 
 def _cells(document: Document, topology: Element, points: int) -> CellList:
     (listed, *_), name = [*document.arrays(topology), None], type_of(topology)
-    base = int(topology.get("BaseOffset", 0))
+    base = integer(topology, "BaseOffset", 0)
     words = np.arange(points) + base if listed is None else listed.astype(int).ravel()
     if name == "mixed":
         blocks = list(_mixed(words))
     elif own := _BY_NAME.get(name):
         usual = listed.shape[-1] if listed is not None and listed.ndim > 1 else own.number
-        nodes = words.reshape(-1, own.size or int(topology.get("NodesPerElement") or usual))
-        order = list(map(int, topology.get("Order", "").split())) or slice(None)
+        size = own.size or integer(topology, "NodesPerElement", usual)
+        order = list(integers(topology.get("Order", ""))) or slice(None)
+        if not 0 < size <= max(len(words), own.size) or len(words) % size:
+            raise TpgradError(f"its {len(words):,} node numbers make no whole cells of {size}")
+        if isinstance(order, list) and sorted(order) != list(range(size)):
+            raise TpgradError(f"the Order of its cells does not list their {size} nodes")
+        nodes = words.reshape(-1, size)
         blocks = [(own.kind, nodes[:, order])]
     else:
-        raise TpgradError(f"its {name} cells are not supported; {BY_PARAVIEW}")
+        raise TpgradError(f"its {name!r} cells are not supported; {BY_PARAVIEW}")
     return datasets.cell_list(
         [(numbering.SHORTEST.get((kind, own.shape[1]), kind), own - base) for kind, own in blocks]
     )

@@ -1,8 +1,7 @@
-"""The XML of an XDMF file: its references and includes, and the arrays that its items stand for."""
+"""The data items of an XDMF file: the arrays that they stand for, as text, HDF5 or raw binary."""
 
 from __future__ import annotations
 
-import itertools
 import math
 import re
 from pathlib import Path
@@ -12,15 +11,14 @@ import h5py
 import numpy as np
 
 from tpgrad.arrays import Array
-from tpgrad.errors import TpgradError
+from tpgrad.errors import TpgradError, warn
 from tpgrad.formats.readers import limits, parsing
 from tpgrad.formats.readers.series import BY_PARAVIEW
 
-_INCLUDE = re.compile(r"\{.*XInclude\}include")
 # Each type of number: NumPy's letter, and its size in bytes if that is fixed.
 _NUMBERS = {"float": "f", "int": "i", "uint": "u", "char": "i1", "uchar": "u1"}
 _NUMBERS |= {"short": "i2", "ushort": "u2", "integer": "i", "double": "f8"}
-_TERM = re.compile(r"(?:([-+.\deE]+)\*)?\$(\d+)")
+_TERM = re.compile(r"(?:([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\*)?\$(\d{1,9})")
 
 
 def keyword(element: Element, *names: str, default: str = "") -> str:
@@ -33,6 +31,18 @@ def type_of(element: Element) -> str:
     return keyword(element, f"{element.tag.removeprefix('Data')}Type", "Type")
 
 
+def integers(words: str) -> tuple[int, ...]:
+    """The counts or indices in an XML attribute."""
+    if not all(re.fullmatch(r"\+?[0-9]{1,18}", word) for word in words.split()):
+        raise TpgradError(f"it has {words[:40]!r} where whole numbers from 0 up should be")
+    return tuple(map(int, words.split()))
+
+
+def integer(element: Element, name: str, default: int) -> int:
+    """Likewise for an attribute that holds one."""
+    return (*integers(element.get(name, "")), default)[0]
+
+
 def source(item: Element) -> tuple[str, str, str]:
     """The parts of `file:name|selection`, of which a binary item has only the first."""
     place, _, selection = (item.text or "").strip().partition("|")
@@ -43,111 +53,117 @@ def source(item: Element) -> tuple[str, str, str]:
     return file.strip(), name.strip(), selection
 
 
-class Document:
-    """A parsed file, whose heavy data lies in `folder`."""
+def stored(item: Element, folder: Path, selection: Array | None) -> Array:
+    """The numbers of a uniform item, from its own text or from a file in `folder`."""
+    file, name, suffix = source(item)
+    shape = integers(item.get("Dimensions", ""))
+    if name:
+        return _from_hdf5(folder / file, name, suffix, shape, selection)
+    number = keyword(item, "NumberType", "DataType", default="float")
+    if not (letter := _NUMBERS.get(number)):
+        raise TpgradError(f"its numbers of type {number!r} are not supported")
+    if file:
+        values = _mapped(item, folder / file, letter, shape)
+    elif letter[0] == "f":
+        values = parsing.numbers((item.text or "").encode())
+    else:
+        values = _whole_numbers((item.text or "").encode())
+    values = _shaped(values, shape)
+    return np.array(values[slab(selection, values.shape)])
 
-    def __init__(self, root: Element, folder: Path) -> None:
-        self._top, self._folder = Element("top"), folder
-        self._top.append(root)
-        self._selected: dict[str, list[Element]] = {}  # each step of a series repeats one path
 
-    def children(self, parent: Element, tag: str) -> list[Element]:
-        """The children with this tag, with each include or reference replaced by its target."""
-        found = []
-        for child in parent:
-            if not _INCLUDE.fullmatch(child.tag):
-                found.append(child)
-            elif child.get("href"):
-                raise TpgradError(
-                    f"it includes another file, which is not supported; {BY_PARAVIEW}"
+def _whole_numbers(words: bytes) -> Array:
+    try:
+        return np.array(words.split(), int)
+    except (ValueError, OverflowError):  # such as 1.0, or a fraction that is declared whole
+        return parsing.numbers(words)
+
+
+def _from_hdf5(
+    file: Path, name: str, suffix: str, shape: tuple[int, ...], selection: Array | None
+) -> Array:
+    """A data set in its declared `shape`. Of a selection, no more than that is read."""
+    with h5py.File(file) as store:
+        data = store.get(name)
+        if not isinstance(data, h5py.Dataset) or data.dtype.kind not in "biuf":
+            raise TpgradError(f"it names {name!r} in {file.name}, which is missing or no array")
+        if suffix:
+            rows = [n for row in suffix.split(":")[:3] for n in integers(row)]
+            values = _read(data, np.array(rows))
+        # Some writers declare the rows alone.
+        elif shape in ((), data.shape, data.shape[:1]):
+            return _read(data, selection)
+        else:
+            values = _shaped(_read(data, None), shape)
+            ours, theirs = ([n for n in own if n > 1] for own in (shape, data.shape))
+            if ours != theirs and sorted(ours) == sorted(theirs):
+                warn(
+                    f"{name!r} has the shape {data.shape} in {file.name}, but is declared as "
+                    f"{shape}; its numbers are taken in their stored order, not transposed"
                 )
-            elif steps := re.fullmatch(r"element\(/([\d/]+)\)", child.attrib["xpointer"]):
-                target = self._top
-                for position in steps[1].split("/"):
-                    target = target[int(position) - 1]
-                found.append(target)
-            else:
-                found += self._select(child.attrib["xpointer"].removeprefix("xpointer(")[:-1])
-        return [self._followed(child) for child in found if child.tag == tag]
+    return values[slab(selection, values.shape)]
 
-    def _select(self, path: str) -> list[Element]:
-        """The elements at an XPath, which may end in `*[self::A or self::B]`."""
-        if path not in self._selected:
-            tags, found = re.findall(r"self::(\w+)", path), [self._top]
-            # ElementTree would count a position among all siblings, and not among those that pass.
-            pieces = re.split(r"(?<=\])\[(\d+)\]", re.sub(r"\[self::.*\]$", "", path.strip()))
-            for piece, position in itertools.zip_longest(pieces[::2], pieces[1::2]):
-                found = [own for parent in found for own in parent.findall("." + piece)]
-                found = found[int(position) - 1 :][:1] if position else found
-            self._selected[path] = [own for own in found if not tags or own.tag in tags]
-        if not self._selected[path]:
-            raise TpgradError(f"it refers to {path.strip()}, which it does not have")
-        return self._selected[path]
 
-    def _followed(self, element: Element) -> Element:
-        if not (reference := element.get("Reference")):
-            return element
-        path = element.text or "" if reference.lower() == "xml" else reference
-        return self._followed(self._select(path)[0])
+def _read(data: h5py.Dataset, selection: Array | None) -> Array:
+    part = slab(selection, data.shape)
+    counts = [len(range(size)[own]) for size, own in zip(data.shape, part, strict=True)]
+    limits.check_counts([math.prod(counts)], None)
+    return np.atleast_1d(data[part])
 
-    def arrays(self, parent: Element) -> list[Array]:
-        """The values of each data item in `parent`."""
-        return list(map(self._values, self.children(parent, "DataItem")))
 
-    def _values(self, item: Element) -> Array:
-        kind = type_of(item) or "uniform"
-        if kind == "hyperslab":
-            selection, whole = self.arrays(item)
-            return whole[_slab(selection.reshape(3, -1).astype(int))]
-        if kind == "function":
-            return _joined(item.get("Function", ""), self.arrays(item))
-        if kind != "uniform":
-            raise TpgradError(f"its data items of type {kind} are not supported; {BY_PARAVIEW}")
-        file, name, selection_text = source(item)
-        shape = tuple(map(int, item.get("Dimensions", "-1").split()))
-        if name:
-            rows = [row.split() for row in selection_text.split(":")[:3] if row]
-            with h5py.File(self._folder / file) as store:
-                if name not in store:
-                    raise TpgradError(f"it names {name} in {file}, which is missing")
-                limits.check_counts(
-                    [math.prod(map(int, rows[2])) if rows else store[name].size], None
-                )
-                values = np.asarray(store[name][_slab(np.array(rows, int)) if rows else ()])
-            # Some writers declare the rows alone.
-            return values if rows or shape == values.shape[:1] else _shaped(values, shape)
-        letter = _NUMBERS[keyword(item, "NumberType", "DataType", default="float")]
-        if not file:
-            words = (item.text or "").encode()
-            values = parsing.numbers(words) if letter == "f" else np.array(words.split(), int)
-            return _shaped(values, shape)
-        if keyword(item, "Compression", default="raw") != "raw":
-            raise TpgradError(f"its compressed binary data is not supported; {BY_PARAVIEW}")
-        order = {"big": ">", "little": "<"}.get(keyword(item, "Endian"), "=")
-        dtype = order + letter + item.get("Precision", "4") * (len(letter) == 1)
-        return np.array(np.memmap(self._folder / file, dtype, "r", int(item.get("Seek", 0)), shape))
+def _mapped(item: Element, file: Path, letter: str, shape: tuple[int, ...]) -> Array:
+    """The numbers of a raw binary file, flat."""
+    if keyword(item, "Compression", default="raw") != "raw":
+        raise TpgradError(f"its compressed binary data is not supported; {BY_PARAVIEW}")
+    size = int(letter[1:] or integer(item, "Precision", 4))
+    if size not in ((4, 8) if letter[0] == "f" else (1, 2, 4, 8)):
+        raise TpgradError(f"its numbers of {size} bytes are not supported")
+    order = {"big": ">", "little": "<"}.get(keyword(item, "Endian"), "=")
+    start = integer(item, "Seek", 0)
+    held = max(file.stat().st_size - start, 0) // size
+    if (count := math.prod(shape) if shape else held) > held:
+        raise TpgradError(f"an item declares {count:,} numbers, and {file.name} holds {held:,}")
+    dtype = f"{order}{letter[0]}{size}"
+    return np.memmap(file, dtype, "r", start, count) if count else np.zeros(0, dtype)
 
 
 def _shaped(values: Array, shape: tuple[int, ...]) -> Array:
-    if shape == (-1,):
-        return values
-    if values.size != math.prod(shape):
+    if shape and values.size != math.prod(shape):
         raise TpgradError(
             f"an item declares {math.prod(shape):,} numbers and holds {values.size:,}"
         )
-    return values.reshape(shape)
+    return values.reshape(shape) if shape and values.size else values
 
 
-def _slab(selection: Array) -> tuple[slice, ...]:
-    """From rows of starts, strides and counts."""
-    return tuple(slice(start, start + step * count, step) for start, step, count in selection.T)
+def slab(selection: Array | None, shape: tuple[int, ...]) -> tuple[slice, ...]:
+    """From rows of starts, strides and counts, which must lie within `shape`."""
+    slices = []
+    if selection is not None:
+        if selection.size % 3 or not 0 < selection.size <= 3 * len(shape):
+            raise TpgradError("a hyperslab needs a start, a stride and a count for each axis")
+        for (start, step, count), size in zip(selection.reshape(3, -1).T.tolist(), shape):  # noqa: B905
+            last = start + step * (count - 1)
+            if not (0 <= start <= size and 1 <= step < 2**62 and count >= 0 and last < size):
+                raise TpgradError(f"a hyperslab reaches outside its array of shape {shape}")
+            slices.append(slice(int(start), max(int(last) + 1, 0), int(step)))
+    return (*slices, *[slice(None)] * (len(shape) - len(slices)))
 
 
-def _joined(function: str, arrays: list[Array]) -> Array:
+def joined(function: str, arrays: list[Array]) -> Array:
     """`JOIN($0, $1, 0*$1)` makes arrays the components of one; `JOIN($0; $1)` puts them in turn."""
     inner = re.fullmatch(r"(?i)JOIN\((.*)\)", "".join(function.split()))
     terms = [_TERM.fullmatch(term) for term in re.split("[,;]", inner[1])] if inner else [None]
     if not all(terms) or ("," in function and ";" in function):
         raise TpgradError(f"its function {function} is not supported; {BY_PARAVIEW}")
+    if any(int(t[2]) >= len(arrays) for t in terms if t):
+        raise TpgradError(f"its function {function} has only {len(arrays)} items")
     parts = [arrays[int(t[2])].ravel() * (float(t[1]) if t[1] else 1) for t in terms if t]
-    return np.concatenate(parts) if ";" in function else np.stack(parts, axis=-1)
+    if ";" in function:
+        return np.concatenate(parts)
+    if len({part.size for part in parts}) > 1:
+        raise TpgradError(f"the items of its function {function} differ in length")
+    # The grid checks the shape, so the components keep theirs.
+    shapes = {arrays[int(t[2])].shape for t in terms if t}
+    return np.stack(parts, axis=-1).reshape(
+        *(min(shapes) if len(shapes) == 1 else [-1]), len(parts)
+    )
