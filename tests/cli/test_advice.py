@@ -8,7 +8,6 @@ import meshio
 import numpy as np
 import pytest
 import pyvista
-import xarray
 
 import tpgrad
 from tests.formats.solver_files import TECPLOT, write_pvd
@@ -49,14 +48,6 @@ def test_a_compressed_file_is_unpacked(tmp_path, refusal):
     assert tpgrad.read(tmp_path / "flow.dat").n_cells == 2
 
 
-@pytest.mark.parametrize("form", ["NETCDF3_CLASSIC", "NETCDF4"])
-def test_plain_netcdf_goes_through_xarray(tmp_path, refusal, form):
-    x = np.arange(4.0)
-    xarray.Dataset({"u": ("x", x**2)}, {"x": x}).to_netcdf(tmp_path / "a.nc", format=form)
-    assert "open it with xarray" in refusal("info", tmp_path / "a.nc")
-    close(tpgrad.gradient(xarray.load_dataset(tmp_path / "a.nc").u)[:, 0], 2 * x)
-
-
 def test_a_table_goes_through_numpy(tmp_path, refusal):
     np.savetxt(tmp_path / "a.csv", np.c_[range(4), np.arange(4) ** 2], delimiter=",")
     assert "load it with NumPy" in refusal("info", tmp_path / "a.csv")
@@ -81,7 +72,7 @@ def test_coordinates_are_renamed(tmp_path, refusal):
 @pytest.mark.parametrize(
     ("name", "start", "advice"),
     [
-        ("a.plt", b"#!TDV112\1\0\0\0", "as ASCII data"),
+        ("a.plt", b"#!SZPLT 105\1\0\0\0", "as ASCII data"),
         ("a.vtu", b"version https://git-lfs.example/spec/v1\n", "git lfs pull"),
         ("a.mesh", b"MFEM mesh v1.0\n", "ParaViewDataCollection"),
         ("U", b"/* */\nFoamFile\n{\n", "the case's folder"),

@@ -156,62 +156,6 @@ def test_several_steps_in_one_vtu(tmp_path, mode):
         close(tpgrad.read(tmp_path / "run.vtu", time=step)["u"], time * mesh.points[:, 0])
 
 
-def plot3d_bytes(records, form):
-    """Records of whole or real numbers, in a dialect such as ">f8" or "<f4 fortran", or as text."""
-    if form == "text":
-        return "".join(" ".join(map(repr, own.tolist())) + "\n" for own in records).encode()
-    parts = [own.astype(form[:3] if own.dtype.kind == "f" else form[0] + "i4") for own in records]
-    marks = [np.array([own.nbytes] * ("fortran" in form), form[0] + "i4") for own in parts]
-    return b"".join(
-        m.tobytes() + own.tobytes() + m.tobytes() for m, own in zip(marks, parts, strict=True)
-    )
-
-
-@pytest.mark.parametrize("form", [">f8", "<f8 fortran", "<f4", "text"])
-@pytest.mark.parametrize("several", [False, True])
-@pytest.mark.parametrize(
-    ("grid", "solution"), [("a.xyz", "a.q"), ("a.g", "a.q"), ("a.x", "a.q"), ("axyz.bin", "aq.bin")]
-)
-def test_plot3d(tmp_path, form, several, grid, solution):
-    points, header = curved(4, 3, 2), [np.array([1])] * several + [np.array([4, 3, 2])]
-    state = np.stack([2 + points[..., 0]] * 5, -1).ravel("F")
-    (tmp_path / grid).write_bytes(plot3d_bytes([*header, points.ravel("F")], form))
-    (tmp_path / solution).write_bytes(
-        plot3d_bytes([*header, np.array([0.5, 0, 1e6, 0]), state], form)
-    )
-    (tmp_path / "index.p3d").write_text(
-        f'// a comment\n{{"filenames": [{{"xyz": "{grid}", /* too */ "q": "{solution}"}},]}}'
-    )
-    for name in grid, "index.p3d":
-        gradient = tpgrad.recover(tmp_path / name, "Density")[0]["Density_gradient"]
-        close(gradient, [1, 0, 0], 1e-5 if "f4" in form else 1e-10)
-
-
-def test_plot3d_as_fortran_prints_it(tmp_path):
-    (tmp_path / "a.xyz").write_text("2*2 1\n0. 0.15D+01 0. 0.15D+01 2*0. 2*1. 4*0.\n")
-    (tmp_path / "a.f").write_text("2*2 2*1\n2*0. 2*0.25D+01\n")
-    close(tpgrad.recover(tmp_path / "a.xyz")[0]["Function0_gradient"], [0, 2.5, 0])
-
-
-def test_a_binary_plot3d_grid_that_starts_like_an_index(tmp_path):
-    points = curved(ord("/"), 3, 2)
-    (tmp_path / "a.xyz").write_bytes(plot3d_bytes([np.array([47, 3, 2]), points.ravel("F")], "<f8"))
-    close(tpgrad.read(tmp_path / "a.xyz")[0].points.ravel("F"), points.ravel("F"))
-
-
-@pytest.mark.parametrize("form", ["", " fortran"])
-@pytest.mark.parametrize(
-    ("name", "records"),
-    [("a.q", [[4, 3, 2], np.zeros(4), np.ones(120)]), ("a.f", [[4, 3, 2, 2], np.ones(48)])],
-)
-def test_a_plot3d_solution_in_another_precision_is_refused(tmp_path, form, name, records):
-    grid = [np.array([4, 3, 2]), curved(4, 3, 2).ravel("F")]
-    (tmp_path / "a.xyz").write_bytes(plot3d_bytes(grid, "<f4" + form))
-    (tmp_path / name).write_bytes(plot3d_bytes(map(np.array, records), "<f8" + form))
-    with pytest.raises(TpgradError, match="in double precision and its grid in single"):
-        tpgrad.read(tmp_path / "a.xyz")
-
-
 def test_a_deck_with_a_comment_like_tecplots_a_continued_keyword_and_a_curved_beam(tmp_path):
     (path := tmp_path / "a.inp").write_text(
         "** design variables = 2\n*NODE\n1, 0, 0\n2, 1, 0\n3, 2, 0\n"

@@ -157,3 +157,109 @@ def test_the_forms_of_a_variables_location(tmp_path, place):
 def test_joined_files_keep_their_own_variables(tmp_path):
     mesh = read(tmp_path, "".join(f"VARIABLES = X Y {name}\n{ZONES[0]}" for name in "pT"))
     assert [block.array_names for block in mesh] == [["p"], ["T"]]
+
+
+@pytest.mark.parametrize(
+    ("names", "axes"), [("x r T Y", [0, 1]), ("x r Y T", [0, 1]), ("r z T Y", [0, 2])]
+)
+def test_a_radius_beats_a_mass_fraction(tmp_path, names, axes):
+    fields = {"T": POINTS @ [2, 3], "Y": 0.1 * U + 0.2 * POINTS[:, 1]}
+    columns = [*POINTS.T, *map(fields.get, names.split()[2:])]
+    mesh = read(tmp_path, f"VARIABLES = {names}\nZONE I=4 J=3 F=BLOCK\n{listed(*columns)}")
+    close(mesh["Y"], fields["Y"])
+    close(tpgrad.recover(mesh, "T")["T_gradient"][:, axes], [2, 3])
+
+
+@pytest.mark.parametrize("shape", [(21, 11), (4, 8), (8, 4), (5, 4, 3)])
+@pytest.mark.parametrize("stretch", [1e-3, 1, 1e3])
+def test_sizes_in_the_wrong_order_are_refused(tmp_path, shape, stretch):
+    x, *others = curved(*shape).T
+    head, data = (
+        f"VARIABLES = {'X Y Z'[: 2 * len(shape)]}\nZONE F=BLOCK",
+        listed(stretch * x, *others),
+    )
+    sizes = " ".join(map("{}={}".format, "IJK", shape))
+    assert read(tmp_path, f"{head} {sizes}\n{data}").dimensions[:2] == shape[:2]
+    with pytest.raises(TpgradError, match=f"form a grid of {shape[0]} by {shape[1]}"):
+        read(tmp_path, f"{head} {sizes.translate(str.maketrans('IJ', 'JI'))}\n{data}")
+
+
+def test_a_grid_round_a_sharp_edge_is_in_order(tmp_path):
+    along = np.abs(np.linspace(-1, 1, 9))
+    x, y = np.outer([1, 1.1], 1 - along), np.outer([0.1, 0.2], np.linspace(-1, 1, 9))
+    mesh = read(tmp_path, f"VARIABLES = X Y\nZONE I=9 J=2 F=BLOCK\n{listed(x, y)}")
+    assert mesh.dimensions == (9, 2, 1)
+
+
+def test_nv_names_the_variable_that_numbers_the_nodes(tmp_path):
+    labels = 10 * np.random.default_rng(0).permutation(12) + 5
+    rows = listed(*np.c_[POINTS, U, labels])
+    content = f"VARIABLES = X Y u id\nZONE N=12 E=6 F=FEPOINT NV=4\n{rows}{listed(*labels[CELLS])}"
+    assert np.array_equal(read(tmp_path, content).cell_connectivity, CELLS.ravel())
+    with pytest.raises(TpgradError, match="does not number its nodes"):
+        read(tmp_path, content.replace("NV=4", "NV=5"))
+    with pytest.raises(TpgradError, match="none of its zone's 12"):
+        read(tmp_path, content.replace("NV=4", ""))
+
+
+def test_a_vector_that_piv_rejected_is_a_hole(tmp_path):
+    x, y = np.indices((7, 7), float)[::-1].reshape(2, -1)
+    rows = np.c_[x, y, -y, x, np.ones(49)]
+    rows[24, 2:] = 9.99e9, 9.99e9, -1
+    mesh = read(tmp_path, f"VARIABLES = X Y U V CHC\nZONE I=7 J=7 F=POINT\n{listed(*rows)}")
+    curl = tpgrad.recover(mesh, "U,V", derive="curl")
+    (name,) = (own for own in curl.array_names if own.endswith("curl"))
+    assert (np.flatnonzero(np.isnan(mesh["U"])).tolist(), mesh["CHC"][24]) == ([24], -1)
+    close(np.delete(curl[name], 24, axis=0), [0, 0, 2])
+
+
+def test_a_huge_repeat_count_is_not_spelled_out(tmp_path):
+    with pytest.raises(TpgradError, match="repeat counts stand for 400,000,000 numbers"):
+        read(tmp_path, "VARIABLES = X Y u\nZONE I=4 J=3 F=BLOCK\n400000000*0\n")
+    with pytest.raises(TpgradError, match="declares 400,000,000 items"):
+        read(tmp_path, "VARIABLES = X\nZONE I=20000 J=20000 F=BLOCK\n400000000*0\n")
+
+
+@pytest.mark.parametrize("zone", ZONES, ids=range(len(ZONES)))
+def test_without_names_the_first_variables_are_the_coordinates(tmp_path, zone):
+    with pytest.warns(TpgradWarning, match="taken to be V1, V2;"):
+        mesh = read(tmp_path, zone)
+    close(mesh.points, in_3d(POINTS))
+    close(mesh["V3"], U)
+
+
+def test_comments_at_the_ends_of_lines(tmp_path):
+    rows = BY_POINT.replace("\n", " # 1 point\n")
+    mesh = read(tmp_path, f'VARIABLES = X Y "u #1" # in "SI\nZONE I=4 J=3 # ZONE I=2\n{rows}')
+    close(mesh["u #1"], U)
+
+
+@pytest.mark.parametrize("title", ["upper wing", "my zone", "Block #1", "zone 1 of 2"])
+@pytest.mark.parametrize("end", [", ", " ", "\n"])
+def test_a_title_without_quotes(tmp_path, title, end):
+    zone = f"ZONE T={title}{end}I=4 J=3\n{BY_POINT}"
+    mesh = read(tmp_path, f"TITLE = a text of one zone\nVARIABLES = X Y u\n{zone * 2}")
+    assert mesh.keys() == [title, title]
+    assert mesh[1].dimensions == (4, 3, 1)
+
+
+def samples(folder):
+    shape = "N=12 E=6 ZONETYPE=FEQUADRILATERAL DATAPACKING=BLOCK VARLOCATION=([4]=CELLCENTERED)"
+    contents = {
+        "ordered": f"VARIABLES = X Y u\n{ZONES[2]}",
+        "unnamed": ZONES[4],
+        "steps": f"VARIABLES = X Y u c\nZONE STRANDID=1 SOLUTIONTIME=1 {shape}\n{BY_BLOCK}6*1\n"
+        f"{listed(*CELLS + 1)}ZONE STRANDID=1 SOLUTIONTIME=2 {shape} VARSHARELIST=([1-2]=1) "
+        f"CONNECTIVITYSHAREZONE=1 PASSIVEVARLIST=[3]\n{listed(range(6))}",
+    }
+    paths = [folder / f"tecplot {name}" / "a.dat" for name in contents]
+    for path, content in zip(paths, contents.values(), strict=True):
+        path.parent.mkdir()
+        path.write_text(content)
+    return [(path, path) for path in paths]
+
+
+@pytest.mark.filterwarnings("ignore:its variables have no names")
+def test_the_samples_are_valid(tmp_path):
+    for path, _ in samples(tmp_path):
+        close(tpgrad.read(path).points, in_3d(POINTS))

@@ -12,15 +12,28 @@ from tpgrad.arrays import Array
 from tpgrad.errors import TpgradError
 from tpgrad.mesh.hashing import node_keys
 
+# What repeat counts may add beyond the numbers that a caller expects: 80 MB, which harms no one.
+_SPARE_NUMBERS = 10**7
 
-def numbers(text: bytes) -> Array:
-    """The numbers in `text`, with Fortran's forms: commas, `1.5D+02`, `1.5-100` and `4*0`."""
-    if not re.search(rb"[*Dd]|\d[-+]", text):
-        return _floats(text.replace(b",", b" ").split())
-    words = re.sub(rb"(?<=[\d.])(?:[Dd]|(?=[-+]\d{3}(?![\d.])))", b"e", text)
-    counts, _, values = np.char.rpartition(np.array(words.replace(b",", b" ").split()), b"*").T
-    repeats = _floats(np.where(counts == b"", b"1", counts)).astype(int)
-    return np.repeat(_floats(values), repeats)
+
+def numbers(text: bytes, expected: int = 0) -> Array:
+    """The numbers in `text`, with Fortran's forms: commas, `1.5D+02`, `1.5-100` and `4*0`.
+
+    Repeat counts that stand for far more than the `expected` count are refused, not spelled out.
+    """
+    if re.search(rb"[Dd]|[\d.][-+]", text):
+        text = re.sub(rb"(?<=[\d.])(?:[Dd]|(?=[-+]\d{3}(?![\d.])))", b"e", text)
+    words = text.replace(b",", b" ").split()
+    if b"*" not in text:
+        return _floats(words)
+    repeats = np.ones(len(words))
+    for index in [index for index, word in enumerate(words) if b"*" in word]:
+        if not (match := re.fullmatch(rb"0*([1-9]\d{0,17})\*(.+)", words[index])):
+            raise TpgradError(f"it has {repr(words[index][:30])[1:]} where a number should be")
+        repeats[index], words[index] = int(match[1]), match[2]
+    if (total := int(repeats.sum())) > max(expected, len(text)) + _SPARE_NUMBERS:
+        raise TpgradError(f"its repeat counts stand for {total:,} numbers, far more than it needs")
+    return np.repeat(_floats(words), repeats.astype(int))
 
 
 def _floats(words: list[bytes] | Array) -> Array:

@@ -7,24 +7,18 @@ J or K for coordinates, and never returns from a file that is cut short.
 from __future__ import annotations
 
 import itertools
-import math
 import re
 from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
-from tpgrad.adapters import cell_types, datasets
-from tpgrad.adapters.datasets import Dataset
 from tpgrad.arrays import Array
 from tpgrad.errors import TpgradError, warn
-from tpgrad.formats.readers import limits, parsing, text
-from tpgrad.formats.readers.series import BY_PARAVIEW, Series
+from tpgrad.formats.readers import parsing, table, tecplot_zones, text
+from tpgrad.formats.readers.series import Series
+from tpgrad.formats.readers.tecplot_zones import Size, Zone
 
-# Each type of zone: the name of its cells, and their number of nodes.
-_CELLS = {"LINESEG": ("line", 2), "TRIANGLE": ("triangle", 3), "QUADRILATERAL": ("quad", 4)}
-_CELLS |= {"TETRAHEDRON": ("tetra", 4), "BRICK": ("hexahedron", 8)}
 _QUOTED = rb'(?:"(?:[^"\\\n]|\\.)*"|"[^"]*")'  # the second, for a path that ends in a backslash
 # The keyword that starts a record. Quoted text is matched too, so that none is found within it.
 _RECORD = re.compile(
@@ -37,72 +31,35 @@ _SETTING = re.compile(
     rb"(" + _QUOTED + rb"|'[^'\n]*'|\([^)]*\)|\[[^]]*\](?:=\w+)?|[^\s,]+)",
     re.IGNORECASE,
 )
-# X, CoordinateX or x-coordinate; not "X Velocity".
-_PLACE = r"(?:coord(?:inate)?|points?|pos(?:ition)?)"
-_AXIS = rf"{_PLACE}?[ _:-]?([xyz])(?:[ _-]?{_PLACE})?"
-_UNIT = r"(?:[ _,\[(]+(?:[mcukµ]?m|in|ft|px|pixels?|-)[\])]?)?"
-# The names of coordinates, the surest first: "X [m]", "x/c", a radius, and "X (scaled)".
-_COORDINATES = _AXIS + _UNIT, _AXIS + r"\s*/.*", "(r)" + _UNIT, _AXIS + r"\s*[\[(].*"
-
-
-class _Zone(NamedTuple):
-    names: list[str]
-    settings: dict[str, str]
-    shape: list[int]  # of an ordered zone; otherwise empty
-    kind: int
-    nodes: Array | None
-    values: dict[int, Array]  # by the index of each variable that is not passive
-    on_cells: set[int]
-
-    @property
-    def time(self) -> float | None:
-        given = parsing.numbers(self.settings.get("SOLUTIONTIME", "").encode())
-        return float(given[0]) if given.size else None
+# The further words of a zone's title that has no quotes, up to the next setting.
+_MORE_WORDS = re.compile(rb"(?:[ \t]+(?!AUXDATA\s)[^\s,=]+(?![^\s,]|\s*=))*", re.IGNORECASE)
+_BARE_TITLE = rb"""\bT\s*=[^"'=,\n]*"""
+# A comment, or else text in which a `#` starts none.
+_COMMENT = re.compile(
+    rb'(?=["T#])(?:(' + _QUOTED + b"|" + _BARE_TITLE + rb')|(?<![^\s,"])#.*)', re.IGNORECASE
+)
 
 
 def open_series(path: Path) -> Series:
-    """Open a Tecplot file. The zones of one time are the blocks of a step."""
+    """Open a Tecplot text file. One without zones may be a table, which has the same endings."""
+    data = text.plain_text(text.content(path))
+    if b"#" in data:
+        data = _COMMENT.sub(lambda match: match[1] or b"", data)
     names: list[str] = []
-    zones: list[_Zone] = []
-    for keyword, body in _records(
-        re.sub(rb"(?m)^[ \t]*#.*", b"", text.plain_text(text.content(path)))
-    ):
+    zones: list[Zone] = []
+    for keyword, body in _records(data):
         if keyword == "VARIABLES":
-            words = re.findall(_QUOTED + rb'|[^\s,"]+', body)
-            names = list(map(_unquoted, words))
-        elif keyword == "ZONE" and names:
-            zones.append(_zone(body, names, zones))
-    if not zones:
-        raise TpgradError("it is not a Tecplot text file, with VARIABLES and a ZONE")
-    is_one_fe_zone = len(zones) == 1 and not zones[0].shape
-    zones = [zone._replace(names=_array_names(zone.names, is_one_fe_zone)) for zone in zones]
-    # Tecplot itself writes STRANDID=0 for a static zone, which belongs to every step.
-    has_strands = any(zone.settings.get("STRANDID", "0") != "0" for zone in zones)
-    stamps = [
-        None if has_strands and zone.settings.get("STRANDID") == "0" else zone.time
-        for zone in zones
-    ]
-    times = sorted({time for time in stamps if time is not None})
-
-    def load(index: int) -> Dataset:
-        own = [
-            zone
-            for zone, time in zip(zones, stamps, strict=True)
-            if time in (None, *times[index:][:1])
-        ]
-        return datasets.one_or_blocks([(zone.settings.get("T"), _dataset(zone)) for zone in own])
-
-    return Series(path, load, times if len(times) > 1 else ())
-
-
-def _array_names(names: list[str], is_one_fe_zone: bool) -> list[str]:
-    """Where meshio or ParaView can open a file, its arrays are spelled as they have them."""
-    upper = {name.upper() for name in names}
-    if is_one_fe_zone and {"X", "Y"} <= upper and all(len(name.split()) < 3 for name in names):
-        names = ["_".join(name.split()) for name in names]
-    elif any(re.fullmatch(r"X\s*(\(.*)?|I|COORDINATEX", name) for name in upper):
-        names = [name.translate(str.maketrans("()/", "[]_")) for name in names]
-    return parsing.distinct(names)
+            names = list(map(_unquoted, re.findall(_QUOTED + rb'|[^\s,"]+', body)))
+        elif keyword == "ZONE" and (names or _SETTING.match(body)):
+            zones.append(_zone(body, names, zones, len(data)))
+            names = zones[-1].names
+    if zones:
+        return tecplot_zones.as_series(path, zones)
+    if re.match(rb"(?i)\s*(TITLE|VARIABLES)\s*=", data) and not re.search(
+        rb"\n[ \t]*[-+.\d]", data
+    ):
+        raise TpgradError("it ends before its first ZONE; is it a whole file?")
+    return table.open_series(path, "it is not a Tecplot file with a ZONE, nor a table of numbers")
 
 
 def _records(data: bytes) -> Iterator[tuple[str, bytes]]:
@@ -117,6 +74,8 @@ def _starts_record(match: re.Match[bytes]) -> bool:
     if not match[2] or match[2].upper() not in (b"ZONE", b"TEXT", b"GEOMETRY"):
         return bool(match.lastindex)
     before = match.string[match.string.rfind(b"\n", 0, match.start()) + 1 : match.start()]
+    if re.search(_BARE_TITLE + b"$", before, re.IGNORECASE):
+        return False
     return not before.strip() or bool(_SETTING.match(match.string, match.end()))
 
 
@@ -124,63 +83,104 @@ def _unquoted(word: bytes) -> str:
     return (word[1:-1].replace(b'\\"', b'"') if word[:1] == b'"' else word).decode().strip("' ")
 
 
-def _variables(ranges: str) -> list[int]:
-    """The indices, from 0, in a list such as `[1-3, 5]`."""
-    spans = re.findall(r"(\d+)(?:\s*-\s*(\d+))?", ranges)
-    limits.check_counts([int(last or first) for first, last in spans], 10_000)
-    return [index for first, last in spans for index in range(int(first) - 1, int(last or first))]
+def _variables(ranges: str, count: int) -> list[int]:
+    """The indices, from 0, in a list such as `[1-3, 5]` of some of `count` variables."""
+    spans = [(int(a), int(b or a)) for a, b in re.findall(r"(\d+)(?:\s*-\s*(\d+))?", ranges)]
+    return [i for i in range(count) if any(first <= i + 1 <= last for first, last in spans)]
 
 
-def _zone(body: bytes, names: list[str], earlier: list[_Zone]) -> _Zone:
-    """A zone of these variables, which may share those and its cells with `earlier` zones."""
+def _settings(body: bytes) -> tuple[dict[str, str], bytes]:
+    """The settings in a zone's header, and the numbers that follow it."""
     given, start = {}, 0
     while match := _SETTING.match(body, start):
+        key, value, start = match[2].decode().upper(), match[3], match.end()
+        if key == "T" and value[:1] not in b"\"'" and (more := _MORE_WORDS.match(body, start)):
+            value, start = value + more[0], more.end()
         if not match[1]:
-            key = match[2].decode().upper()
-            given[key] = _unquoted(match[3]) if key == "T" else _unquoted(match[3]).upper()
-        start = match.end()
-    layout = given.get("DATAPACKING") or given.get("F", "")
+            given[key] = _unquoted(value) if key == "T" else _unquoted(value).upper()
+    return given, body[start:]
+
+
+def _count(given: dict[str, str], keys: str, default: int) -> int:
+    """The whole number under the first of these keys that a zone has."""
+    for key in filter(given.__contains__, keys.split()):
+        if not re.fullmatch(r"[-+]?\d{1,18}", given[key], re.ASCII):
+            raise TpgradError(f"a zone has {key}={given[key]!r:.30}, where a count should be")
+        return int(given[key])
+    return default
+
+
+def _size(given: dict[str, str]) -> Size:
     kind = given.get("ZONETYPE", "").removeprefix("FE").replace("ORDERED", "") or given.get("ET")
-    kind = kind or ("QUADRILATERAL" if layout.startswith("FE") else "")
-    if kind and kind not in _CELLS:
-        raise TpgradError(f"its zones of type FE{kind} are not supported; {BY_PARAVIEW}")
-    shape = [int(given.get(axis, 1)) for axis in "IJK"]
-    points, cells = math.prod(shape), math.prod(max(1, n - 1) for n in shape)
-    if kind:
-        points = int(given.get("NODES") or given.get("N") or shape[0])
-        cells = int(given.get("ELEMENTS") or given.get("E") or shape[1])
-    values, on_cells, nodes = _shared(given, earlier)
-    on_cells |= _centred(given.get("VARLOCATION", ""))
-    left_out = {*values, *_variables(given.get("PASSIVEVARLIST", ""))}
+    if kind or given.get("F", "").startswith("FE"):
+        counts = _count(given, "NODES N I", 1), _count(given, "ELEMENTS E J", 1)
+        return Size(kind or "QUADRILATERAL", counts)
+    return Size("", tuple(_count(given, axis, 1) for axis in "IJK"))
+
+
+def _zone(body: bytes, names: list[str], earlier: list[Zone], file_size: int) -> Zone:
+    """A zone of these variables, which may share those and its cells with `earlier` zones."""
+    given, body = _settings(body)
+    (size := _size(given)).check(file_size)
+    data = parsing.numbers(body, len(names) * max(size.points, size.cells))
+    is_list = not size.kind and "I" not in given  # of as many points as there are
+    if not names:
+        first_line = parsing.numbers(body.lstrip().partition(b"\n")[0])
+        listed = (len(data) - size.cells * size.corners) // max(size.points, 1)
+        count = len(first_line) if is_list else min(listed, len(body))
+        names = [f"V{number + 1}" for number in range(max(count, 1))]
+    values, on_cells, nodes = _shared(given, earlier, len(names))
+    on_cells |= _centred(given.get("VARLOCATION", ""), len(names))
+    left_out = {*values, *_variables(given.get("PASSIVEVARLIST", ""), len(names))}
     stored = [index for index in range(len(names)) if index not in left_out]
-    data = parsing.numbers(body[start:])
-    if not kind and "I" not in given and stored:  # a plain list of points
-        shape[0] = points = len(data) // len(stored)
-    sizes = [cells if index in on_cells else points for index in stored]
-    name, corners = _CELLS.get(kind, ("line", 0))
-    needed = sum(sizes) + cells * corners * (nodes is None)
+    if is_list and stored:
+        size = Size("", (max(1, len(data) // len(stored)), 1, 1))
+    sizes = [size.cells if index in on_cells else size.points for index in stored]
+    needed = sum(sizes) + size.cells * size.corners * (nodes is None)
     # Lists of neighbouring faces may follow, which are of no use here.
     if len(data) < needed or (
-        len(data) > needed and not int(given.get("FACENEIGHBORCONNECTIONS", 0))
+        len(data) > needed and not _count(given, "FACENEIGHBORCONNECTIONS", 0)
     ):
         cut = "; is it a whole file?" * (len(data) < needed)
         raise TpgradError(f"a zone declares {needed:,} numbers and holds {len(data):,}{cut}")
+    layout = given.get("DATAPACKING") or given.get("F")
     if on_cells.intersection(stored) or "BLOCK" in (
-        layout or _packing(body[start:], len(stored), points)
+        layout or _packing(body, len(stored), size.points)
     ):
         values.update(zip(stored, np.split(data, np.cumsum(sizes, dtype=int)), strict=False))
     else:
-        values.update(zip(stored, data[: sum(sizes)].reshape(points, -1).T, strict=True))
-    if kind and nodes is None:
-        nodes = data[sum(sizes) : needed].reshape(cells, corners).astype(int) - 1
-    shape = [] if kind else shape
-    return _Zone(names, given, shape, cell_types.BY_NAME[name], nodes, values, on_cells)
+        rows = data[: sum(sizes)].reshape(size.points, len(stored))
+        values.update(zip(stored, rows.T, strict=True))
+    if size.kind and nodes is None:
+        labels = np.arange(1.0, size.points + 1)
+        if variable := _count(given, "NV", 0):
+            labels = values.get(variable - 1, labels[:0])
+        nodes = _nodes(data[sum(sizes) : needed], labels, size)
+    time = parsing.numbers(given.get("SOLUTIONTIME", "").encode())
+    strand = _count(given, "STRANDID", 0) if "STRANDID" in given else None
+    stamp = float(time[0]) if time.size else None
+    return Zone(given.get("T"), names, size, nodes, values, on_cells, strand, stamp)
+
+
+def _nodes(listed: Array, labels: Array, size: Size) -> Array:
+    """The cells `(cells, corners)`, which list their points by `labels`: from 1, or as NV says."""
+    known, places = np.unique(labels, return_index=True)
+    if len(known) != size.points:
+        raise TpgradError("the variable that a zone's NV names does not number its nodes")
+    known = np.append(known, np.nan)  # where the search ends for a label above all
+    found = np.searchsorted(known, listed)
+    if (unknown := listed[known[found] != listed]).size:
+        raise TpgradError(
+            f"a cell refers to node {unknown[0]:g}, which is none of its zone's {size.points:,}; "
+            "check the connectivity"
+        )
+    return np.asarray(places[found].reshape(size.cells, size.corners))
 
 
 def _packing(data: bytes, variables: int, points: int) -> str:
     """That of a zone which names none, by where its lines end: versions differ on the default."""
     lines = re.finditer(rb"\S.*", data)
-    ends = itertools.accumulate(len(parsing.numbers(line[0])) for line in lines)
+    ends = itertools.accumulate(len(parsing.numbers(line[0], points)) for line in lines)
     first = list(itertools.takewhile(lambda end: end <= max(variables, points), ends))
     if first[:1] == [variables] or min(variables, points) < 2:
         return "POINT"
@@ -189,69 +189,28 @@ def _packing(data: bytes, variables: int, points: int) -> str:
     return packing
 
 
-def _centred(locations: str) -> set[int]:
+def _centred(locations: str, count: int) -> set[int]:
     """The variables in `([3-4]=CELLCENTERED)`, or in the older `(NODAL, NODAL, CELLCENTERED)`."""
     if "=" in locations:
-        return set(_variables(",".join(re.findall(r"([-\d,\s]+)\]?\s*=\s*CELL", locations))))
+        ranges = ",".join(re.findall(r"([-\d,\s]+)\]?\s*=\s*CELL", locations))
+        return set(_variables(ranges, count))
     return {i for i, word in enumerate(re.findall(r"\w+", locations)) if word.startswith("CELL")}
 
 
 def _shared(
-    given: dict[str, str], earlier: list[_Zone]
+    given: dict[str, str], earlier: list[Zone], count: int
 ) -> tuple[dict[int, Array], set[int], Array | None]:
     """The values that a zone takes from others, which of those are on cells, and its cells."""
 
-    def source(number: str) -> _Zone:
-        if not earlier or not 0 <= int(number or 0) <= len(earlier):
-            raise TpgradError("a zone shares data with one that does not come before it")
-        return earlier[int(number or 0) - 1]
+    def source(number: int) -> Zone:  # 0 is the zone before
+        return tecplot_zones.source(earlier, (number or len(earlier)) - 1)
 
     lists = re.findall(r"\[([^]]*)\](?:\s*=\s*(\d+))?", given.get("VARSHARELIST", ""))
     lists += [(given["D"], "")] if "D" in given else []  # the older form, for the zone before
-    sources = {index: source(zone) for ranges, zone in lists for index in _variables(ranges)}
+    sources = {
+        index: source(int(zone or 0)) for own, zone in lists for index in _variables(own, count)
+    }
     values = {index: zone.values[index] for index, zone in sources.items() if index in zone.values}
-    number = given.get("CONNECTIVITYSHAREZONE", "0")
-    nodes = source(number).nodes if int(number) or "FECONNECT" in given.get("D", "") else None
+    number = _count(given, "CONNECTIVITYSHAREZONE", 0)
+    nodes = source(number).nodes if number or "FECONNECT" in given.get("D", "") else None
     return values, {index for index, zone in sources.items() if index in zone.on_cells}, nodes
-
-
-def _coordinates(names: list[str], dim: int) -> dict[int, int]:
-    """The axis of each variable that is a coordinate, for a zone of `dim` dimensions."""
-    found: dict[int, int] = {}
-    for pattern in _COORDINATES:
-        if len(found) >= max(dim, 1):  # so that a mass fraction Y(OH) stays a field
-            break
-        for index, name in enumerate(names):
-            if not (match := re.fullmatch(pattern, name, re.IGNORECASE)):
-                continue
-            if (letter := match[1].lower()) != "r":
-                found.setdefault("xyz".index(letter), index)
-            elif len(found) == 1:
-                found[int(0 in found)] = index
-    letters = [name.upper() for name in names]
-    found = found or {axis: letters.index(own) for axis, own in enumerate("IJK") if own in letters}
-    if len(found) < max(dim, 1):
-        raise TpgradError(
-            f"too few of its variables {', '.join(names)} are coordinates; name those X, Y and Z"
-        )
-    # In a plane, a Z far from X and Y is a field, such as a mixture fraction.
-    if len(found) == 3 and dim < 3 and max(found.values()) - min(found.values()) > 2:
-        warn(f"{names[found.pop(2)]!r} is read as a field; as a coordinate it must follow X and Y")
-    return {index: axis for axis, index in found.items()}
-
-
-def _dataset(zone: _Zone) -> Dataset:
-    dim = sum(n > 1 for n in zone.shape) if zone.shape else cell_types.dimension(zone.kind)
-    axes = _coordinates(zone.names, dim)
-    columns = {axis: zone.values[index] for index, axis in axes.items() if index in zone.values}
-    if not columns or zone.on_cells.intersection(axes):
-        raise TpgradError("a zone has no coordinates at its nodes")
-    points = np.zeros((len(next(iter(columns.values()))), 3))
-    points[:, list(columns)] = np.transpose(list(columns.values()))
-    if zone.nodes is None:
-        grid = datasets.structured(points, zone.shape)
-    else:
-        grid = datasets.unstructured(points, datasets.cell_list([(zone.kind, zone.nodes)]))
-    for index in sorted(zone.values.keys() - axes):
-        datasets.add_array(grid, zone.names[index], zone.values[index], index in zone.on_cells)
-    return grid
