@@ -31,6 +31,8 @@ def write_exodus(
         for axis, column in zip("xyz", points.T, strict=False):
             put(f"coord{axis}", "f8", "num_nodes", column)
         for number, (kind, nodes) in enumerate(blocks.values(), 1):
+            if not len(nodes):  # as in one piece of a parallel run
+                continue
             dimensions = f"num_el_in_blk{number}", f"num_nod_per_el{number}"
             for name, size in zip(dimensions, nodes.shape, strict=True):
                 file.createDimension(name, size)

@@ -1,3 +1,4 @@
+import netCDF4
 import numpy as np
 import pytest
 import pyvista
@@ -12,7 +13,7 @@ from tests.meshes import (
     curved,
     in_3d,
 )
-from tpgrad import TpgradError
+from tpgrad import TpgradError, TpgradWarning
 from tpgrad.formats.readers import open_series
 
 POINTS, BLOCKS = curved(3, 3).reshape(-1, 2), {1: ("QUAD4", cells_of((3, 3)))}
@@ -108,3 +109,91 @@ def test_shells_and_bars_in_a_plane_are_lines(tmp_path):
     mesh = tpgrad.recover(tmp_path / "run.e")
     assert mesh.celltypes[4:].tolist() == [3, 68]
     close(mesh["u_gradient"], [0, 1, 0])
+
+
+def write_piece(path, cells, times=(1, 3), size=5, model="NETCDF3_64BIT_OFFSET"):
+    """These cells of a plate of two blocks, numbered backwards if they are not all."""
+    points, quads = curved(size, 3).reshape(-1, 2), cells_of((size, 3))
+    cells = np.arange(len(quads))[cells]
+    used = np.unique(quads[cells])[:: 1 if len(cells) == len(quads) else -1]
+    by_block = {7: cells[cells < 3], 9: cells[cells >= 3]}
+    local, cells = np.zeros(len(points), int), np.concatenate(list(by_block.values()))
+    local[used] = range(len(used))
+    write_exodus(
+        path,
+        points[used],
+        {key: ("QUAD4", local[quads[own]]) for key, own in by_block.items()},
+        times,
+        {f"u_{axis}": np.outer(times, points[used, i] ** 2) for i, axis in enumerate("xy")},
+        {"c": [np.outer(times, own) if len(own) else None for own in by_block.values()]},
+        model,
+    )
+    # Side 4 of a quad runs from its last node to its first.
+    on_side = np.flatnonzero((quads[cells][:, [3, 0]] < 3).all(axis=1))
+    arrays = {"node_num_map": used + 1, "elem_num_map": cells + 1, "ss_prop1": [4]}
+    arrays |= {"elem_ss1": on_side + 1, "side_ss1": [4] * len(on_side)} if len(on_side) else {}
+    with netCDF4.Dataset(path, "a") as file:
+        file.createDimension("num_elems_global", len(quads))
+        for name, values in arrays.items():
+            file.createDimension(f"num_{name}", len(values))
+            file.createVariable(name, "i4", f"num_{name}")[:] = values
+    return path
+
+
+def write_run(folder, name="run.e", **options):
+    for rank, cells in enumerate([[7, 5, 6], [4, 1], [3, 2, 0]]):
+        write_piece(folder / f"{name}.3.{rank}", cells, **options)
+    return folder / f"{name}.3.*"
+
+
+def samples(folder):
+    found = []
+    for model in "NETCDF3_64BIT_OFFSET", "NETCDF3_64BIT_DATA", "NETCDF4":
+        (own := folder / f"exodus_{model.lower()}").mkdir()
+        found.append((write_piece(own / "run.e", ..., model=model),) * 2)
+    (own := folder / "nemesis").mkdir()
+    return [*found, (write_run(own), own / "run.e.3.1")]
+
+
+def test_pieces_equal_the_joined_mesh(tmp_path):
+    pattern, joined = write_run(tmp_path), write_piece(tmp_path / "joined.e", ...)
+    assert open_series(pattern).times == [1, 3]
+    for step in range(2):
+        ours, whole = (tpgrad.recover(own, "u", time=step) for own in (str(pattern), joined))
+        assert np.array_equal(ours.points, whole.points)
+        assert np.array_equal(ours.cells, whole.cells)
+        for name in "u", "c", "ObjectId", "u_gradient":
+            assert np.array_equal(ours[name], whole[name])
+    for patch in "4", None:
+        ours, whole = (tpgrad.wall(own, "u", patch) for own in (pattern, joined))
+        close(np.sort(ours["area"]), np.sort(whole["area"]))
+
+
+def test_the_command_names_its_output_after_the_run(tmp_path, command):
+    write_run(tmp_path, "run.e-s002", times=[4])
+    command("recover", write_run(tmp_path))
+    assert pyvista.get_reader(tmp_path / "run_recovered.pvd").time_values == [1, 3, 4]
+
+
+def test_one_piece_says_that_it_is_one(tmp_path):
+    write_run(tmp_path)
+    with pytest.warns(TpgradWarning, match=r"one piece of several.*'run\.e\.3\.\*'"):
+        assert tpgrad.read(tmp_path / "run.e.3.1").n_cells == 2
+    with pytest.warns(TpgradWarning, match="one piece of several"):
+        tpgrad.read((tmp_path / "run.e.3.1").rename(tmp_path / "renamed.e"))
+    with pytest.raises(TpgradError, match=r"piece 1 of run\.e\.3\.\* is missing"):
+        tpgrad.read(tmp_path / "run.e.3.*")
+
+
+def test_pieces_that_do_not_belong_together(tmp_path):
+    pattern = write_run(tmp_path)
+    write_piece(tmp_path / "run.e.3.1", [4, 1], times=[1])
+    with pytest.warns(TpgradWarning, match="first 1 of 2 steps"):
+        assert open_series(pattern).times == [1]
+    for options, message in ({"times": [1, 2]}, "different times"), ({"size": 6}, "disagree"):
+        write_piece(tmp_path / "run.e.3.1", [4, 1], **options)
+        with pytest.raises(TpgradError, match=message):
+            tpgrad.read(pattern)
+    write_run(tmp_path, "other.e")
+    with pytest.raises(TpgradError, match="several runs"):
+        tpgrad.read(tmp_path / "*.3.*")

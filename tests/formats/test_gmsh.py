@@ -18,6 +18,45 @@ from tests.meshes import (
 )
 from tpgrad.formats.readers import open_series
 
+FIELD = gmsh_field("NodeData", "u", 0, {10: 0, 20: 1, 30: 2, 40: 0, 50: 1, 60: 2})
+GMSH_4_0 = """$MeshFormat
+4 0 8
+$EndMeshFormat
+$Entities
+1 0 1 0
+1 0 0 0 0 0 0 0
+3 0 0 0 2 1 0 1 7 0
+$EndEntities
+$Nodes
+2 6
+1 0 0 1
+10 0 0 0
+3 2 1 5
+30 2 0 0 1 0
+20 1 0 0 0.5 0
+40 0 1 0 0 1
+50 1 1 0 0.5 1
+60 2 1 0 1 1
+$EndNodes
+$Elements
+1 2
+3 2 3 2
+8 10 20 50 40
+7 20 30 60 50
+$EndElements
+"""
+
+
+def samples(folder):
+    texts = {"2.2": GMSH_2, "4.0": GMSH_4_0, "4.1": GMSH_4}
+    files = {name: (mesh + FIELD).encode() for name, mesh in texts.items()}
+    for name in "binary_2.2", "partitioned_binary":
+        files[name] = (DATA / "gmsh" / f"{name}.msh").read_bytes()
+    for name, data in files.items():
+        (folder / f"gmsh_{name}").mkdir()
+        (folder / f"gmsh_{name}" / "a.msh").write_bytes(data)
+    return [(folder / f"gmsh_{name}" / "a.msh",) * 2 for name in files]
+
 
 @pytest.mark.parametrize("mesh", [GMSH_2, GMSH_4], ids=["2.2", "4.1"])
 def test_gmsh_fields_go_by_their_tags_and_times(tmp_path, mesh):
@@ -65,10 +104,23 @@ def test_a_value_on_either_copy_of_an_element_reaches_its_cell(tmp_path):
     close(tpgrad.read(path)["c"], [1.5, 0.5])
 
 
-def test_the_format_4_0(tmp_path):
-    mesh = as_meshio(cell_list(curved(3, 4)))
-    meshio.gmsh.write(tmp_path / "mesh.msh", mesh, fmt_version="4.0", binary=False)
-    close(tpgrad.read(tmp_path / "mesh.msh").points, mesh.points)
+@pytest.mark.parametrize("binary", [False, True])
+def test_the_format_4_0_as_meshio_writes_it(tmp_path, binary):
+    mesh = with_field(as_meshio(cell_list(curved(3, 4))))
+    meshio.gmsh.write(tmp_path / "mesh.msh", mesh, fmt_version="4.0", binary=True)
+    if not binary:
+        mesh.point_data.clear()  # which meshio writes as NumPy prints it
+        meshio.gmsh.write(tmp_path / "mesh.msh", mesh, fmt_version="4.0", binary=False)
+    read = tpgrad.read(tmp_path / "mesh.msh")
+    close(read.points, mesh.points), close(read.cells_dict[9], mesh.cells[0].data)
+    for name, values in mesh.point_data.items():
+        close(read[name], values)
+
+
+def test_the_format_4_0_as_gmsh_writes_it(tmp_path):
+    (path := tmp_path / "a.msh").write_text(GMSH_4_0 + FIELD)
+    mesh = tpgrad.recover(path)
+    close(mesh["u_gradient"], [1, 0, 0]), close(mesh["gmsh:physical"], [7, 7])
 
 
 def test_groups_keep_their_names_through_our_own_file(tmp_path):

@@ -16,17 +16,7 @@ from tpgrad.formats.readers.series import Series, reading
 def open_series(path: Path) -> Series:
     """The steps in the file at `path`. Their data is read only when asked for."""
     with reading(path):
-        if signatures.READERS.get(path.suffix.lower()) == "openfoam" or (path / "system").is_dir():
-            name = "openfoam"
-        elif not path.is_file():
-            raise TpgradError(
-                "it is a folder, but no OpenFOAM case" if path.is_dir() else "there is no such file"
-            )
-        elif not path.stat().st_size:
-            raise TpgradError("the file is empty")
-        else:
-            name = signatures.reader_for(path)
-        series: Series = importlib.import_module(f"{__name__}.{name}").open_series(path)
+        name, series = _open(path)
     if name in ("vtk_files", "xdmf"):  # ParaView takes the cells of these as they are
         return series
 
@@ -36,3 +26,22 @@ def open_series(path: Path) -> Series:
         return dataset
 
     return dataclasses.replace(series, load=load)
+
+
+def _open(path: Path) -> tuple[str, Series]:
+    """The name of the module that reads `path`, and what that makes of it."""
+    if signatures.READERS.get(path.suffix.lower()) == "openfoam" or (path / "system").is_dir():
+        name = "openfoam"
+    elif path.is_dir():
+        raise TpgradError("it is a folder, but no OpenFOAM case")
+    elif not path.is_file():
+        from tpgrad.formats.readers import exodus, nemesis
+
+        if pieces := nemesis.pieces(path):
+            return "exodus", exodus.open_pieces(pieces)
+        raise TpgradError("there is no such file")
+    elif not path.stat().st_size:
+        raise TpgradError("the file is empty")
+    else:
+        name = signatures.reader_for(path)
+    return name, importlib.import_module(f"{__name__}.{name}").open_series(path)

@@ -17,7 +17,7 @@ from tpgrad.adapters import cell_types, datasets, patches
 from tpgrad.adapters.datasets import CellList, Dataset
 from tpgrad.arrays import Array
 from tpgrad.errors import TpgradError
-from tpgrad.formats.readers import vtk_files
+from tpgrad.formats.readers import fluent_checks, vtk_files
 from tpgrad.formats.readers.series import Series
 from tpgrad.ragged import Ragged
 
@@ -35,13 +35,14 @@ def open_series(path: Path) -> Series:
     case, data = path.with_name(f"{stem}.cas.h5"), path.with_name(f"{stem}.dat.h5")
     if not case.is_file():
         raise TpgradError(f"Fluent's {case.name} is missing")
-    for file in filter(Path.is_file, (case, data)):
-        h5py.File(file).close()  # fails quietly on a damaged file, as VTK's copy of HDF5 does not
     return Series(case, lambda _: _load(case, data), (), [data])
 
 
 def _load(case: Path, data: Path) -> Dataset:
+    fluent_checks.check(case, data)
     zones = datasets.leaves(vtk_files.run(vtkFLUENTCFFReader(), case))
+    if not zones:
+        raise TpgradError("it holds no cells")
     with h5py.File(case) as file:
         mesh = file["meshes/1"]
         points = _whole(mesh["nodes/coords"])
@@ -68,7 +69,7 @@ def _patches(faces: Any, points: Array) -> Iterator[tuple[str, Array, Dataset]]:
     loops = Ragged.of_sizes(
         *(_whole(faces["nodes"], name).astype(int) for name in ("nnodes", "nodes"))
     )
-    names = zones["name"][0].decode().split(";")
+    names = zones["name"][0].decode(errors="replace").split(";")
     for name, kind, first, last in zip(
         names, zones["zoneType"], zones["minId"], zones["maxId"], strict=True
     ):

@@ -25,7 +25,7 @@ from tpgrad.formats.readers.series import Series
 from tpgrad.ragged import Ragged
 
 _SECTION = re.compile(rb"\$(\w+)[ \t]*\r?\n")
-_FORMAT = re.compile(rb"\$MeshFormat\s+([\d.]+)\s+([01])\s+(\d+)\s*?\n(.)", re.DOTALL)
+_FORMAT = re.compile(rb"\$MeshFormat\s+(\d(?:\.\d+)?)\s+([01])\s+([48])\s*?\n(.)", re.DOTALL)
 _UNSUPPORTED = {
     "ElementNodeData": "export node or element data",
     "ParametricNodes": "save it in the format 4.1",
@@ -52,16 +52,15 @@ def open_series(path: Path) -> Series:
     sections = dict(listed)
     for name in sections.keys() & _UNSUPPORTED:
         raise TpgradError(f"its ${name} is not supported; {_UNSUPPORTED[name]}")
-    if version == 4:
-        return _open_format_4_0(path, sections)
     if not {"Nodes", "Elements"} <= sections.keys():
         raise TpgradError("it has no $Nodes or no $Elements; save the mesh with the results")
-    nodes, elements = (gmsh_mesh.format_2 if version < 4 else gmsh_mesh.format_4)(
-        sections, encoding
-    )
+    if version < 4:
+        nodes, elements = gmsh_mesh.format_2(sections, encoding)
+    else:
+        nodes, elements = gmsh_mesh.format_4(sections, encoding, is_4_0=version == 4)
     bare, cell_tags, cell_rows = _mesh(nodes, elements)
     for dim, tag, name in re.findall(
-        rb'(\d+)\s+(\d+)\s+"(.*)"', sections.get("PhysicalNames", b"")
+        rb'\b(\d)\s+(\d{1,9})\s+"(.*)"', sections.get("PhysicalNames", b"")
     ):
         group = np.array([int(tag), int(dim)])
         datasets.add_field_data(bare, name.decode(errors="replace"), group)
@@ -75,6 +74,8 @@ def open_series(path: Path) -> Series:
             parts = field[max((own for own in field if own <= steps[index]), default=min(field))]
             count = grid.GetNumberOfCells() if on_cells else len(nodes.tags)
             values = np.full((count, parts[0].values.shape[1]), np.nan)
+            if len({part.values.shape[1] for part in parts}) > 1:
+                raise TpgradError(f"the parts of {name!r} differ in their number of components")
             has_strays = False
             for part in parts:
                 rows = positions(cell_tags if on_cells else nodes.tags, part.tags)
@@ -87,14 +88,6 @@ def open_series(path: Path) -> Series:
         return grid
 
     return Series(path, load, [time for time, _ in steps] if len(steps) > 1 else ())
-
-
-def _open_format_4_0(path: Path, sections: dict[str, bytes]) -> Series:
-    from tpgrad.formats.readers import meshio_files
-
-    if sections.keys() & {"NodeData", "ElementData"}:
-        raise TpgradError("fields in Gmsh's format 4.0 are not supported; save it as 4.1 or 2.2")
-    return meshio_files.open_as("gmsh", path)
 
 
 def _sections(data: bytes) -> Iterator[tuple[str, bytes]]:
@@ -173,9 +166,13 @@ def _fields(
 def _part(body: bytes, encoding: Encoding) -> tuple[str, _Part]:
     lines = io.BytesIO(body)
     strings, reals, integers = (
-        [lines.readline().strip() for _ in range(min(int(lines.readline()), 100))] for _ in range(3)
+        [lines.readline().strip() for _ in range(min(gmsh_mesh.count(lines.readline()), 100))]
+        for _ in range(3)
     )
-    step, width, count = map(int, integers[:3])
     name = b"".join(strings[:1]).decode(errors="replace").removeprefix('"').removesuffix('"')
+    step, width, count = map(gmsh_mesh.count, [*integers, b"", b"", b""][:3])
+    time = np.append(parsing.numbers(b"".join(reals[:1])), 0)[0]
+    if not 0 < width <= len(body) or not np.isfinite(time):
+        raise TpgradError(f"the header of its field {name!r} is damaged")
     rows = Stream(lines.read(), encoding).tagged_rows(count, width)
-    return name or "unnamed", _Part(float(reals[0]) if reals else 0.0, step, *rows)
+    return name or "unnamed", _Part(float(time), step, *rows)

@@ -1,4 +1,4 @@
-"""The nodes and elements of a Gmsh file, in the formats 2 and 4.1, as text or binary."""
+"""The nodes and elements of a Gmsh file, in the formats 2, 4.0 and 4.1, as text or binary."""
 
 from __future__ import annotations
 
@@ -47,11 +47,18 @@ class Stream:
 
     def ints(self, count: int) -> Array:
         """The next `int`s."""
-        return self._take("i4", count).astype(int)
+        return _whole(self._take("i4", count))
 
     def sizes(self, count: int) -> Array:
         """The next `size_t`s."""
-        return self._take(f"u{self._encoding.size_bytes}", count).astype(int)
+        values = _whole(self._take(f"u{self._encoding.size_bytes}", count))
+        if (values < 0).any():
+            raise TpgradError("it has a count or a tag that is negative or far too large")
+        return values
+
+    def size(self) -> int:
+        """The next `size_t`."""
+        return int(self.sizes(1)[0])
 
     def reals(self, count: int) -> Array:
         """The next `double`s."""
@@ -59,13 +66,13 @@ class Stream:
 
     def counted_ints(self) -> Array:
         """A list that follows its length."""
-        return self.ints(self.sizes(1)[0])
+        return self.ints(self.size())
 
     def tagged_rows(self, count: int, width: int) -> tuple[Array, Array]:
         """Records of a tag and `width` reals."""
         if self._text is not None:
             table = self.reals(count * (1 + width)).reshape(count, 1 + width)
-            return table[:, 0].astype(int), table[:, 1:]
+            return _whole(table[:, 0]), table[:, 1:]
         order = self._encoding.order
         rows = self._take(np.dtype([("tag", f"{order}i4"), ("row", f"{order}f8", (width,))]), count)
         return rows["tag"].astype(int), rows["row"].astype(float)
@@ -85,11 +92,24 @@ class Stream:
         return self._text[start : self._position]
 
 
+def count(line: bytes) -> int:
+    """The number on a line that is text even in a binary file."""
+    if not line.strip().isdigit() or len(line.strip()) > 18:
+        raise TpgradError(f"it has {line.strip()[:30].decode('latin-1')!r} where a count should be")
+    return int(line)
+
+
+def _whole(values: Array) -> Array:
+    if values.dtype.kind == "f" and not ((abs(values) < 2**53) & (values == values.round())).all():
+        raise TpgradError("it has something else where a whole number should be")
+    return values.astype(int)
+
+
 def format_2(sections: dict[str, bytes], encoding: Encoding) -> tuple[Nodes, list[Elements]]:
     """The mesh of a file in which each element carries its own tags."""
-    count, _, body = sections["Nodes"].partition(b"\n")
-    nodes = Nodes(*Stream(body, encoding).tagged_rows(int(count), 3), None)
-    count, _, body = sections["Elements"].partition(b"\n")
+    first, _, body = sections["Nodes"].partition(b"\n")
+    nodes = Nodes(*Stream(body, encoding).tagged_rows(count(first), 3), None)
+    first, _, body = sections["Elements"].partition(b"\n")
     found = []
     for element, rows in _runs(Stream(body, encoding).all_ints(), bool(encoding.order)):
         size = len(element.order)
@@ -97,8 +117,8 @@ def format_2(sections: dict[str, bytes], encoding: Encoding) -> tuple[Nodes, lis
         found.append(
             Elements(element.kind, rows[:, 0], rows[:, -size:][:, element.order], *tags[:2])
         )
-    if (held := sum(len(own.tags) for own in found)) != int(count):
-        raise TpgradError(f"it declares {int(count):,} elements and holds {held:,}")
+    if (held := sum(len(own.tags) for own in found)) != count(first):
+        raise TpgradError(f"it declares {count(first):,} elements and holds {held:,}")
     return nodes, found
 
 
@@ -106,40 +126,57 @@ def _runs(words: Array, is_binary: bool) -> Iterator[tuple[numbering.Gmsh, Array
     """For each run of like elements, rows of their number, their tags and their nodes."""
     start = 0
     while start + 3 <= len(words):
-        if is_binary:  # a header of type, count and number of tags; Gmsh writes one an element
-            number, count, tags = words[start : start + 3].tolist()
-            width = 1 + tags + len(_element(number).order)
-            run = parsing.run_of(words, start, 3 + count * width, slice(3))
-            yield _element(number), run[:, 3:].reshape(-1, width)
+        # A binary header has the type, a count and the number of tags; Gmsh writes one an element.
+        first, second, tags = words[start : start + 3].tolist()
+        element = _element(first if is_binary else second)
+        width = 1 + tags + len(element.order)
+        if tags < 0 or second < 1:
+            raise TpgradError("its list of elements is damaged")
+        if is_binary:
+            run = parsing.run_of(words, start, 3 + second * width, slice(3))
+            yield element, run[:, 3:].reshape(-1, width)
         else:
-            _, number, tags = words[start : start + 3].tolist()
-            run = parsing.run_of(words, start, 3 + tags + len(_element(number).order), slice(1, 3))
-            yield _element(number), np.delete(run, [1, 2], axis=1)
+            run = parsing.run_of(words, start, 2 + width, slice(1, 3))
+            yield element, np.delete(run, [1, 2], axis=1)
         start += run.size
 
 
-def format_4(sections: dict[str, bytes], encoding: Encoding) -> tuple[Nodes, list[Elements]]:
+def format_4(
+    sections: dict[str, bytes], encoding: Encoding, is_4_0: bool
+) -> tuple[Nodes, list[Elements]]:
     """The mesh of a file in which nodes and elements are listed by their entities."""
+
+    def blocks(name: str) -> Iterator[tuple[Stream, int, int, int, int]]:
+        """For each: its entity's dimension and tag, a number for its kind, and its size."""
+        stream = Stream(sections[name], encoding)
+        header = stream.sizes(2 if is_4_0 else 4)[:2].tolist()
+        limits.check_counts(header, len(sections[name]))
+        for _ in range(header[0]):
+            *entity, kind = stream.ints(3).tolist()
+            dim, tag = entity[::-1] if is_4_0 else entity
+            if not 0 <= dim <= 3:
+                raise TpgradError(f"its ${name} has an entity of {dim} dimensions; it is damaged")
+            yield stream, dim, tag, kind, stream.size()
+
     entities: dict[tuple[int, int], tuple[int, int] | None] = {}
     for name in (name for name in ("Entities", "PartitionedEntities") if name in sections):
-        entities |= _entities(Stream(sections[name], encoding), name != "Entities")
-    stream, parts = Stream(sections["Nodes"], encoding), []
-    limits.check_counts(header := stream.sizes(4)[:2].tolist(), len(sections["Nodes"]))
-    for _ in range(header[0]):
-        (dim, tag, is_parametric), (count,) = stream.ints(3), stream.sizes(1)
-        tags, width = stream.sizes(count), 3 + dim * is_parametric
-        points = stream.reals(count * width).reshape(count, width)[:, :3]
-        parts.append((tags, points, np.tile([dim, tag], (count, 1))))
+        entities |= _entities(Stream(sections[name], encoding), name != "Entities", is_4_0)
+    parts, found = [], []
+    for stream, dim, tag, is_parametric, size in blocks("Nodes"):
+        width = 3 + dim * bool(is_parametric)
+        if is_4_0:
+            tags, points = stream.tagged_rows(size, width)
+        else:
+            tags, points = stream.sizes(size), stream.reals(size * width).reshape(size, width)
+        parts.append((tags, points[:, :3], np.tile([dim, tag], (size, 1))))
     if not parts:
         raise TpgradError("it holds no points")
     nodes = Nodes(*(np.concatenate(own) for own in zip(*parts, strict=True)))
-    stream, found = Stream(sections["Elements"], encoding), []
-    for _ in range(stream.sizes(4)[0]):
-        (dim, tag, number), (count,) = stream.ints(3).tolist(), stream.sizes(1)
-        element = _element(number)
-        rows = stream.sizes(count * (1 + len(element.order))).reshape(count, 1 + len(element.order))
+    for stream, dim, tag, number, size in blocks("Elements"):
+        width = 1 + len((element := _element(number)).order)
+        rows = (stream.ints if is_4_0 else stream.sizes)(size * width).reshape(size, width)
         if labels := entities.get((dim, tag), (0, tag)):
-            physical, geometrical = (np.full(count, label) for label in labels)
+            physical, geometrical = (np.full(size, label) for label in labels)
             found.append(
                 Elements(
                     element.kind, rows[:, 0], rows[:, 1 + element.order], physical, geometrical
@@ -148,20 +185,22 @@ def format_4(sections: dict[str, bytes], encoding: Encoding) -> tuple[Nodes, lis
     return nodes, found
 
 
-def _entities(stream: Stream, partitioned: bool) -> dict[tuple[int, int], tuple[int, int] | None]:
+def _entities(
+    stream: Stream, partitioned: bool, is_4_0: bool
+) -> dict[tuple[int, int], tuple[int, int] | None]:
     """By dimension and tag: the first physical group, or 0, and the tag in the model.
 
     Partitioning adds entities that are not in the model, for ghosts and cuts. They get `None`.
     """
-    ghosts = stream.ints(2 * stream.sizes(2)[1])[::2].tolist() if partitioned else []
+    ghosts = stream.ints(2 * int(stream.sizes(2)[1]))[::2].tolist() if partitioned else []
     found: dict[tuple[int, int], tuple[int, int] | None] = {}
-    for dim, count in enumerate(stream.sizes(4)):
-        for _ in range(count):
+    for dim, size in enumerate(stream.sizes(4)):
+        for _ in range(size):
             (tag,) = stream.ints(1).tolist()
             parent_dim, parent = stream.ints(2).tolist() if partitioned else (dim, tag)
             if partitioned:
                 stream.counted_ints()  # its partitions
-            stream.reals(6 if dim else 3)
+            stream.reals(6 if dim or is_4_0 else 3)
             physical = abs(int(np.append(stream.counted_ints(), 0)[0]))
             if dim:
                 stream.counted_ints()  # what bounds it

@@ -15,7 +15,7 @@ from tpgrad.adapters.meshio_mesh import to_vtk
 from tpgrad.errors import TpgradError
 from tpgrad.formats.messages import library_errors, one_line
 from tpgrad.formats.readers import text
-from tpgrad.formats.readers.series import Series
+from tpgrad.formats.readers.series import BY_PARAVIEW, Series
 
 _BINARY = (".meshb", ".h5m", ".f3grid")
 # Formats that share an ending with others, by what their start matches.
@@ -34,17 +34,15 @@ def open_series(path: Path) -> Series:
     """Open a file in the format that its start, or else its ending, tells."""
     start = text.start(path)
     names = [name for name, pattern in _SIGNATURES.items() if re.search(pattern, start)]
-    return open_as((names or meshio.extension_to_filetypes[path.suffix.lower()])[0], path)
-
-
-def open_as(file_format: str, path: Path) -> Series:
-    """Open a file in the format that meshio has this name for."""
+    file_format = (names or meshio.extension_to_filetypes.get(path.suffix.lower(), [""]))[0]
+    if file_format not in reader_map:
+        raise TpgradError(f"its format is not one that tpgrad knows; {BY_PARAVIEW}")
     return Series(path, lambda _: to_vtk(_load(file_format, path)))
 
 
 def _load(file_format: str, path: Path) -> Any:
     data = text.content(path)
-    if path.suffix.lower() not in _BINARY and file_format not in ("ansys", "gmsh"):
+    if path.suffix.lower() not in _BINARY and file_format != "ansys":
         data = text.plain_text(data)
     if file_format in ("abaqus", "nastran"):
         data = (
@@ -88,9 +86,20 @@ def _checked_abaqus(data: bytes, path: Path) -> bytes:
             "it has several lists of nodes, or instances that are moved into place, which is not "
             "supported; write it without parts and assemblies"
         )
+    data = re.sub(rb"(?im)^(\*node\s*(?:,.*)?\n)((?:[^*\n].*\n|\n)*)", _plain_nodes, data)
     # Sets are not used, and meshio fails on many forms of them.
     data = re.sub(rb"(?im)^\*(n|el)set\b.*\n([^*\n].*\n|\n)*", b"", data)
     return re.sub(rb"(?im)^\*element\s*,.*?\btype\s*=\s*(\w+).*", _known_type, data)
+
+
+def _plain_nodes(match: re.Match[bytes]) -> bytes:
+    """A list of nodes with three coordinates each. One that is blank or left out is 0."""
+    lines = re.sub(rb"(?<=[\d.])(?:[Dd]|(?=[-+]\d))", b"e", re.sub(rb"[ \t]+", b"", match[2]))
+    # What follows the coordinates is a normal.
+    lines = re.sub(
+        rb"(?m)^((?:[^,\n]*,){3}[^,\n]*).*", rb"\1", re.sub(rb"(?<=.)\n", b",,,\n", lines)
+    )
+    return match[1] + re.sub(rb",(?=[,\n])", b",0", lines)
 
 
 def _known_type(match: re.Match[bytes]) -> bytes:
