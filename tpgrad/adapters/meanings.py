@@ -15,6 +15,10 @@ _PAIR = re.compile(r"(?:.*[^xyz\d])?([xyz]{2}|[123]{2})(?: \w+ \d+)?", re.IGNORE
 _DISPLACEMENT = re.compile(r"dis[pl]|depl|^[ud](,|$)|^u_?[x1],|^d_?x,", re.IGNORECASE)
 _STRESS = re.compile(r"stress|sigm|sief|^s$", re.IGNORECASE)
 _ROTATION = re.compile(r"rot|theta|^[du]?r_?[xyz123]$", re.IGNORECASE)
+_ROUND_AN_AXIS = re.compile(
+    r"(?i)^(?:[uvwbecj]|vel\w*?|disp\w*?)?[ _-]?(?:theta?|th|phi|θ|φ)\b"
+    r"|tangential|azimuth|circumf|swirl"
+)
 
 _PROMINENT = (
     r"temp|^(sv_)?t$",
@@ -99,6 +103,13 @@ def eddy_diffusivity(name: str, components: int) -> tuple[str, str]:
 def is_stress(name: str) -> bool:
     """Likewise to a stress."""
     return bool(_STRESS.search(name))
+
+
+def are_polar(labels: Sequence[str]) -> bool:
+    """Whether a vector's components are named as radial or round an axis, like Vr and Vtheta."""
+    stems = {label[:-1].lower() for label in labels}
+    is_r_and_t = len(stems) == 1 and {"r", "t"} <= {label[-1:].lower() for label in labels}
+    return len(labels) in (2, 3) and (is_r_and_t or any(map(_ROUND_AN_AXIS.search, labels)))
 
 
 def has_rotations(labels: Sequence[str]) -> bool:

@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, Any, overload
 
 from numpy.typing import ArrayLike
 
-from tpgrad.api import inputs
+from tpgrad.api import inputs, labelled
 from tpgrad.api.options import OPTIONS, Names, Options, Place, RecoverOptions, names
-from tpgrad.api.signatures import AnyMesh, PathLike, PyVistaMesh, SameMesh
+from tpgrad.api.signatures import AnyLabelled, AnyMesh, Labelled, PathLike, PyVistaMesh, SameMesh
 from tpgrad.errors import TpgradError
 
 if TYPE_CHECKING:
@@ -61,6 +61,14 @@ def recover(
     regions: str | ArrayLike | None = None,
     **options: Unpack[RecoverOptions],
 ) -> meshio.Mesh: ...
+@overload
+def recover(
+    mesh: Labelled,
+    field: Names | None = None,
+    *,
+    time: int | str | None = None,
+    **options: Unpack[RecoverOptions],
+) -> Labelled: ...
 def recover(
     mesh: Any, field: Names | None = None, *, time: int | str | None = None, **options: Any
 ) -> Any:
@@ -68,17 +76,22 @@ def recover(
 
     Parameters
     ----------
-    mesh : meshio.Mesh, PyVista data set, or a path to `read`
+    mesh : meshio.Mesh, PyVista data set, xarray object, or a path to `read`
         It is not changed. Like the result of a VTK filter, a PyVista result shares its arrays.
+        A `DataArray` gives its gradient alone, or else the one quantity that you ask for.
     field : name or list of names, optional
         Point or cell fields. By default every floating-point field, or else every numeric one,
         apart from ids, tags and earlier results. "U,V,W" joins three arrays as one field.
     time : optional
-        The step to `read`, if `mesh` is a path.
+        The step to `read`, if `mesh` is a path. An xarray object keeps all its steps without it.
     """
     from tpgrad.api.recoverer import Recoverer
 
-    mesh = _step(mesh, time)
+    if labelled.is_labelled(mesh):
+        from tpgrad.api import labelled_meshes
+
+        return labelled_meshes.recover(mesh, field, time, **options)
+    mesh = one_step(mesh, field, time)
     given = {name: inputs.joined_blocks(value, mesh) for name, value in options.items()}
     recoverer = Recoverer(Options(field, **given))
     result: Any = recoverer(inputs.dataset(mesh))
@@ -115,7 +128,7 @@ _show_options(recover)
 
 
 def wall(
-    mesh: AnyMesh | PathLike,
+    mesh: AnyMesh | AnyLabelled | PathLike,
     field: Names | None = None,
     patch: Names | None = None,
     coefficient: float | str = 1,
@@ -157,7 +170,7 @@ def wall(
 
     from tpgrad.api.walls import WallOptions, walls
 
-    dataset = inputs.dataset(_step(mesh, time))
+    dataset = inputs.dataset(one_step(mesh, field, time))
     chosen = names(field, "field"), names(patch, "patch")
     options = WallOptions(*chosen, coefficient, source, pressure, axis, young, poisson, plane)
     found = walls(dataset, options)
@@ -165,7 +178,12 @@ def wall(
     return surface
 
 
-def _step(mesh: Any, time: int | str | None) -> Any:
+def one_step(mesh: Any, field: Names | None, time: int | str | None) -> Any:
+    """A mesh as it is, or a step of a file or of an xarray object, on the grid of `field`."""
+    if labelled.is_labelled(mesh):
+        from tpgrad.api import labelled_meshes
+
+        return labelled_meshes.one_step(mesh, field, time)
     if isinstance(mesh, str | os.PathLike):
         return read(mesh, time="last" if time is None else time)
     if time is not None:

@@ -69,7 +69,7 @@ def gradient(
         NaN and masked values are holes, which act as boundaries. A Dask array gives a lazy result
         and an xarray `DataArray` a labelled one. A `Dataset` gives one for each variable.
     grid : Grid, meshio.Mesh or PyVista data set
-        For a `DataArray`: leave it out to use the coordinates, or list the spatial dimensions.
+        For a `DataArray`: leave it out to use the coordinates, or list those that you mean.
     method : {"biorthogonal", "orthogonal", "ppr", "spr", "auto"}
         The paper's oblique projection, the L2 projection, polynomial-preserving recovery,
         superconvergent patch recovery, or at each node the most accurate there. The default is

@@ -6,13 +6,15 @@ import contextlib
 import functools
 import math
 import sys
+from collections.abc import Sequence
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from tpgrad.adapters import meanings
 from tpgrad.arrays import Array, as_table
-from tpgrad.errors import TpgradError
+from tpgrad.errors import TpgradError, warn
 from tpgrad.field import BoundaryData, Condition, Field
 from tpgrad.mesh.survey import Stored, Survey
 from tpgrad.plan import fields
@@ -168,7 +170,7 @@ def point_field(surveyed: Survey, u: Any, method: Method) -> Recovery:
 
 def field_of(arrays: Fields, array: Described, layout: Stored, gauss: int | None = None) -> Field:
     """An array of a data set as a field, with `gauss` points an axis if it is on cells."""
-    from tpgrad.adapters import meanings, patches
+    from tpgrad.adapters import patches
 
     name = repr(array.name)
     values = numbers(arrays.values(array), name)
@@ -184,9 +186,19 @@ def field_of(arrays: Fields, array: Described, layout: Stored, gauss: int | None
         conditions[~known] = Condition.NOTHING
         boundary, digits = BoundaryData(conditions, on_faces), patches.digits(arrays.dataset)
     labels = array.labels[: values.shape[-1] if values.ndim > 1 else 1]
+    note_polar(name, labels)
     return Field(
         values, array.on_cells, name, gauss, meanings.tensor_layout(labels), boundary, digits
     )
+
+
+def note_polar(name: str, labels: Sequence[str]) -> None:
+    """Say if a vector's components, by their names, turn with the angle about an axis."""
+    if meanings.are_polar(labels):
+        warn(
+            f"the components of {name} look polar, but are taken as Cartesian, along x, y and z; "
+            "turn them into those first, unless the mesh is a section through the axis (--axis)"
+        )
 
 
 def checked_gauss(gauss: int | None) -> int:

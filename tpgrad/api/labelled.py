@@ -2,19 +2,25 @@
 
 from __future__ import annotations
 
+import contextlib
 import re
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from tpgrad.api.inputs import is_instance, numbers, working_dtype
+from tpgrad.adapters.cf.layout import continuous, layout_of
+from tpgrad.adapters.cf.notes import note_degrees
+from tpgrad.adapters.cf.xarrays import catalogue_of
+from tpgrad.api.inputs import is_instance, note_polar, numbers, working_dtype
 from tpgrad.arrays import Array
 from tpgrad.errors import TpgradError, unknown, warn
 from tpgrad.quantities.table import OF_GRADIENTS
 from tpgrad.tensor.grid import Grid
 
 DIRECTIONS = ("direction", "second_direction")
+# The name that a `DataArray` without one has as a field.
+UNNAMED = "field"
 # The usual names of the three axes of space, and of a vector's components along them.
 _AXES = (
     "x|u|ux|vx|lon|longitude|east|easting|eastward",
@@ -28,6 +34,13 @@ def is_labelled(value: object) -> bool:
     return any(is_instance(value, "xarray", kind) for kind in ("DataArray", "Dataset"))
 
 
+def as_xarray_dataset(u: Any) -> Any:
+    """`u`, or a `Dataset` that holds it."""
+    if is_instance(u, "xarray", "Dataset"):
+        return u
+    return u.to_dataset(name=UNNAMED if u.name is None or u.name in u.coords else u.name)
+
+
 def apply(operation: Callable[[Any, Any], Any], u: Any, grid: Any, suffix: str) -> Any:
     """`operation(values, grid)` as a `DataArray`, with a labelled axis for each that it adds.
 
@@ -36,6 +49,7 @@ def apply(operation: Callable[[Any, Any], Any], u: Any, grid: Any, suffix: str) 
     import xarray
 
     if isinstance(u, xarray.Dataset):
+        u = u.set_coords(_undeclared_coordinates(u, grid))
         chosen = [one for one in u.data_vars.values() if _varies_in_space(one, grid)]
         if not chosen:
             raise TpgradError("no variable of the Dataset holds numbers on the grid's dimensions")
@@ -45,9 +59,9 @@ def apply(operation: Callable[[Any, Any], Any], u: Any, grid: Any, suffix: str) 
             compat="no_conflicts",
         )
     if grid is None or isinstance(grid, str | list | tuple):
-        labels = _spatial_dims(u, [grid] if isinstance(grid, str) else grid)
-        grid = Grid(*(u[name].to_numpy() for name in labels))
-        arranged = u.transpose(*labels, ...)
+        labels = _coordinates(u, [grid] if isinstance(grid, str) else grid)
+        dims, grid = _grid(u, labels)
+        arranged = u.transpose(*dims, ...)
     else:
         straight = isinstance(grid, Grid) and np.array_equal(grid.directions, np.eye(grid.dim))  # type: ignore[arg-type]
         arranged, labels = u, list(u.dims[: grid.dim] if straight else "xyz")
@@ -71,12 +85,18 @@ def derive(gradient: Any, name: str) -> Any:
 
     direction = DIRECTIONS[0]
     labels = [str(label) for label in gradient[direction].to_numpy()]
-    others = [dim for dim in gradient.dims if dim not in (direction, *labels) and not _is_time(dim)]
+    placing = (gradient[label].dims if label in gradient.coords else [label] for label in labels)
+    spatial = [dim for dims in placing for dim in dims]
+    others = [
+        dim for dim in gradient.dims if dim not in (direction, *spatial) and not _is_time(dim)
+    ]
     vectors = [dim for dim in others if gradient.sizes[dim] in (2, 3)]
     if not vectors or len(labels) not in (2, 3):
         raise TpgradError(f"the {name} needs the gradient of a vector, not {dict(gradient.sizes)}")
     component = vectors[-1]
-    rows, columns = _vector_axes(gradient[component].to_numpy().astype(str).tolist(), labels)
+    components = gradient[component].to_numpy().astype(str).tolist()
+    note_polar("the vector", components)
+    rows, columns = _vector_axes(components, labels)
     size = max(*rows, *columns) + 1
 
     def compute(values: Array) -> Array:
@@ -139,35 +159,88 @@ def _varies_in_space(u: Any, grid: Any) -> bool:
     if u.dtype.kind not in "biufc":
         return False
     if grid is None:
-        return not all(map(_is_time, _numeric_dims(u)))
+        return not all(map(_is_time, _numeric_dims(u))) or bool(_placed_dims(u))
     if isinstance(grid, str | list | tuple):
-        return set([grid] if isinstance(grid, str) else grid) <= set(u.dims)
+        return set([grid] if isinstance(grid, str) else grid) <= {
+            *u.dims,
+            *(name for name in u.coords if u[name].ndim),
+        }
     return not isinstance(grid, Grid) or u.shape[: len(grid.shape)] == grid.shape
 
 
-def _spatial_dims(u: Any, names: list[str] | tuple[str, ...] | None) -> list[str]:
-    numeric = _numeric_dims(u)
-    if names is None:
-        names = [name for name in numeric if not _is_time(name)]
-        if not 1 <= len(names) <= 3:
-            raise TpgradError(
-                f"1 to 3 dimensions must have numeric coordinates, and {len(names)} of {u.dims} "
-                "do; assign coordinates, or name the dimensions as in gradient(u, ['x', 'y'])"
-            )
-        if bare := [str(dim) for dim in u.dims if dim not in u.coords and _may_be_space(u, dim)]:
-            warn(
-                f"{' and '.join(bare)} has no coordinate, so the derivative along it is left out; "
-                "assign one, or name the dimensions that you mean"
-            )
-    for name in names:
-        if not isinstance(name, str) or name not in numeric:
-            raise unknown("dimension with numeric coordinates", name, map(str, numeric))
-    if angles := [name for name in names if _is_in_degrees(u[name])]:
-        warn(
-            f"the result along {' and '.join(angles)} is per degree, not per metre, and has no "
-            "terms for the curvature of the sphere"
+def _undeclared_coordinates(u: Any, grid: Any) -> list[str]:
+    """The data variables of a `Dataset` that place the others, as x(i) does in many files."""
+    if isinstance(grid, str | list | tuple):
+        return [name for name in ([grid] if isinstance(grid, str) else grid) if name in u.data_vars]
+    catalogue, found = catalogue_of(u), []
+    for field in catalogue.fields() if grid is None else ():
+        with contextlib.suppress(TpgradError):  # its own turn will tell
+            found += [own.name for own in layout_of(catalogue, field).coordinates]
+    return [name for name in dict.fromkeys(found) if name in u.data_vars]
+
+
+def _placed_dims(u: Any) -> list[str]:
+    """The dimensions of space that have coordinates, if one of those is such as x(i)."""
+    catalogue = catalogue_of(as_xarray_dataset(u.rename(None)))
+    others = (own for own in catalogue.variables.values() if own.name not in own.dims)
+    if not any(own.is_declared and own.dims and own.axis is not None for own in others):
+        return []
+    dims = catalogue.space_dims(catalogue.variables[UNNAMED])
+    return [dim for dim in dims if dim in catalogue.spanned or catalogue.along(dim)]
+
+
+def _coordinates(u: Any, names: list[str] | tuple[str, ...] | None) -> list[str]:
+    """The names of the coordinates to differentiate by, in the order of their dimensions."""
+    if names is not None:
+        numeric = [name for name in u.coords if u[name].ndim and u[name].dtype.kind in "iuf"]
+        for name in names:
+            if not isinstance(name, str) or name not in numeric:
+                raise unknown("numeric coordinate", name, map(str, numeric))
+        return list(names)
+    names = [name for name in _numeric_dims(u) if not _is_time(name)]
+    if dims := _placed_dims(u):
+        catalogue = catalogue_of(as_xarray_dataset(u.rename(None)))
+        found = layout_of(catalogue, catalogue.variables[UNNAMED], dims).coordinates
+        if any(own.name != own.dim for own in found):
+            names = [own.name for own in sorted(found, key=lambda own: dims.index(own.dim))]
+    if not 1 <= len(names) <= 3:
+        raise TpgradError(
+            f"1 to 3 dimensions must have numeric coordinates, and {len(names)} of {u.dims} "
+            "do; assign coordinates, or name the dimensions as in gradient(u, ['x', 'y'])"
         )
-    return list(names)
+    if bare := [name for name in names if name not in u.coords]:
+        warn(f"{' and '.join(bare)} has no coordinate, so the result along it is per index")
+    used = {dim for name in names for dim in u[name].dims}
+    left = (dim for dim in u.dims if dim not in u.coords and dim not in used)
+    if bare := [str(dim) for dim in left if _may_be_space(u, dim)]:
+        warn(
+            f"{' and '.join(bare)} has no coordinate, so the derivative along it is left out; "
+            "assign one, or name the dimensions that you mean"
+        )
+    return names
+
+
+def _grid(u: Any, names: list[str]) -> tuple[list[str], Grid]:
+    """The dimensions that these coordinates span, and their grid on those."""
+    import xarray
+
+    # A dimension of length 1 adds nothing to a coordinate of several.
+    axes = [u[name].squeeze(drop=True) if u[name].ndim > 1 else u[name] for name in names]
+    dims = list(dict.fromkeys(dim for axis in axes for dim in axis.dims))
+    if len(dims) > len(names):
+        raise TpgradError(
+            f"{', '.join(names)} vary along {len(dims)} dimensions, {tuple(dims)}; name a "
+            "coordinate for each, or for a grid that moves use tpgrad.recover"
+        )
+    if not (is_straight := [axis.dims for axis in axes] == [(dim,) for dim in dims]):
+        axes = [axis.transpose(*dims) for axis in xarray.broadcast(*axes)]
+    known = catalogue_of(u.coords.to_dataset()).variables
+    note_degrees(known[name] for name in names if name in known)
+    values = [
+        continuous(known[name], axis.to_numpy()) if name in known else axis.to_numpy()
+        for name, axis in zip(names, axes, strict=True)
+    ]
+    return dims, Grid(*values) if is_straight else Grid.curvilinear(np.stack(values, axis=-1))
 
 
 def _may_be_space(u: Any, dim: object) -> bool:
@@ -176,9 +249,3 @@ def _may_be_space(u: Any, dim: object) -> bool:
     if _is_time(dim) or re.search("comp|vec|dir", name):
         return False
     return bool(u.sizes[dim] > 3 or _axes([name]) or name in ("depth", "level"))
-
-
-def _is_in_degrees(coordinate: Any) -> bool:
-    if units := coordinate.attrs.get("units"):
-        return str(units).lower().startswith("deg")
-    return str(coordinate.name).lower() in ("lat", "latitude", "lon", "long", "longitude")

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 PathLike: TypeAlias = str | os.PathLike[str]
 PyVistaMesh: TypeAlias = "pyvista.DataSet | pyvista.MultiBlock"
 AnyMesh: TypeAlias = "PyVistaMesh | meshio.Mesh"
+AnyLabelled: TypeAlias = "xarray.DataArray | xarray.Dataset"
 Geometry: TypeAlias = "Grid | AnyMesh"
 
 # These come back as the kind of thing that they were.

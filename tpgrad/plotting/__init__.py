@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
 from tpgrad.api import inputs
-from tpgrad.api.datasets import read
+from tpgrad.api.datasets import one_step
 from tpgrad.api.options import Names, RecoverOptions
-from tpgrad.api.signatures import AnyMesh, PathLike
+from tpgrad.api.signatures import AnyLabelled, AnyMesh, PathLike
 
 if TYPE_CHECKING:
     import pyvista
@@ -18,7 +17,7 @@ if TYPE_CHECKING:
 
 
 def plot(
-    mesh: AnyMesh | PathLike,
+    mesh: AnyMesh | AnyLabelled | PathLike,
     field: str | None = None,
     *,
     component: str | None = None,
@@ -38,7 +37,8 @@ def plot(
 
     Parameters
     ----------
-    mesh : path, meshio.Mesh or PyVista data set
+    mesh : path, meshio.Mesh, PyVista data set or xarray object
+        Of several time steps, the last is shown.
     field : str, optional
         By default one that varies: one with a gradient, or else a temperature, a displacement or a
         velocity before any other.
@@ -64,8 +64,7 @@ def plot(
     """
     from tpgrad.plotting import backend, figure, panels
 
-    if isinstance(mesh, str | os.PathLike):
-        mesh = read(mesh)
+    mesh = one_step(mesh, field, None)
     picture = None if output is None else Path(output)
     backend.check(picture, show)
     given = {
