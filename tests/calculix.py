@@ -11,7 +11,7 @@ import numpy as np
 import tpgrad
 from tests.meshes import cell_list, high_order, lattice
 
-YOUNG, POISSON = 210e3, 0.3
+YOUNG, POISSON, EXPANSION = 210e3, 0.3, 12e-6
 TEXT, BINARY = ("*NODE FILE", "*EL FILE"), ("*NODE OUTPUT,DOUBLE", "*ELEMENT OUTPUT,DOUBLE")
 
 
@@ -24,18 +24,11 @@ class Model(NamedTuple):
     loads: list
     options: dict
 
-    def solve(self, folder, cards=TEXT, step=None, more=()):
+    def solve(self, folder, cards=TEXT, step=None, more=(), output="2D", nodal="U"):
         """Run the deck, and return the path of its .frd file."""
-        mesh = self.mesh
-        lines = ["*NODE,NSET=NALL"]
-        lines += [f"{i},{a:.12g},{b:.12g},{c:.12g}" for i, (a, b, c) in enumerate(mesh.points, 1)]
-        lines.append(f"*ELEMENT,TYPE={self.element},ELSET=EALL")
-        for number, nodes in enumerate((cells_of(mesh) + 1).astype(str), 1):
-            lines.append(
-                f"{number},"
-                + ",\n".join(",".join(nodes[i : i + 10]) for i in range(0, len(nodes), 10))
-            )
+        lines = mesh_cards(self.mesh, self.element)
         lines += ["*MATERIAL,NAME=STEEL", "*ELASTIC", f"{YOUNG},{POISSON}", "*DENSITY", "7.8e-9"]
+        lines += ["*EXPANSION", f"{EXPANSION}"]
         kind = "SHELL" if self.element[0] == "S" else "SOLID"
         lines += [
             f"*{kind} SECTION,ELSET=EALL,MATERIAL=STEEL",
@@ -43,12 +36,26 @@ class Model(NamedTuple):
         ]
         lines += [*more, "*BOUNDARY"]
         lines += [f"{node + 1},{axis + 1},{axis + 1}" for axis, node in np.argwhere(self.fixed)]
-        flat = ",OUTPUT=2D" * (self.element[:2] != "C3")
+        flat = f",OUTPUT={output}" * (self.element[:2] != "C3")
         lines += ["*STEP", *(step or ["*STATIC", *self.loads])]
-        lines += [cards[0] + flat, "U", cards[1] + flat, "S", "*END STEP", ""]
-        (folder / "job.inp").write_text("\n".join(lines))
-        subprocess.run(["ccx", "job"], cwd=folder, check=True, capture_output=True)
-        return folder / "job.frd"
+        lines += [cards[0] + flat, nodal, cards[1] + flat, "S", "*END STEP", ""]
+        return solved(folder, lines)
+
+
+def mesh_cards(mesh, element):
+    lines = ["*NODE,NSET=NALL"]
+    lines += [f"{i},{a:.12g},{b:.12g},{c:.12g}" for i, (a, b, c) in enumerate(mesh.points, 1)]
+    lines.append(f"*ELEMENT,TYPE={element},ELSET=EALL")
+    for number, nodes in enumerate((cells_of(mesh) + 1).astype(str), 1):
+        rows = (",".join(nodes[i : i + 10]) for i in range(0, len(nodes), 10))
+        lines.append(f"{number}," + ",\n".join(rows))
+    return lines
+
+
+def solved(folder, lines):
+    (folder / "job.inp").write_text("\n".join(lines))
+    subprocess.run(["ccx", "job"], cwd=folder, check=True, capture_output=True)
+    return folder / "job.frd"
 
 
 def cells_of(mesh):
@@ -164,7 +171,7 @@ def table_row(folder, title, make, element, sizes):
     for size in sizes:
         model = make(element, size)
         with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "the stress from")
+            warnings.filterwarnings("ignore", "the stress from|with OUTPUT=2D")
             result = tpgrad.recover(
                 model.solve(folder, BINARY),
                 "DISP",

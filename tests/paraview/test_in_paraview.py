@@ -125,8 +125,13 @@ for name, file, own in [
 def test_walls_and_polyhedra(in_paraview, tmp_path):
     export = shutil.copytree(DATA / "openfoam" / "spheres", tmp_path / "spheres") / "spheres.vtm"
     block = with_field(structured(curved(5, 4, 4)))
+    block["disp"] = block.points**2
     block.save(tmp_path / "block.vts")
     results, log = in_paraview("""
+steel = dict(Input=OpenDataFile("block.vts"), Field=["POINTS", "disp"], Young="2", Poisson="0.3")
+results["solid"] = contents(WallQuantities(**steel))
+heat = dict(Stress=1, Expansion="0.1", Temperature="u", Reference="2")
+results["heated"] = contents(GradientRecovery(**steel, **heat))
 own = dict(Field=["POINTS", "u"], Patches="imin, kmax", Coefficient="2")
 results["block"] = contents(WallQuantities(Input=OpenDataFile("block.vts"), **own))
 source = OpenDataFile("spheres/spheres.vtm")
@@ -134,6 +139,11 @@ results["wall"] = contents(WallQuantities(Input=source, Field=["CELLS", "T"]))
 results["volume"] = contents(GradientRecovery(Input=source, Field=["CELLS", "T"]))[0]
 """)
     assert not log
+    steel, heat = {"young": 2, "poisson": 0.3}, {"temperature": "u", "reference": 2}
+    traction = tpgrad.wall(block, "disp", **steel)["disp_traction"]
+    close(results["solid"]["values"]["disp_traction"], traction)
+    heated = tpgrad.recover(block, "disp", derive="stress", expansion=0.1, **steel, **heat)
+    close(results["heated"]["values"]["disp_stress"], heated["disp_stress"])
     expected = tpgrad.wall(block, "u", ["imin", "kmax"], coefficient=2)
     close(results["block"]["values"]["u_flux"], expected["u_flux"])
     close(results["wall"]["values"]["T_flux"], tpgrad.wall(export, "T")["T_flux"], 1e-3)
@@ -232,4 +242,5 @@ for group in map(proxy.GetPropertyGroup, range(proxy.GetNumberOfPropertyGroups()
 """)
     assert list(results)[:4] == ["What to differentiate", "Also add", "Strain and stress", "How"]
     assert results["What to differentiate"][0] == "Field"
-    assert results["Strain and stress"][-4:] == ["Principal", "Young", "Poisson", "Plane"]
+    assert results["Strain and stress"][-7:-3] == ["Principal", "Young", "Poisson", "Plane"]
+    assert results["Strain and stress"][-3:] == ["Expansion", "Temperature", "Reference"]

@@ -4,47 +4,107 @@ from __future__ import annotations
 
 import numpy as np
 
-from tpgrad.adapters import meanings
-from tpgrad.adapters.datasets import DIGITS, Dataset
-from tpgrad.adapters.fields import Field, Fields
+from tpgrad.adapters import calculix, meanings
+from tpgrad.adapters.datasets import DIGITS, Dataset, cells_of
 from tpgrad.arrays import Array
-from tpgrad.errors import warn
+from tpgrad.errors import TpgradError, warn
 from tpgrad.field import Field as Values
 from tpgrad.mesh import metric
+from tpgrad.mesh.mesh import Mesh
 from tpgrad.mesh.patches import Patches
 from tpgrad.quantities.analysis import Analysis
 from tpgrad.quantities.derived import strain
 from tpgrad.quantities.elasticity import material_numbers
 
-# Rounding may cause this fraction of the largest gradient, and two stresses may differ by this
-# fraction in the root mean square, without a note.
-NOISE, GROSS = 0.01, 0.25
+# Rounding may cause this fraction of the largest gradient without a note.
+NOISE = 0.01
+# CalculiX solves a CAX8 element as a wedge of 2°. Its 2D output averages the nodes round the axis,
+# which leaves u_r smaller by this fraction at the middles of edges than at corners: ⅔ (1 − cos 1°).
+SAWTOOTH = 1.015e-4
+# Up to this fraction of the largest strain, the sawtooth adds nothing to the error of Lamé's tube.
+HARMLESS_SAWTOOTH = 1e-3
+# A gradient is mostly rotation if the strain is below this fraction of it. Simple shear has 0.71.
+LITTLE_STRAIN = 0.5
+# Above this relative error the recovered strain is no better than the solver's own.
+UNRESOLVED = 0.3
 
 
-def solvers_stress(fields: Fields) -> Field | None:
-    """The stress tensor that the file holds, if any; at the points rather than in the cells."""
-    tensors = (f for f in fields.all if f.components in (4, 6, 9) and not f.is_result)
-    stresses = (f for f in tensors if meanings.is_stress(f.name) and not fields.was_result(f))
-    return min(stresses, key=lambda field: field.on_cells, default=None)
+def is_empty(result: Array) -> bool:
+    """Whether all of it is NaN. Nearly always, the first row tells that it is not."""
+    return bool(np.isnan(result[:1]).all() and np.isnan(result).all())
 
 
-def compare_stress(name: str, ours: Array, field: Field, fields: Fields, in_plane: bool) -> None:
-    """Say if the stress of the displacement `name` differs grossly from the solver's `field`.
+def report_empty(names: list[str], refuses: bool, where: str = "in the mesh") -> None:
+    """Refuse, or just note, the fields that have no gradient at all."""
+    if not names:
+        return
+    text = (
+        f"no whole cell has values of {' or '.join(map(repr, names))} {where}, so all results are "
+        "NaN; a gradient needs values in the volume, not just on a surface or a set of nodes"
+    )
+    if refuses:
+        raise TpgradError(text)
+    warn(text)
 
-    With `in_plane`, the components that are 0 throughout do not count.
-    """
-    layout = meanings.tensor_layout(field.labels)
-    assert layout is not None
-    used = (layout >= 0) & (np.nan_to_num(ours).any(axis=0) if in_plane else True)
-    theirs, ours = fields.values(field)[:, layout[used]], ours[:, used]
-    known = np.isfinite(ours).all(axis=1) & np.isfinite(theirs).all(axis=1)
-    gap, size = (np.linalg.norm(array[known].astype(float)) for array in (ours - theirs, theirs))
-    if gap > GROSS * size > 0:
+
+def note_interfaces(dataset: Dataset) -> None:
+    """Say if CalculiX's materials, which are not kept apart, share points."""
+    if (materials := calculix.materials(dataset)) is None:
+        return
+    cells, at_points = cells_of(dataset), np.zeros(dataset.GetNumberOfPoints(), materials.dtype)
+    labels = np.repeat(materials, np.diff(cells.offsets))
+    nodes, labels = cells.connectivity[labels >= 0], labels[labels >= 0]
+    at_points[nodes] = labels
+    if (at_points[nodes] != labels).any():
         warn(
-            f"the stress from {name!r} differs from the file's own {field.name!r} by "
-            f"{gap / size:.0%}; check young, poisson, their units, and any plane or axis. "
-            "With plasticity, thermal strain, incompatible modes or near-incompressibility, only "
-            "the solver's own is right"
+            f"the file has {len(np.unique(labels))} materials, and near an interface the "
+            f"gradient mixes them; keep them apart with regions={calculix.MATERIAL!r} "
+            f"(--regions {calculix.MATERIAL})"
+        )
+
+
+def note_one_material(dataset: Dataset, what: str, constants: list[Array]) -> None:
+    """Say if `constants` that are mere numbers serve several of CalculiX's materials."""
+    are_numbers = bool(constants) and not any(constant.ndim for constant in constants)
+    if are_numbers and calculix.materials(dataset) is not None:
+        warn(
+            f"the file's cell field {calculix.MATERIAL!r} has several materials, and all get the "
+            f"same {what}; if they differ, give cell fields"
+        )
+
+
+def note_sawtooth(name: str, analysis: Analysis, dataset: Dataset) -> None:
+    """Say if the flaw in CalculiX's 2D output of quadratic CAX elements shows in the strain."""
+    geometry, axis = analysis.geometry, analysis.settings.axis
+    if not (axis and calculix.is_calculix(dataset) and geometry.cell_dim == 2 <= geometry.degree):
+        return
+    radial = analysis.recovery.nodal.reshape(geometry.size, -1)[:, 0]
+    noise = _steepest(geometry.mesh, SAWTOOTH * np.nan_to_num(np.abs(radial)))
+    if noise > HARMLESS_SAWTOOTH * np.nan_to_num(np.abs(strain(analysis.vector_gradient))).max():
+        warn(
+            f"with OUTPUT=2D, CalculiX writes {name!r} of quadratic axisymmetric elements with a "
+            "sawtooth, whose error in the strain grows as the mesh is refined; use OUTPUT=3D, and "
+            "leave axis out"
+        )
+
+
+def check_estimate(name: str, analysis: Analysis, is_chosen: bool) -> None:
+    """Say if the estimate of what may be a displacement makes the error look smaller than it is."""
+    if not (analysis.is_vector and (is_chosen or meanings.is_displacement(name))):
+        return
+    if analysis.settings.material:
+        if analysis.estimate.relative > UNRESOLVED:
+            warn(
+                f"the mesh is too coarse for the estimate of {name!r} to hold; the true error may "
+                "be far larger, as where linear elements lock in bending"
+            )
+        return
+    gradient = np.nan_to_num(analysis.vector_gradient)
+    if np.linalg.norm(strain(gradient)) < LITTLE_STRAIN * np.linalg.norm(gradient):
+        warn(
+            f"the gradient of {name!r} is mostly rotation, which makes its error look small: that "
+            f"of the strain is {analysis.strain_estimate.relative:.1%}. For a displacement, give "
+            "young and poisson (--young, --poisson)"
         )
 
 
@@ -66,11 +126,14 @@ def note_wedge(field: Values, patches: Patches | None) -> None:
         )
 
 
-def check_digits(name: str, analysis: Analysis, dataset: Dataset) -> None:
-    """Say if the rounding of a point field and of the coordinates shows in the gradient."""
+def check_digits(name: str, analysis: Analysis, dataset: Dataset) -> float:
+    """Say if the rounding of a point field and of the coordinates shows in the gradient.
+
+    Returns the fraction of the largest gradient that it can cause, if that is worth a note.
+    """
     digits, recovery = dataset.GetFieldData().GetArray(DIGITS), analysis.recovery
     if digits is None or recovery.at_centres:
-        return
+        return 0
     mesh, count = recovery.geometry.mesh, int(digits.GetTuple1(0))
     values = recovery.nodal.reshape(mesh.size, -1)
     # A rigid turn is no signal, though it takes up digits.
@@ -78,16 +141,23 @@ def check_digits(name: str, analysis: Analysis, dataset: Dataset) -> None:
     signal = np.nan_to_num(np.abs(gradient)).max()
     steepest = np.nan_to_num(np.abs(analysis.gradient)).max()
     errors = _rounding(values, count) + steepest * _rounding(mesh.points, count)
+    noise = _steepest(mesh, errors)
+    if not noise > NOISE * signal > 0:
+        return 0
+    what = "strain" if analysis.is_vector else "gradient"
+    warn(
+        f"the file's {count} digits are too few for this mesh: rounding can cause "
+        f"{min(noise / signal, 1):.0%} of the largest {what} of {name!r}; have CalculiX write "
+        "binary results, with *NODE OUTPUT,DOUBLE and *ELEMENT OUTPUT,DOUBLE in place of "
+        "*NODE FILE and *EL FILE"
+    )
+    return float(noise / signal)
+
+
+def _steepest(mesh: Mesh, errors: Array) -> float:
+    """The largest slope that `errors` at the nodes can make across a cell."""
     in_cells = mesh.cell_nodes.reduce(np.maximum, errors)
-    noise = (in_cells / metric.thickness(mesh, np.arange(mesh.cell_count))).max()
-    if noise > NOISE * signal > 0:
-        what = "strain" if analysis.is_vector else "gradient"
-        warn(
-            f"the file's {count} digits are too few for this mesh: rounding can cause "
-            f"{min(noise / signal, 1):.0%} of the largest {what} of {name!r}; have CalculiX write "
-            "binary results, with *NODE OUTPUT,DOUBLE and *ELEMENT OUTPUT,DOUBLE in place of "
-            "*NODE FILE and *EL FILE"
-        )
+    return float((in_cells / metric.thickness(mesh, np.arange(mesh.cell_count))).max())
 
 
 def _rounding(values: Array, digits: int) -> Array:

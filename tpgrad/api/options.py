@@ -185,6 +185,34 @@ class RecoverOptions(GradientOptions, total=False):
             in_paraview=True,
         ),
     ]
+    expansion: Annotated[
+        str | ArrayLike | None,
+        Option(
+            STRESS,
+            "the coefficient of thermal expansion: a number, or a cell field",
+            "The strain expansion × (temperature − reference) then causes no stress.",
+            metavar="ALPHA",
+            in_paraview=True,
+        ),
+    ]
+    temperature: Annotated[
+        str | float | None,
+        Option(
+            STRESS,
+            "for the expansion: a field or a number; by default the file's temperature",
+            metavar="T",
+            in_paraview=True,
+        ),
+    ]
+    reference: Annotated[
+        str | float | None,
+        Option(
+            STRESS,
+            "the temperature of no thermal strain: a number or a field; by default 0",
+            metavar="T0",
+            in_paraview=True,
+        ),
+    ]
     at: Annotated[
         Place,
         Option(
@@ -258,6 +286,7 @@ class Options:
         if self.mark is not None:
             check_fraction(self.mark)
         self._check_solid()
+        self._check_heating()
 
     def __getattr__(self, name: str) -> Any:
         if name not in OPTIONS:
@@ -284,6 +313,26 @@ class Options:
             Material(
                 *(np.array(c if isinstance(c, float) else sound) for c, sound in pairs)
             ).check()
+
+    def _check_heating(self) -> None:
+        if self.expansion is not None and self.young is None:
+            raise TpgradError("expansion belongs to a material; give young and poisson too")
+        for name in "expansion", "temperature", "reference":
+            if (given := self._values[name]) is None:
+                continue
+            if self.expansion is None:
+                raise TpgradError(f"{name} serves the thermal strain; give expansion too")
+            if isinstance(value := as_number(given), float):
+                if not np.isfinite(value):
+                    raise TpgradError(f"{name} must be finite, not {value:g}")
+            elif name != "expansion" and not isinstance(value, str):
+                raise TpgradError(f"{name} must be a number, or the name of a field")
+
+    @property
+    def inputs(self) -> list[str]:
+        """The names of the cell fields that the options use, which get no results by default."""
+        given = self.regions, self.coefficient, self.young, self.poisson, self.expansion
+        return [name for name in given if isinstance(name, str)]
 
     @property
     def constants(self) -> list[float | str | ArrayLike]:

@@ -4,26 +4,26 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from tpgrad.adapters import geometry, meanings
-from tpgrad.adapters.datasets import Dataset, leaves, shallow_copy
+from tpgrad.adapters.datasets import Dataset, shallow_copy
 from tpgrad.adapters.fields import Fields
 from tpgrad.adapters.regions import split_dataset
-from tpgrad.api import checks, inputs
+from tpgrad.api import checks, inputs, solids, stress_checks
 from tpgrad.api.options import Options
 from tpgrad.api.tasks import Task, tasks_of
 from tpgrad.arrays import Array
 from tpgrad.mesh.mesh import Mesh
-from tpgrad.mesh.regions import Split, region_numbers
+from tpgrad.mesh.regions import Split
 from tpgrad.mesh.survey import Survey
 from tpgrad.mesh.view import View
 from tpgrad.plan import fields, words
 from tpgrad.plan.finite_volumes import AtCentroids
 from tpgrad.quantities.analysis import Analysis, Settings
-from tpgrad.quantities.elasticity import Material, material_numbers
+from tpgrad.quantities.elasticity import Material
 from tpgrad.quantities.estimate import ErrorEstimate
 from tpgrad.quantities.table import QUANTITIES
 
@@ -35,18 +35,20 @@ class Outcome(NamedTuple):
     view: View
     method: str  # in the report's words
     at_centres: bool  # whether the values were taken to lie at the cells' centres
-    estimate: ErrorEstimate | None
-    estimate_method: str | None
+    is_empty: bool  # whether the gradient is NaN everywhere
+    estimate: ErrorEstimate | None = None
+    estimate_method: str | None = None
 
 
 class Recoverer:
     """Recovers with fixed options. A mesh is analysed again only if it differs from the last.
 
-    With `raw`, the results are those of each cell's own gradient, for comparison.
+    With `raw`, the results are those of each cell's own gradient, for comparison. With
+    `is_part`, a data set is one of several steps or pieces, so it need not have any result.
     """
 
-    def __init__(self, options: Options, raw: bool = False) -> None:
-        self.options, self._raw = options, raw
+    def __init__(self, options: Options, raw: bool = False, is_part: bool = False) -> None:
+        self.options, self._raw, self._is_part = options, raw, is_part
         self.outcomes: list[Outcome] = []
         # If regions split the last mesh, the point that each of the result's points copies.
         self.point_source: Array | None = None
@@ -62,8 +64,11 @@ class Recoverer:
         `check` may refuse that copy before any work is done on it.
         """
         options, split = self.options, None
-        tasks, settings = tasks_of(dataset, options), self._settings(dataset)
-        regions = self._regions(dataset, settings.material)
+        tasks, constants = tasks_of(dataset, options), solids.constants(options, dataset)
+        settings = self._settings(dataset, constants)
+        labels = inputs.region_labels(options.regions, dataset, options.merge)
+        regions = None if labels is None else solids.per_cell(labels, dataset)
+        regions = solids.split_at_jumps(regions, constants)
         if regions is None:
             if settings.coefficient is not None:
                 checks.note_jumps(settings.coefficient)
@@ -76,9 +81,18 @@ class Recoverer:
         survey = self._survey_of(dataset, result, regions, split)
         settings = replace(settings, hidden=survey.stored.hidden)
         arrays, self.outcomes = Fields(result), []
+        if options.expansion is not None:
+            heating = solids.heating(options, constants[2], arrays, survey)
+            settings = replace(settings, heating=heating)
         for index, task in enumerate(tasks):
             self.on_field(task.field.name, index / len(tasks))
             self.outcomes.append(self._add_results(task, settings, arrays, survey))
+        empty = [outcome.task.field.name for outcome in self.outcomes if outcome.is_empty]
+        is_refused = len(empty) == len(tasks) or bool(empty and options.fields)
+        checks.report_empty(empty, is_refused and not self._is_part)
+        if regions is None:
+            checks.note_interfaces(dataset)
+        checks.note_one_material(dataset, "young and poisson", constants[:2])
         return result
 
     def _survey_of(
@@ -100,14 +114,14 @@ class Recoverer:
         options, method = self.options, self.options.gradient_method
         field = inputs.field_of(arrays, task.field, survey.stored, options.gauss)
         recovery = fields.recovery(survey, field, method)
-        words.note_mesh(recovery.view, method, recovery.at_centres)
+        words.note_mesh(recovery.view, method, recovery.at_centres, options.names_method)
         if not (options.axis or isinstance(recovery, AtCentroids)):
             checks.note_wedge(field, survey.stored.patches)
         for_estimate = (
             recovery.plan.for_estimate(settings.estimate_method) if options.estimate else None
         )
         if "displacement" not in task.roles:
-            settings = replace(settings, material=None)
+            settings = replace(settings, material=None, heating=None)
         analysis = Analysis(recovery, settings, "vector" in task.roles)
         for kind in task.kinds:
             quantity, role = QUANTITIES[kind], task.role_for(kind)
@@ -118,23 +132,29 @@ class Recoverer:
                 faces, cells = self._faces_among_cells(arrays.dataset, survey)
                 values[faces] = values[cells]
             arrays.add(task.field, kind, task.labels(kind), on_cells, values, options.overwrite)
-        has_stress = settings.material and options.is_elastic and not settings.raw
-        if has_stress and (own := checks.solvers_stress(arrays)):
-            ours = analysis
-            if own.on_cells != settings.at_cells:
-                ours = replace(analysis, settings=replace(settings, at_cells=own.on_cells))
-            # In plane stress, OpenFOAM writes a stress across the plate that it did not solve for.
-            in_plane = options.plane == "stress" and field.boundary is not None
-            checks.compare_stress(task.field.name, ours.stress, own, arrays, in_plane)
-        if options.fields or meanings.is_solved_for(task.field.name):
-            checks.check_digits(task.field.name, analysis, arrays.dataset)
-        done = Outcome(task, recovery.view, recovery.words, recovery.at_centres, None, None)
+        is_empty = checks.is_empty(analysis.gradient)
+        if not is_empty:
+            self._check(task.field.name, analysis, arrays)
+        done = Outcome(task, recovery.view, recovery.words, recovery.at_centres, is_empty)
         if not for_estimate:
             return done
         return done._replace(
             estimate=analysis.estimate,
             estimate_method=str(for_estimate.resolved(recovery.geometry)),
         )
+
+    def _check(self, name: str, analysis: Analysis, arrays: Fields) -> None:
+        """Give the notes on one field's results."""
+        options, settings, noise = self.options, analysis.settings, 0.0
+        if options.fields or meanings.is_solved_for(name):
+            noise = checks.check_digits(name, analysis, arrays.dataset)
+        if analysis.is_vector and meanings.is_displacement(name):
+            checks.note_sawtooth(name, analysis, arrays.dataset)
+        if options.estimate:
+            checks.check_estimate(name, analysis, bool(options.fields))
+        # A strain that is all rounding cannot agree with anything, and has its note.
+        if settings.material and options.is_elastic and not settings.raw and noise < 1:
+            stress_checks.check_stress(name, analysis, arrays)
 
     def _faces_among_cells(self, dataset: Dataset, survey: Survey) -> tuple[Array, Array]:
         """The stored cells that are faces of others, and the cell that each lies on."""
@@ -148,40 +168,18 @@ class Recoverer:
             self._owners = faces[faces >= 0], cells.cell_ids[found.cells[faces >= 0]]
         return self._owners
 
-    def _settings(self, dataset: Dataset) -> Settings:
-        options = self.options
-
-        def numbers(given: Any, name: str) -> Array:
-            if name == "coefficient" or not isinstance(given, float):
-                given = self._per_cell(inputs.cell_array(given, dataset), dataset)
-            return inputs.numbers(given, name)
-
-        constants = list(map(numbers, options.constants, Material._fields))
+    def _settings(self, dataset: Dataset, constants: list[Array]) -> Settings:
+        options, weights = self.options, self.options.coefficient
+        if weights is not None:
+            weights = inputs.numbers(solids.per_cell(weights, dataset), "coefficient")
         return Settings(
             options.estimate_method,
             options.at == "cells",
             bool(options.limit),
-            None if options.coefficient is None else numbers(options.coefficient, "coefficient"),
+            weights,
             options.mark,
-            Material(*constants) if constants else None,
-            options.plane,
-            options.axis,
+            Material(*constants[:2]) if constants else None,
+            plane=options.plane,
+            axis=options.axis,
             raw=self._raw,
         )
-
-    def _regions(self, dataset: Dataset, material: Material | None) -> Array | None:
-        """Those that were asked for, split further where the material jumps."""
-        given = inputs.region_labels(self.options.regions, dataset, self.options.merge)
-        regions = None if given is None else self._per_cell(given, dataset)
-        for constant in material or ():
-            if constant.ndim and (labels := material_numbers(constant)).any():
-                own = 0 if regions is None else region_numbers(regions) * (labels.max() + 1)
-                regions = own + labels
-        return regions
-
-    @staticmethod
-    def _per_cell(given: Any, dataset: Dataset) -> Array:
-        count = sum(leaf.GetNumberOfCells() for leaf in leaves(dataset))
-        if np.shape(given) == (count,):  # which spares a look at the geometry
-            return np.asarray(given)
-        return inputs.per_cell(given, geometry.stored_geometry(dataset), "an array of cell values")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from tpgrad.adapters import meanings, patches
+from tpgrad.adapters import calculix, meanings, patches
 from tpgrad.adapters.datasets import Dataset
 from tpgrad.adapters.fields import Field, Fields
 from tpgrad.adapters.geometry import stored_geometry
@@ -41,10 +41,8 @@ def tasks_of(dataset: Dataset, options: Options) -> list[Task]:
         )
         chosen = [present.find(name, prefers_cells) for name in options.fields]
     else:
-        given = options.regions, options.coefficient, *options.constants
-        chosen = present.defaults(
-            [n for n in given if isinstance(n, str)], source == "cells", bool(options.gauss)
-        )
+        require_results(present)
+        chosen = present.defaults(options.inputs, source == "cells", bool(options.gauss))
     tasks = [_task(field, dataset, options) for field in chosen]
     for task in _displacements(tasks, options):
         task.roles.append("displacement")
@@ -57,6 +55,22 @@ def tasks_of(dataset: Dataset, options: Options) -> list[Task]:
     if options.gauss and not any(task.field.on_cells for task in tasks):
         raise TpgradError("gauss applies to cell fields, and none of the chosen fields is one")
     return tasks
+
+
+def require_results(fields: Fields) -> None:
+    """Refuse a CalculiX file that holds only its mesh, as it does unless a deck asks for more."""
+    names = {field.name for field in fields.all}
+    if calculix.is_calculix(fields.dataset) and names <= {calculix.NODE_IDS, calculix.MATERIAL}:
+        raise TpgradError(
+            "the file has a mesh, but no fields; ask CalculiX for them with *NODE FILE, as "
+            "*NODE PRINT writes only to the .dat file"
+        )
+
+
+def is_surely_displacement(field: Field) -> bool:
+    """Whether a vector's name tells that. One such as U may as well be a velocity."""
+    is_named = meanings.is_displacement(field.name) and field.name[0] not in "uU"
+    return is_named and field.components in (2, 3)
 
 
 def _task(field: Field, dataset: Dataset, options: Options) -> Task:

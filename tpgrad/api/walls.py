@@ -2,52 +2,35 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from tpgrad.adapters import datasets, geometry, meanings, patches, surface
+from tpgrad.adapters import cell_types, datasets, geometry, meanings, surface
 from tpgrad.adapters.datasets import Dataset
 from tpgrad.adapters.fields import Field, Fields
-from tpgrad.api import inputs
+from tpgrad.api import checks, inputs, stress_checks
 from tpgrad.api.expressions import Expression
-from tpgrad.api.options import PLACES, check_choice
+from tpgrad.api.wall_inputs import Given, WallOptions
 from tpgrad.arrays import Array
 from tpgrad.errors import TpgradError, warn
 from tpgrad.mesh.patches import WALL_TYPES
 from tpgrad.mesh.survey import Survey
 from tpgrad.mesh.walls import Walls, of_elements, of_finite_volumes
 from tpgrad.plan.choice import Plan
-from tpgrad.quantities.elasticity import material_numbers
+from tpgrad.quantities.analysis import Analysis
 from tpgrad.quantities.revolution import Revolution
-from tpgrad.quantities.section import AXES
-from tpgrad.quantities.wall import WallQuantities
-from tpgrad.quantities.wall_rule import WallRule
+from tpgrad.quantities.wall import Results, WallQuantities
+from tpgrad.quantities.wall_rule import FaceGroup, WallRule
+from tpgrad.schemes.auto import Auto
+
+__all__ = ["AREA", "AT_WALLS", "WallOptions", "WallResults", "find_walls", "walls"]
 
 # The arrays that say what each face is, and the field arrays of the patches' names and types.
 PATCH, AREA, NORMAL = "patch", "area", "normal"
 PATCH_NAMES, PATCH_TYPES = "patch_names", "patch_types"
-
-
-@dataclass(frozen=True)
-class WallOptions:
-    """Those of `wall`. No `fields`, or no `patches`, means all."""
-
-    fields: Sequence[str] = ()
-    patches: Sequence[str] = ()
-    coefficient: float | str = 1
-    source: str | None = None
-    pressure: float | str | None = None
-    axis: str | None = None
-    young: float | str | None = None
-    poisson: float | str | None = None
-    plane: str | None = None
-
-    def __post_init__(self) -> None:
-        check_choice("source", self.source or "points", PLACES)
-        check_choice("axis", self.axis or "x", AXES)
+AT_WALLS = "at these walls"
 
 
 class WallResults(NamedTuple):
@@ -57,12 +40,15 @@ class WallResults(NamedTuple):
     walls: Walls
     fields: dict[Field, Array]  # each with the mask of the faces whose blocks have it
     shared: set[str]  # the names that points and cells both have
-    arms: Array  # (faces, 3), to each centroid from the origin, or from a point on the axis
+    # For each field with a traction t, the mean `(faces, 3)` of x × t over each face, with x from
+    # the origin or from a point on the axis.
+    moments: dict[str, Array]
+    empty: list[str]  # the fields that have no result on any face
 
 
-def walls(dataset: Dataset, options: WallOptions) -> WallResults:
-    """The results on the walls of `dataset`."""
-    given = _Given(dataset, options)
+def walls(dataset: Dataset, options: WallOptions, is_part: bool = False) -> WallResults:
+    """The results on the walls of `dataset`. One step or piece, which `is_part`, may have none."""
+    given = Given(dataset, options)
     survey = Survey(geometry.stored_geometry(dataset))
     faces = find_walls(dataset, survey, all(field.on_cells for field in given.fields))
     has_field = {field: given.arrays.cells_with(field) for field in given.fields}
@@ -72,91 +58,79 @@ def walls(dataset: Dataset, options: WallOptions) -> WallResults:
     turn = _revolution(survey, options.axis) if options.axis else None
     faces = (turn.swept(faces) if turn else faces).in_patches(options.patches)
     groups = surface.face_groups(faces)
-    rule = WallRule(faces, [group for _, group in groups], turn.areas if turn else None)
+    # A slab that stands for a section has its areas swept face by face.
+    bends = bool(given.displacements) and not (turn and faces.mesh.cell_dim == 3)
+    listed = [_with_element(kind, group) if bends else group for kind, group in groups]
+    rule = WallRule(faces, listed, turn.areas if turn else None)
     quantities = WallQuantities(survey, faces, rule, turn.meridian if turn else None)
     results: dict[str, Array] = {PATCH: faces.patch.astype(np.int32)}
     results |= {AREA: rule.areas, NORMAL: faces.normals}
     present = {field: own[faces.cells] for field, own in has_field.items()}
-    results |= _results(given, quantities, present)
+    arms, moments, empty = rule.places - (turn.origin if turn else 0), {}, []
+    given.note_one_coefficient(faces)
+    for field, found in _results(given, quantities, present):
+        means = {kind: rule.means(result) for kind, result in found.items()}
+        if checks.is_empty(means["normal_gradient"]) and present[field].any():
+            empty.append(field.name)
+        else:
+            _note_missing(field.name, means, present[field] | ~present[field].any())
+        _note_turbulence(given, quantities, field)
+        dtype = inputs.working_dtype(field.dtype, field.name)
+        results |= {f"{field.name}_{kind}": mean.astype(dtype) for kind, mean in means.items()}
+        if "traction" in found:
+            moments[field.name] = rule.means(np.cross(arms, found["traction"]))
+    is_refused = bool(options.fields) or len(empty) == len(present)
+    checks.report_empty(empty, is_refused and not is_part, AT_WALLS)
     output = surface.as_dataset(faces, groups)
     for name, values in results.items():
         datasets.add_array(output, name, values, on_cells=True)
     output.GetFieldData().AddArray(datasets.from_strings(faces.names, PATCH_NAMES))
     if faces.types:
         output.GetFieldData().AddArray(datasets.from_strings(faces.types, PATCH_TYPES))
-    arms = rule.means(rule.places) - (turn.origin if turn else 0)
-    return WallResults(output, faces, present, given.arrays.on_both(), arms)
+    return WallResults(output, faces, present, given.arrays.on_both(), moments, empty)
 
 
-class _Given:
-    """The options, as the fields of a data set that they name."""
-
-    def __init__(self, dataset: Dataset, options: WallOptions) -> None:
-        self.arrays, is_fv = Fields(dataset), patches.finite_volumes(dataset) is not None
-        self.prefers_cells = options.source == "cells" if options.source else is_fv
-        self.scalars = [own.name for own in self.arrays.all if own.components == 1]
-        self.coefficient = Expression.parse(options.coefficient, "coefficient", self.scalars)
-        self.pressure, used = None, self.coefficient.names
-        if options.pressure is not None:
-            self.pressure = Expression.parse(options.pressure, "pressure", self.scalars)
-            used += self.pressure.names
-        self.fields = [self.arrays.find(name, self.prefers_cells) for name in options.fields]
-        self.fields = self.fields or self.arrays.defaults(used, self.prefers_cells)
-        if self.pressure and not any(field.components in (2, 3) for field in self.fields):
-            raise TpgradError(
-                "the pressure adds to the shear of a velocity; name that as the field"
-            )
-
-    @property
-    def materials(self) -> Array | None:
-        """A label for each cell, if the coefficient is of cell fields and jumps."""
-        factors = [self.arrays.find(name, on_cells=True) for name in self.coefficient.names]
-        values = {own.name: self.arrays.values(own) for own in factors if own.on_cells}
-        if not values:
-            return None
-        # A factor on the points has no jumps.
-        size = len(next(iter(values.values())))
-        labels = material_numbers(
-            self.coefficient.evaluate(lambda n: values.get(n, np.ones(size)), size)
-        )
-        return labels if labels.any() else None
-
-    def on_walls(
-        self, expression: Expression, quantities: WallQuantities, is_material: bool
-    ) -> Array:
-        """Its values `(P, 1)`. A material's are those of the cells, if those have any."""
-
-        def values_of(name: str) -> Array:
-            array = self.arrays.find(name, is_material or self.prefers_cells)
-            field = inputs.field_of(self.arrays, array, quantities.survey.stored)
-            return quantities.values(field, extrapolates=not is_material)
-
-        return expression.evaluate(values_of, len(quantities.rule.faces))[:, None]
+def _with_element(kind: int, group: FaceGroup) -> FaceGroup:
+    """Straight faces with a full rule: one point would miss the moment of a bending stress."""
+    if group.element or kind == cell_types.POLYGON:
+        return group
+    return group._replace(element=cell_types.element(kind, group.nodes.shape[1]))
 
 
 def _results(
-    given: _Given, quantities: WallQuantities, present: dict[Field, Array]
-) -> dict[str, Array]:
-    """The mean over each face of all that follows from the fields."""
-    rule, stored, results = quantities.rule, quantities.survey.stored, dict[str, Array]()
+    given: Given, quantities: WallQuantities, present: dict[Field, Array]
+) -> Iterator[tuple[Field, Results]]:
+    """All that follows from each field, at the points of the rule."""
+    rule, stored = quantities.rule, quantities.survey.stored
     factors = given.on_walls(given.coefficient, quantities, is_material=True)
     pressure = given.on_walls(given.pressure, quantities, False) if given.pressure else None
     # A solver's values on its patches are those of the wall's own material.
     has_own = (
         stored.patches and stored.patches.has_solver_values and all(f.on_cells for f in present)
     )
-    materials = None if has_own else given.materials
-    for field, has_field in present.items():
+    for field in present:
+        materials = None if has_own else given.materials_for(field)
+        solid = given.solid if field in given.displacements else None
         own = inputs.field_of(given.arrays, field, stored)
-        found = quantities.of(own, materials)
+        found = quantities.of(own, materials, solid)
+        if solid:
+            whole = Analysis(quantities.recovery(own, method=Auto()), solid, is_vector=True)
+            _check_solid(field.name, whole, given.arrays, is_uniform=materials is None)
         found |= {kind: factors * found[kind] for kind in ("flux", "shear") if kind in found}
         if pressure is not None and "shear" in found:
             found["traction"] = pressure * rule.normals + found["shear"]
-        means = {kind: rule.means(result) for kind, result in found.items()}
-        _note_missing(field.name, means, has_field if has_field.any() else ~has_field)
-        _note_turbulence(given, quantities, field)
-        results |= {f"{field.name}_{kind}": r.astype(own.values.dtype) for kind, r in means.items()}
-    return results
+        yield field, found
+
+
+def _check_solid(name: str, whole: Analysis, arrays: Fields, is_uniform: bool) -> None:
+    """Give the notes that `recover` would. `whole` does not keep several materials apart."""
+    checks.check_digits(name, whole, arrays.dataset)
+    checks.note_sawtooth(name, whole, arrays.dataset)
+    cure = "nor does its traction"
+    if is_uniform:
+        stress_checks.check_stress(name, whole, arrays, cure)
+    else:
+        stress_checks.note_heat(name, arrays, cure)
 
 
 def _note_missing(name: str, means: dict[str, Array], counted: Array) -> None:
@@ -169,7 +143,7 @@ def _note_missing(name: str, means: dict[str, Array], counted: Array) -> None:
             counted = counted & ~missing
 
 
-def _note_turbulence(given: _Given, quantities: WallQuantities, field: Field) -> None:
+def _note_turbulence(given: Given, quantities: WallQuantities, field: Field) -> None:
     """Say if wall functions give the walls a diffusivity that the coefficient leaves out."""
     walls, (name, example) = (
         quantities.walls,

@@ -9,7 +9,7 @@ from typing import Any, NoReturn
 
 from tpgrad.api.options import GROUPS, OPTIONS, PLACES
 from tpgrad.errors import TpgradError
-from tpgrad.quantities.section import AXES
+from tpgrad.quantities.section import AXES, PLANES
 from tpgrad.quantities.table import DERIVED
 
 _EXAMPLES = {
@@ -21,7 +21,8 @@ _EXAMPLES = {
   tpgrad recover run.pvd --time last -o end.vtu""",
     "wall": """\
   tpgrad wall case.foam -f T --coefficient 0.6  heat flux on every patch, and its table
-  tpgrad wall case.foam -f U --patch 'wing*' --coefficient 1e-5+nut --pressure p    drag, lift""",
+  tpgrad wall case.foam -f U --patch 'wing*' --coefficient 1e-5+nut --pressure p    drag, lift
+  tpgrad wall part.frd --young 210e3 --poisson 0.3    the forces on a solid""",
     "info": "  tpgrad info heat.vtu                          structure, fields, the method to use",
     "plot": """\
   tpgrad plot heat.vtu -f T                     a window
@@ -66,7 +67,7 @@ def parser() -> argparse.ArgumentParser:
         return added
 
     _add_recover(command("recover", "add gradients to a result file, for ParaView"))
-    _add_wall(command("wall", "write the flux or shear on boundary faces, and sum it by patch"))
+    _add_wall(command("wall", "write the flux, shear or traction on boundary faces, with sums"))
     command("info", "describe a file, and say which method suits its mesh")
     _add_plot(command("plot", "draw a field's gradient"))
     plugin = command("paraview-plugin", "write the Gradient Recovery filter for ParaView")
@@ -107,6 +108,9 @@ def _add_wall(wall: argparse.ArgumentParser) -> None:
     )
     add("--pressure", metavar="X", help="likewise; adds the traction, the forces and the moment")
     add("--axis", choices=AXES, help="of a 2D mesh or a wedge: areas and sums for the full turn")
+    add("--young", metavar="E", help=f"{OPTIONS['young'].summary}; for a displacement's traction")
+    add("--poisson", metavar="NU", help=OPTIONS["poisson"].summary)
+    add("--plane", choices=PLANES, help=OPTIONS["plane"].summary)
     add("--source", choices=PLACES, help=OPTIONS["source"].summary)
     add("--time", metavar="STEP", help="first, last, all or an index; default: all for .pvd")
 

@@ -12,7 +12,7 @@ from tpgrad.adapters import meanings
 from tpgrad.adapters.fields import Field, Fields
 from tpgrad.adapters.geometry import stored_geometry
 from tpgrad.api.walls import find_walls
-from tpgrad.cli import report
+from tpgrad.cli import report, sides
 from tpgrad.cli.report import say
 from tpgrad.errors import TpgradError
 from tpgrad.formats.readers import open_series
@@ -44,6 +44,7 @@ def run(arguments: Namespace) -> None:
         sizes = [words.counted(count, "face") for count in np.bincount(walls.patch).tolist()]
         sizes = list(map(", ".join, zip(walls.types, sizes, strict=True))) if walls.types else sizes
         say("Patches", ", ".join(map("{} ({})".format, walls.names, sizes)))
+        report.say_all("Sides", sides.lines(dataset, walls))
     places = {field.on_cells for field in fields if not meanings.is_id(field.name)} or {False}
     report.say_all(
         "Method", (words.recommendation(view, on_cells, patches) for on_cells in sorted(places))

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from tpgrad.adapters.datasets import GHOST_FLAGS, Dataset
 from tpgrad.adapters.fields import Fields
+from tpgrad.api.checks import report_empty
 from tpgrad.api.options import OPTIONS, Options
 from tpgrad.api.recoverer import Outcome, Recoverer
 from tpgrad.api.tasks import tasks_of
@@ -26,11 +27,12 @@ from tpgrad.schemes.auto import Auto
 def run(arguments: Namespace) -> None:
     """Read, recover and write."""
     given = {name: getattr(arguments, name) for name in OPTIONS}
-    recoverer = Recoverer(Options(arguments.field, **given))
+    options = Options(arguments.field, **given)
     series, output = open_series(arguments.input), arguments.output
     if output:
         outputs.check_place(output, series)
     steps = outputs.steps(series, arguments.time, output)
+    recoverer = Recoverer(options, is_part=len(steps) > 1)
     with progress() as stage:
         job = _Job(series, steps, recoverer, stage)
         if len(steps) > 1 or (output and output.suffix.lower() == ".pvd"):
@@ -58,10 +60,15 @@ class _Job:
         self.found, self.names, self.shared = "", list[str](), set[str]()
 
     def each_step(self) -> Iterator[tuple[float, Dataset]]:
-        """Each step's time and result."""
+        """Each step's time and result. Some may lack a field's values, but not all."""
+        tried, found = dict[str, None](), set[str]()
         for position, step in enumerate(self.steps):
             self._position = position
             yield self.series.times[step] if self.series.times else 0.0, self._done(self._read())
+            tried |= dict.fromkeys(own.task.field.name for own in self.recoverer.outcomes)
+            found |= {own.task.field.name for own in self.recoverer.outcomes if not own.is_empty}
+        if self.recoverer.options.fields or not found:
+            report_empty([name for name in tried if name not in found], refuses=True)
 
     def write_one(self, output: Path | None) -> Path:
         """Write the only step, by default beside the input. A format must hold all of it."""
@@ -107,7 +114,7 @@ def _describe(recoverer: Recoverer, shared: set[str], names: list[str]) -> None:
     say("Mesh", words.structure(whole, patches) + "; split by regions" * bool(options.regions))
     report.say_all("Used", _used(outcomes, shared))
     given = {outcome.task.field.name for outcome in outcomes}
-    given |= {str(own) for own in (options.regions, options.coefficient, *options.constants)}
+    given |= set(options.inputs)
     if not options.fields and (others := [name for name in names if name not in given]):
         say("Left out", f"{', '.join(others)}; -f names a field to use")
     by_auto = isinstance(options.gradient_method, Auto)

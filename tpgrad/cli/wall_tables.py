@@ -8,7 +8,8 @@ import numpy as np
 
 from tpgrad.adapters import datasets
 from tpgrad.adapters.fields import Field
-from tpgrad.api.walls import AREA, WallOptions, WallResults
+from tpgrad.api.wall_inputs import WallOptions
+from tpgrad.api.walls import AREA, WallResults
 from tpgrad.arrays import Array, as_table, norm
 from tpgrad.cli import report
 from tpgrad.cli.report import say
@@ -68,21 +69,26 @@ class _Tables:
         report.table(rows, len(self.titles))
 
     def print_forces(self) -> None:
-        """The pressure's part, the friction, their total, and its moment."""
+        """The force, of a fluid also as pressure and friction, and its moment."""
         traction, shear, axis = self.values("traction"), self.values("shear"), self.options.axis
         assert traction is not None
-        assert shear is not None
-        say(
-            "Force",
-            f"{self.field.name}_traction, on the wall; pressure {self.options.pressure}; "
-            f"the moment is about the {'axis' if axis else 'origin'}",
-        )
-        parts = {"pressure": traction - shear, "friction": shear, "total": traction}
-        parts["moment"] = np.cross(self.found.arms, traction)
+        name, options = self.field.name, self.options
+        if shear is None:
+            text = f"on the solid; young {options.young}, poisson {options.poisson}"
+            text += f", plane {options.plane}" * bool(options.plane)
+            text += f"; for the full turn about {axis}" * bool(axis)
+            text += "; per unit thickness" * (self.found.walls.mesh.cell_dim == 2 and not axis)
+            parts = {"force": traction}
+        else:
+            text = f"on the wall; pressure {options.pressure}"
+            parts = {"pressure": traction - shear, "friction": shear, "total": traction}
+        parts["moment"] = self.found.moments[name]
+        about = "axis" if axis else "origin"
+        say("Force", f"{name}_traction, {text}; the moment is about the {about}")
         rows = [[*self.titles, "", *AXES]]
         for names, faces, _ in self._groups(traction):
             for part, values in parts.items() if faces.any() else ():
-                labels = names if part == "pressure" else [""] * len(names)
+                labels = names if part in ("pressure", "force") else [""] * len(names)
                 rows.append([*labels, part, *self._sums(self.areas[faces], values[faces])])
         report.table(rows, len(self.titles) + 1)
 

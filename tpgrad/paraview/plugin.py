@@ -21,7 +21,8 @@ from tpgrad.adapters.datasets import Dataset, as_unstructured, is_composite
 from tpgrad.adapters.patches import finite_volumes
 from tpgrad.api.options import ADDED, DATA, HOW, OPTIONS, STRESS, Options, as_number
 from tpgrad.api.recoverer import Recoverer
-from tpgrad.api.walls import WallOptions, walls
+from tpgrad.api.wall_inputs import WallOptions
+from tpgrad.api.walls import walls
 from tpgrad.errors import TpgradError, own_notes
 from tpgrad.quantities.table import DERIVED
 from tpgrad.schemes.method import RINGS
@@ -154,6 +155,10 @@ def _with_setters(cls: type) -> type:
 
 
 class _Filter(VTKPythonAlgorithmBase):
+    def _set(self, settings: dict[str, Any], name: str, value: object) -> None:
+        settings[name] = value
+        self.Modified()
+
     def RequestUpdateExtent(self, request: Any, inputs: Any, outputs: Any) -> int:
         """A gradient needs its neighbours, however little of it the next filter asks for."""
         given, wanted = inputs[0].GetInformationObject(0), outputs.GetInformationObject(0)
@@ -189,10 +194,6 @@ class GradientRecovery(_Filter):
         self._derive: dict[str, bool] = {}
         self._parts: str | None = None
 
-    def _set(self, settings: dict[str, Any], name: str, value: object) -> None:
-        settings[name] = value
-        self.Modified()
-
     def SetArray(self, index: int, port: int, connection: int, association: int, name: str) -> None:
         self._options["source"] = _place(association)
         self._set(self._options, "field", name)
@@ -205,7 +206,8 @@ class GradientRecovery(_Filter):
         given = vtkDataObject.GetData(inputs[0], 0)
         # Regions repeat points, which only an unstructured grid can hold.
         constants = any(
-            isinstance(as_number(self._options.get(c) or 0), str) for c in ("young", "poisson")
+            isinstance(as_number(self._options.get(name) or 0), str)
+            for name in ("young", "poisson", "expansion")
         )
         splits = (self._options.get("regions") or constants) and not is_composite(given)
         wanted = vtkUnstructuredGrid() if splits else given.NewInstance()
@@ -219,7 +221,8 @@ class GradientRecovery(_Filter):
         parts: dict[str, Any] = {"field": self._parts} if self._parts else {}
 
         def recover(dataset: Dataset) -> Dataset:
-            return Recoverer(Options(derive=derive, **self._options | parts))(dataset)
+            options = Options(derive=derive, **self._options | parts)
+            return Recoverer(options, is_part=_is_piece(outputs))(dataset)
 
         return _run("Gradient Recovery", recover, inputs, outputs)
 
@@ -235,16 +238,22 @@ class GradientRecovery(_Filter):
                 "The conductivity or viscosity: a number, an array, or as in 1e-5+nut. Default: 1.",
             ),
             _text("Pressure", "Likewise the pressure, which adds the traction of a velocity."),
-        ]
+        ],
+        "Solid": [
+            _text("Young", "Young's modulus, for the traction of a displacement."),
+            _text("Poisson", "Poisson's ratio. Each is a number, or a cell array."),
+            _choice("Plane", _listed("plane"), "The state of a 2D mesh."),
+        ],
     }
 )
 class WallQuantities(_Filter):
-    """Gives the boundary faces, with the flux of a scalar or the shear of a vector."""
+    """Gives the boundary faces, with the flux of a scalar, or a vector's shear or traction."""
 
     def __init__(self) -> None:
         super().__init__(nInputPorts=1, inputType="vtkDataObject", outputType="vtkUnstructuredGrid")
         self._field = self._patches = self._coefficient = self._pressure = ""
         self._source = "points"
+        self._solid: dict[str, Any] = {}
 
     def SetArray(self, index: int, port: int, connection: int, association: int, name: str) -> None:
         self._field, self._source = name, _place(association)
@@ -258,6 +267,15 @@ class WallQuantities(_Filter):
         self._pressure = value or ""
         self.Modified()
 
+    def SetYoung(self, value: str | None) -> None:
+        self._set(self._solid, "young", value or None)
+
+    def SetPoisson(self, value: str | None) -> None:
+        self._set(self._solid, "poisson", value or None)
+
+    def SetPlane(self, value: str | None) -> None:
+        self._set(self._solid, "plane", _value("plane", value))
+
     def SetPatches(self, names: str | None) -> None:
         self._patches = names or ""
         self.Modified()
@@ -270,9 +288,13 @@ class WallQuantities(_Filter):
             # ParaView makes the point values of finite volumes itself, and offers those first.
             source = None if finite_volumes(dataset) is not None else self._source
             given = [self._field], chosen, coefficient, source, self._pressure or None
-            return walls(dataset, WallOptions(*given)).surface
+            return walls(dataset, WallOptions(*given, **self._solid), _is_piece(outputs)).surface
 
         return _run("Wall Quantities", on_walls, inputs, outputs)
+
+
+def _is_piece(outputs: Any) -> bool:
+    return bool(outputs.GetInformationObject(0).Get(Pipeline.UPDATE_NUMBER_OF_PIECES()) > 1)
 
 
 def _place(association: int) -> str:

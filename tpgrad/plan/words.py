@@ -91,8 +91,13 @@ def of_cells(geometry: Geometry, method: Method, patches: Patches | None = None)
     )
 
 
-def note_mesh(view: View, method: Method, at_centres: bool = False) -> None:
-    """Say where the mesh makes `method` work in a way that the caller might not expect."""
+def note_mesh(
+    view: View, method: Method, at_centres: bool = False, is_expected: bool = True
+) -> None:
+    """Say where the mesh makes `method` work in a way that the caller might not expect.
+
+    Unless that very method `is_expected`, it is no news that some cells take another.
+    """
     geometry = view.geometry
     if view.on_folds:
         warn(
@@ -109,7 +114,7 @@ def note_mesh(view: View, method: Method, at_centres: bool = False) -> None:
         warn(f"the mesh has only {names} cells; that works, but tpgrad is made for quads and hexes")
         return
     names = " and ".join(e.name for e in elements if e.degree > 1 and not e.is_tensor)
-    if names and method.name == DEFAULT.name and not at_centres:
+    if names and is_expected and method.name == DEFAULT.name and not at_centres:
         fit = Auto().resolved(geometry)
         warn(f"the default method does not suit {names} cells, so they take a patch fit ({fit})")
 

@@ -13,8 +13,9 @@ from tpgrad.adapters.datasets import Dataset
 from tpgrad.adapters.fields import Field, Fields
 from tpgrad.api.options import Options, names
 from tpgrad.api.recoverer import Recoverer
-from tpgrad.api.tasks import tasks_of
-from tpgrad.api.walls import WallOptions, walls
+from tpgrad.api.tasks import require_results, tasks_of
+from tpgrad.api.wall_inputs import WallOptions
+from tpgrad.api.walls import walls
 from tpgrad.arrays import Array, as_table, norm
 from tpgrad.errors import TpgradError, unknown
 from tpgrad.mesh.mesh import Mesh
@@ -24,7 +25,7 @@ from tpgrad.quantities.table import DERIVED, QUANTITIES
 ARROWS = "arrows"
 # On a mesh with hanging nodes, the point array that is 0 on the true boundary and 1 elsewhere.
 INNER = "inner"
-WALL_QUANTITIES = "flux", "shear", "normal_gradient"
+WALL_QUANTITIES = "flux", "shear", "traction", "normal_gradient"
 
 
 class Panel(NamedTuple):
@@ -123,14 +124,12 @@ def choose(
 
 
 def _on_walls(dataset: Dataset, field: Field, kind: str | None, options: dict[str, Any]) -> Content:
-    if others := sorted(set(options) - {"patch", "coefficient", "source"}):
+    shared = {"coefficient", "source", "axis", "young", "poisson", "plane"}
+    if others := sorted(set(options) - shared - {"patch"}):
         raise TpgradError(f"a wall quantity takes no {others[0]}; leave it out")
-    chosen, coefficient = names(options.get("patch"), "patch"), options.get("coefficient", 1)
-    mesh = pyvista.wrap(
-        walls(
-            dataset, WallOptions([field.name], chosen, coefficient, options.get("source"))
-        ).surface
-    )
+    given = {name: value for name, value in options.items() if name in shared}
+    chosen = WallOptions([field.name], names(options.get("patch"), "patch"), **given)
+    mesh = pyvista.wrap(walls(dataset, chosen).surface)
     present = [own for own in WALL_QUANTITIES if f"{field.name}_{own}" in mesh.cell_data]
     if (kind := kind or present[0]) not in present:
         raise unknown(f"wall quantity of {field.name!r}", kind, present)
@@ -146,6 +145,7 @@ def _field(fields: Fields, name: str | None, on_cells: bool, options: dict[str, 
     if name is not None:
         base = name.removesuffix("_gradient")
         return fields.find(base if base in names else name, on_cells)
+    require_results(fields)
     candidates = fields.defaults(on_cells=on_cells, gauss=bool(options.get("gauss")))
     if "young" in options:
         vectors = [field for field in candidates if field.components in (2, 3)] or candidates

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -11,8 +11,8 @@ from tpgrad.arrays import Array, norm
 from tpgrad.errors import TpgradError, warn
 from tpgrad.plan.finite_volumes import AtCentroids
 from tpgrad.plan.recovery import AtNodes, Recovery
-from tpgrad.quantities import elasticity, limit, section
-from tpgrad.quantities.elasticity import Material
+from tpgrad.quantities import derived, elasticity, limit, section
+from tpgrad.quantities.elasticity import Heating, Material
 from tpgrad.quantities.estimate import ErrorEstimate, estimate
 from tpgrad.quantities.section import Meridian
 from tpgrad.schemes.integration import Batch, quadrature
@@ -32,6 +32,7 @@ class Settings:
     coefficient: Array | None = None
     mark: float | None = None
     material: Material | None = None
+    heating: Heating | None = None
     plane: str | None = None
     axis: str | None = None
     hidden: Array | None = None  # the mask of the blanked cells
@@ -93,16 +94,25 @@ class Analysis:
     def tensor(self) -> Array:
         """`(n, 3, 3)`."""
         values = self.recovery.in_cells() if self.settings.at_cells else self._nodal
-        return self._stored(self._in_space(values))
+        return self._stored(self.in_space(values))
 
     @cached_property
     def stress(self) -> Array:
         """`(n, 3, 3)`. On a fold or an interface it is the mean of the sides' stresses."""
-        gradient, surface = self._spatial_gradient, self._plane_stress
+        gradient, surface = self._spatial_gradient, self.plane_stress
         if self._is_shell:
             identity = self._unlimited(self.recovery.coordinates())
             gradient, surface = elasticity.within_surface(gradient, identity)
         material = Material(*map(self._spread, self._material))
+        if heating := self.settings.heating:
+            view = self.recovery.view
+            rise = (
+                view.cells.gather(heating.in_cells)
+                if self.settings.at_cells
+                else view.nodes.gather(heating.at_points)
+            )
+            free = self._spread(self._in_cells(heating.expansion)) * rise
+            gradient = gradient - (free[..., None, None] * np.eye(3)).astype(gradient.dtype)
         return self._stored(material.stress(gradient, surface).astype(gradient.dtype, copy=False))
 
     @cached_property
@@ -113,6 +123,13 @@ class Analysis:
         integrals = self._weighted_squares if elastic or self._meridian else None
         given = settings.estimate_method, settings.coefficient, settings.hidden
         return estimate(self.recovery, *given, integrals)
+
+    @property
+    def strain_estimate(self) -> ErrorEstimate:
+        """That of a vector in the norm of its strain, to which a rigid turn adds nothing."""
+        settings = self.settings
+        given = settings.estimate_method, settings.coefficient, settings.hidden
+        return estimate(self.recovery, *given, partial(self._weighted_squares, of_strain=True))
 
     @property
     def marked(self) -> Array:
@@ -154,7 +171,7 @@ class Analysis:
         around = self.geometry.mesh.cells_at
         return np.reshape(around @ constants.ravel() / np.diff(around.indptr), self.geometry.shape)
 
-    def _in_space(self, values: Array, axis: int = -1) -> Array:
+    def in_space(self, values: Array, axis: int = -1) -> Array:
         """The components along `axis` as those of a vector `(3,)` or a tensor `(3, 3)`."""
         if self._places is None:
             return values
@@ -181,13 +198,13 @@ class Analysis:
 
     def _with_hoop(self, gradient: Array, at_cells: bool) -> Array:
         """The gradient in space. Out of the plane it is (∂u/∂θ)/r, and on the axis ∂²u/∂θ∂r."""
-        gradient, meridian, rank = self._in_space(gradient, -2), self._meridian, 2 - self.is_vector
+        gradient, meridian, rank = self.in_space(gradient, -2), self._meridian, 2 - self.is_vector
         if not meridian:
             return gradient
 
         def over_radius(values: Array, points: Array) -> Array:
             radii = meridian.radii(points).reshape(points.shape[:-1] + (1,) * rank)
-            return meridian.turned(self._in_space(values), rank) / radii
+            return meridian.turned(self.in_space(values), rank) / radii
 
         hoop = self.recovery.pointwise(over_radius, at_cells)
         if not at_cells:
@@ -201,17 +218,19 @@ class Analysis:
     def _material(self) -> Material:
         """In the geometry's cells."""
         assert self.settings.material
-        cells = self.recovery.view.cells
-        material = Material(*(cells.gather(c) if c.ndim else c for c in self.settings.material))
+        material = Material(*map(self._in_cells, self.settings.material))
         material.check()
         return material
+
+    def _in_cells(self, constant: Array) -> Array:
+        return self.recovery.view.cells.gather(constant) if constant.ndim else constant
 
     @property
     def _is_shell(self) -> bool:
         return self.geometry.cell_dim == 2 and not self.geometry.plane
 
     @cached_property
-    def _plane_stress(self) -> Array | None:
+    def plane_stress(self) -> Array | None:
         """The projector onto a flat mesh that is free to thin: if said to be, or if it bends."""
         settings = self.settings
         if self.geometry.cell_dim < 2:
@@ -232,9 +251,7 @@ class Analysis:
             return None
         if not settings.plane and self.recovery.components[0] <= 3:
             sizes = (
-                np.nan_to_num(np.abs(self._in_space(self.recovery.nodal)))
-                .reshape(-1, 3)
-                .max(axis=0)
+                np.nan_to_num(np.abs(self.in_space(self.recovery.nodal))).reshape(-1, 3).max(axis=0)
             )
             if 0 < sizes.max() * OUT_OF_PLANE >= sizes[3 - sum(columns)]:
                 raise TpgradError(
@@ -248,11 +265,13 @@ class Analysis:
                 )
         return np.diag(np.isin(range(3), columns).astype(float))
 
-    def _weighted_squares(self, u: Array, recovered: Array) -> tuple[Array, Array]:
+    def _weighted_squares(
+        self, u: Array, recovered: Array, of_strain: bool = False
+    ) -> tuple[Array, Array]:
         """The squares of the norms of the error and of the raw gradient, cell by cell."""
         mesh, meridian, is_vector = self.geometry.mesh, self._meridian, self.is_vector
         if is_vector:
-            u, recovered = self._in_space(u), self._with_hoop(recovered, False)
+            u, recovered = self.in_space(u), self._with_hoop(recovered, False)
         u, recovered = u.reshape(mesh.size, -1), recovered.reshape(mesh.size, -1)
         squares = np.empty((2, mesh.cell_count))
         for batch in quadrature(mesh, extra_degree=1):
@@ -265,16 +284,31 @@ class Analysis:
                         turned = meridian.turned(batch.shapes @ u[batch.nodes], 1)
                         raw[..., meridian.hoop] = turned / radii[..., None]
                 gap = (batch.shapes @ recovered[batch.nodes]).reshape(raw.shape) - raw
+                if self.settings.heating:
+                    raw = raw - self._free_strain(batch)[..., None, None] * np.eye(3)
                 for total, gradient in zip(squares, (gap, raw), strict=True):
-                    total[batch.cells] = (self._density(gradient, batch) * weights).sum(axis=1)
+                    measured = derived.strain(gradient) if of_strain else gradient
+                    total[batch.cells] = (self._density(measured, batch) * weights).sum(axis=1)
         return squares[0], squares[1]
+
+    def _free_strain(self, batch: Batch) -> Array:
+        """α ΔT `(m, q)`, which stores no energy."""
+        expansion, rise = self._heating_in_geometry
+        own = expansion.reshape(-1, 1)[batch.cells] if expansion.ndim else expansion
+        return np.asarray(own * (rise[batch.nodes] @ batch.shapes.T))
+
+    @cached_property
+    def _heating_in_geometry(self) -> tuple[Array, Array]:
+        assert self.settings.heating
+        expansion, rise, _ = self.settings.heating
+        return self._in_cells(expansion), self.recovery.view.nodes.gather(rise).ravel()
 
     def _density(self, gradient: Array, batch: Batch) -> Array:
         """σ : ε for a displacement's gradient `(m, q, c, 3)`, and otherwise its square."""
         if not (self.is_vector and self.settings.material):
             return norm(gradient.reshape(*gradient.shape[:2], -1)) ** 2
         surface = (
-            batch.gradients(self.geometry.mesh.points) if self._is_shell else self._plane_stress
+            batch.gradients(self.geometry.mesh.points) if self._is_shell else self.plane_stress
         )
         own = Material(*(c.reshape(-1, 1)[batch.cells] if c.ndim else c for c in self._material))
         return np.asarray(

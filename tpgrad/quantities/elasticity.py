@@ -49,6 +49,14 @@ class Material(NamedTuple):
         return np.asarray(np.asarray(self.young)[..., None, None] / (1 + nu) * (strain + swelling))
 
 
+class Heating(NamedTuple):
+    """The thermal strain α ΔT: α as a number or in each stored cell, and the rise ΔT."""
+
+    expansion: Array
+    at_points: Array
+    in_cells: Array
+
+
 def within_surface(gradient: Array, identity: Array) -> tuple[Array, Array]:
     """A shell's gradient and the projector onto its plane, from the coordinates' gradient too.
 

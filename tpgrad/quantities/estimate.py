@@ -94,7 +94,7 @@ def estimate(
         if not (np.isfinite(weights) & (weights >= 0))[np.isfinite(errors)].all():
             raise TpgradError("the coefficient must be finite and not negative in every cell")
         errors, energies = errors * weights, energies * weights
-    known = np.isfinite(errors)
+    known = np.isfinite(errors + energies)
     error, energy = errors[known].sum(), energies[known].sum()
     indicators = np.where(known, np.sqrt(errors), np.nan).astype(u.real.dtype)
     indicators = view.cells.scatter(indicators.reshape(geometry.cell_shape), fill=0)

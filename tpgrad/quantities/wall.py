@@ -1,4 +1,4 @@
-"""Flux and shear on the faces of walls."""
+"""Flux, shear and traction on the faces of walls."""
 
 from __future__ import annotations
 
@@ -13,9 +13,12 @@ from tpgrad.plan import fields
 from tpgrad.plan.finite_volumes import AtCentroids
 from tpgrad.plan.methods import DEFAULT
 from tpgrad.plan.recovery import Recovery
+from tpgrad.quantities.analysis import Analysis, Settings
+from tpgrad.quantities.elasticity import Material
 from tpgrad.quantities.section import Meridian
 from tpgrad.quantities.wall_rule import WallRule
 from tpgrad.schemes.auto import Auto
+from tpgrad.schemes.method import Method
 
 # Cell values see the slope across a wall if they give that of x · n as more than this, of 1.
 RESOLVED = 0.9
@@ -32,29 +35,33 @@ class WallQuantities:
     ) -> None:
         self.survey, self.walls, self.rule, self._meridian = survey, walls, rule, meridian
 
-    def of(self, field: Field, materials: Array | None) -> Results:
-        """Each face from the cells of its own one of `materials`, since the slope jumps with k."""
-        whole = self._recovery(field)
+    def of(self, field: Field, materials: Array | None, solid: Settings | None = None) -> Results:
+        """Each face from the cells of its own one of `materials`, since the slope jumps with k.
+
+        The displacement of a `solid` gets a traction in place of a shear.
+        """
+        method = Auto() if solid else None
+        whole = self.recovery(field, method=method)
         if isinstance(whole, AtCentroids):
             patches = self.survey.stored.patches
             if materials is not None and patches and not patches.has_solver_values:
                 _note_mixing(field, "within three cells of a jump")
-            return self._results(whole)
+            return self._results(whole, solid)
         if materials is None:
-            return self._results(whole)
+            return self._results(whole, solid)
         found: Results = {}
         at_points = materials[self.walls.cells[self.rule.faces]]
         thin, normals = np.zeros(len(at_points), bool), self.rule.normals
         for number in np.unique(at_points):
-            recovery, own = self._recovery(field, materials == number), at_points == number
+            recovery, own = self.recovery(field, materials == number, method), at_points == number
             if recovery.at_centres:  # only with a second layer of cells does x have the slope n
                 identity = self._from_nodes(recovery, recovery.coordinates().gradient())
                 slopes = dot(identity.reshape(len(normals), -1, 3), normals[:, None])
                 thin |= own & ~(dot(slopes, normals[:, : slopes.shape[1]]) > RESOLVED)
-            for kind, result in self._results(recovery).items():
+            for kind, result in self._results(recovery, solid).items():
                 found.setdefault(kind, result)[own] = result[own]
         if thin.any():
-            for kind, result in self._results(whole).items():
+            for kind, result in self._results(whole, solid).items():
                 found[kind][thin] = result[thin]
         if found["normal_gradient"][thin].any():
             _note_mixing(field, "where a material is one cell thick")
@@ -81,14 +88,17 @@ class WallQuantities:
             found[given] = own[given]
             recovered = (recovered & ~given) | (conditions == Condition.PARTNER)
         if recovered.any():
-            found[recovered] = self._values_of(self._recovery(field))[recovered, 0]
+            found[recovered] = self._values_of(self.recovery(field))[recovered, 0]
         return np.asarray(found)
 
-    def _recovery(self, field: Field, within: Array | None = None) -> Recovery:
-        method = Auto() if self.survey.stored.cells.degree > 1 else DEFAULT
+    def recovery(
+        self, field: Field, within: Array | None = None, method: Method | None = None
+    ) -> Recovery:
+        """That of `field` on the cells `within`, by default by the method that suits them."""
+        method = method or (Auto() if self.survey.stored.cells.degree > 1 else DEFAULT)
         return fields.recovery(self.survey, field, method, within)
 
-    def _results(self, recovery: Recovery) -> Results:
+    def _results(self, recovery: Recovery, solid: Settings | None) -> Results:
         normals = self.rule.normals
         if isinstance(recovery, AtCentroids):
             gradient, slopes = (
@@ -101,8 +111,22 @@ class WallQuantities:
         if (meridian := self._meridian) and gradient.shape[1] == 3:  # a rigid swirl has no shear
             radii = meridian.radii(self.rule.places)[:, None]
             gradient[..., meridian.hoop] = meridian.turned(self._values_of(recovery), 1) / radii
+        if solid:
+            stress = self._stress(Analysis(recovery, solid, is_vector=True), gradient)
+            return {"normal_gradient": slopes, "traction": dot(stress, normals[:, None])}
         columns = recovery.geometry.plane if gradient.shape[1] == 2 else None
         return _quantities(gradient, slopes, normals, columns)
+
+    def _stress(self, analysis: Analysis, gradient: Array) -> Array:
+        """`(P, 3, 3)`: that of `recover`, or for finite volumes of the faces' own `gradient`."""
+        if not isinstance(analysis.recovery, AtCentroids):
+            at_nodes = as_table(analysis.stress[self.walls.points])
+            return np.reshape(self.rule.interpolation @ at_nodes, (-1, 3, 3))
+        assert analysis.settings.material
+        cells = self.walls.cells[self.rule.faces]
+        material = Material(*(c[cells] if c.ndim else c for c in analysis.settings.material))
+        material.check()
+        return material.stress(analysis.in_space(gradient, -2), analysis.plane_stress)
 
     def _values_of(self, recovery: Recovery) -> Array:
         if isinstance(recovery, AtCentroids):

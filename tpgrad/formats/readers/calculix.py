@@ -1,46 +1,31 @@
-"""CalculiX's .frd files, text and binary, through `pyvista_frd`.
+"""CalculiX's .frd files, text and binary.
 
-That reader takes results at one time for one step, which loses modes of equal frequency, and gives
-0 to a node that a result leaves out. So the blocks are listed here, and it gets one step at a time.
+`pyvista_frd` reads the mesh. The materials and results are read here: it drops the first, takes
+modes of equal frequency for one, gives 0 to a node without a result, and keeps six components.
 """
 
 from __future__ import annotations
 
 import itertools
-import re
 import tempfile
 import warnings
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 import pyvista_frd
 
 from tpgrad.adapters import datasets
+from tpgrad.adapters.calculix import MATERIAL, NODE_IDS
 from tpgrad.adapters.datasets import Dataset
-from tpgrad.arrays import Array
+from tpgrad.arrays import positions
 from tpgrad.errors import TpgradError
+from tpgrad.formats.readers import calculix_blocks as blocks
 from tpgrad.formats.readers import text
+from tpgrad.formats.readers.calculix_blocks import END, Result
 from tpgrad.formats.readers.series import Series
 
-# A block of results: its set's name, time, number of nodes, step and encoding; then its field.
-_BLOCK = re.compile(
-    rb"  100C(.{6})([ -~]{12})([ \d]{12})[ -~]{22}([ \d]{5})[ -~]{10} ?(\d) *\r?\n"
-    rb" -4  (\S+).*\n((?: -5 .*\n)+)"
-)
-_NODE_IDS = "original_node_ids"
-_TEXT_DIGITS, _END = 6, b" 9999\n"
-
-
-class _Block(NamedTuple):
-    step: tuple[bytes, ...]
-    time: float
-    name: str
-    labels: list[str]
-    nodes: int
-    encoding: int  # text with short or long numbers, or binary in single or double precision
-    span: slice
-    data: int
+_TEXT_DIGITS = 6
 
 
 def open_series(path: Path) -> Series:
@@ -48,68 +33,56 @@ def open_series(path: Path) -> Series:
     content = text.content(path)
     if b"\n" not in content[:200]:  # lines that end in a bare CR
         content = text.plain_text(content)
-    text.require_ending(content, rb" 9999\s*$", "the line 9999")
-    blocks = _blocks(content)
-    steps = [list(group) for _, group in itertools.groupby(blocks, lambda block: block.step)]
+    if not content[-4096:].rstrip().endswith(END):
+        raise TpgradError(
+            "it is cut short, without the line 9999; if it is a whole copy, CalculiX is still "
+            "running or has stopped with an error, so see that job's messages"
+        )
+    results = blocks.results(content)
+    steps = [list(group) for _, group in itertools.groupby(results, lambda result: result.step)]
     times = [step[0].time for step in steps]
     if (np.diff(times) <= 0).any():
         times = [float(index) for index in range(1, len(steps) + 1)]
-    mesh = slice(blocks[0].span.start if blocks else len(content))
-    return Series(path, lambda index: _load(content, mesh, steps[index] if steps else []), times)
+    end = results[0].start if results else content.rfind(END)
+    return Series(path, lambda index: _load(content, end, steps[index] if steps else []), times)
 
 
-def _blocks(content: text.Content) -> list[_Block]:
-    found = list(_BLOCK.finditer(content))
-    ends = [match.start() for match in found[1:]] + [content.rfind(_END.rstrip())]
-    return [
-        _Block(
-            (match[1], match[2], match[4]),
-            float(match[2]),
-            match[6].decode(),
-            # A component that is marked as not stored, such as ALL, is left to the viewer.
-            [
-                line[5:13].decode().strip()
-                for line in match[7].splitlines()
-                if line[33:38].strip() != b"1"
-            ],
-            int(match[3]),
-            int(match[5]),
-            slice(match.start(), end),
-            match.end(),
-        )
-        for match, end in zip(found, ends, strict=False)
-    ]
+def _load(content: text.Content, mesh_end: int, results: list[Result]) -> Dataset:
+    nodes, elements = blocks.mesh(content, mesh_end)
+    listed = blocks.values(content, nodes, 3)[0]
+    if not len(listed):
+        raise TpgradError("it holds no nodes")
+    read = _by_library(content[:mesh_end])
+    if not np.array_equal(np.sort(read[NODE_IDS]), np.sort(listed)):
+        raise nodes.damaged("some nodes are unreadable, or share a number")
+    # Arrays of our own, as the reader's live only as long as its Python object does.
+    cells, ids = datasets.cells_of(read), np.array(read[NODE_IDS])
+    materials = blocks.materials(content, elements, np.diff(cells.offsets))
+    grid = datasets.unstructured(np.array(read.points), cells)
+    datasets.add_array(grid, NODE_IDS, ids, on_cells=False)
+    datasets.add_array(grid, MATERIAL, materials, on_cells=True)
+    for result in results:
+        width = len(result.labels)
+        listed, numbers = blocks.values(content, result.records, width)
+        # A block may leave out any nodes: all of them, for a contact that is open.
+        values, rows = np.full((len(ids), width), np.nan), positions(ids, listed)
+        values[rows[rows >= 0]] = numbers[rows >= 0]
+        labels = result.labels * (width > 1)
+        datasets.add_array(grid, result.name, values if labels else values[:, 0], False, labels)
+    if results:
+        datasets.add_field_data(grid, "StepValue", np.array([results[0].time]))
+        if results[0].records.is_text:
+            datasets.add_field_data(grid, datasets.DIGITS, np.array([_TEXT_DIGITS]))
+    return grid
 
 
-def _load(content: text.Content, mesh: slice, blocks: list[_Block]) -> Dataset:
+def _by_library(mesh: bytes) -> Any:
+    """The PyVista grid of a file that ends after its `mesh`."""
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(record=True) as faults:
         warnings.simplefilter("always")
-        with (step := Path(folder, "step.frd")).open("wb") as file:
-            file.writelines([content[mesh], *(content[block.span] for block in blocks), _END])
-        read = pyvista_frd.read(step)
+        with (path := Path(folder, "mesh.frd")).open("wb") as file:
+            file.writelines([mesh, END, b"\n"])
+        read = pyvista_frd.read(path)
     if lost := [str(fault.message) for fault in faults if "cell" in str(fault.message)]:
         raise TpgradError(f"its elements are damaged or unknown: {' '.join(lost[0].split())}")
-    # Arrays of our own, as the reader's live only as long as its Python object does.
-    result = datasets.unstructured(np.array(read.points), datasets.cells_of(read))
-    ids = read[_NODE_IDS]
-    datasets.add_array(result, _NODE_IDS, np.array(ids), on_cells=False)
-    for block in blocks:
-        values = np.array(read.point_data[block.name])
-        if block.nodes < len(ids):
-            values[~np.isin(ids, _listed_nodes(content, block))] = np.nan
-        datasets.add_array(result, block.name, values, False, block.labels * (values.ndim > 1))
-    if blocks:
-        datasets.add_field_data(result, "StepValue", np.array([blocks[0].time]))
-        if blocks[0].encoding < 2:
-            datasets.add_field_data(result, datasets.DIGITS, np.array([_TEXT_DIGITS]))
-    return result
-
-
-def _listed_nodes(content: text.Content, block: _Block) -> Array:
-    data = content[block.data : block.span.stop]
-    if block.encoding < 2:
-        return np.array(re.findall(rb"(?m)^ -1(.{%d})" % (5 + 5 * block.encoding), data), int)
-    record = np.dtype(
-        [("node", "<i4"), ("values", f"V{4 * (block.encoding - 1) * len(block.labels)}")]
-    )
-    return np.frombuffer(data, record, block.nodes)["node"]
+    return read
