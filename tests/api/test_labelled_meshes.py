@@ -37,6 +37,9 @@ def test_levels_that_follow_the_ground(chunks):
     for slopes in tpgrad.gradient(u), tpgrad.gradient(u.T), tpgrad.recover(u):
         close(slopes.sel(direction=["x", "z"]), [0, 1])
     close(tpgrad.gradient(u, ["x"]), 0.3)
+    levels = u.drop_vars("z").assign_coords(s=("s", s, {"formula_terms": "sigma: s"}))
+    with pytest.warns(TpgradWarning, match="follow its levels"):
+        tpgrad.gradient(levels)
     moving = u.expand_dims(time=2).assign_coords(z=(("time", "s", "x"), [z, 2 * z]))
     with pytest.raises(TpgradError, match="grid that moves"):
         tpgrad.gradient(moving)

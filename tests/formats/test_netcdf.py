@@ -73,6 +73,15 @@ def test_a_cut_file_is_refused(tmp_path, form):
             tpgrad.read(path)
 
 
+def test_a_heap_on_which_hdf5_would_hang_is_refused(tmp_path):
+    data = bytearray((path := series(tmp_path, "NETCDF4")).read_bytes())
+    first = data.index(b"GCOL") + 16
+    data[first : first + 16] = bytes(16)
+    path.write_bytes(data)
+    with pytest.raises(TpgradError, match="heap is damaged"):
+        tpgrad.read(path)
+
+
 def test_what_scipy_wrote_with_one_unpadded_record(tmp_path):
     with netcdf_file(tmp_path / "a.cdf", "w") as file:
         for name, size in {"frame": None, "y": 3, "x": 3}.items():
@@ -139,6 +148,12 @@ def test_the_heights_of_a_map_are_a_field(tmp_path):
     close(tpgrad.recover(saved(tmp_path, **AXES, z=("y x", T)))["z_gradient"], [2, 3, 0])
     with pytest.warns(TpgradWarning, match="per index, with x as x, y as y"):
         close(tpgrad.read(saved(tmp_path, z=("y x", T)))["z"], T.ravel())
+
+
+def test_a_standard_name_outweighs_a_name(tmp_path):
+    z = ("k x", T, {"standard_name": "geopotential"})
+    with pytest.warns(TpgradWarning, match="per index, with k as z"):
+        assert tpgrad.read(saved(tmp_path, x=("x", X), z=z, T=("k x", T))).array_names == ["z", "T"]
 
 
 def test_without_coordinates_or_their_axes(tmp_path):
@@ -244,7 +259,7 @@ def test_a_record_dimension_may_be_space(tmp_path):
     ("variables", "cause"),
     [
         ({"x": ("n", X), "y": ("n", X), "T": ("n", X)}, "scattered points"),
-        ({"T": ("time", X)}, "no variable holds numbers along a dimension of space"),
+        ({"T": ("time", X)}, "no variable holds real numbers along a dimension of space"),
         ({"mesh": ("", 0, {"cf_role": "mesh_topology"})}, "UGRID"),
         ({"x": ("x", X, {"_FillValue": X[2]}), "T": ("x", X)}, "'x' has missing values"),
     ],

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from tpgrad.adapters.cf.layout import continuous, layout_of
-from tpgrad.adapters.cf.notes import note_degrees
+from tpgrad.adapters.cf.notes import note_degrees, note_levels
 from tpgrad.adapters.cf.xarrays import catalogue_of
 from tpgrad.api.inputs import is_instance, note_polar, numbers, working_dtype
 from tpgrad.arrays import Array
@@ -181,6 +181,8 @@ def _undeclared_coordinates(u: Any, grid: Any) -> list[str]:
 
 def _placed_dims(u: Any) -> list[str]:
     """The dimensions of space that have coordinates, if one of those is such as x(i)."""
+    if all(name in u.dims or not own.ndim for name, own in u.coords.variables.items()):
+        return []
     catalogue = catalogue_of(as_xarray_dataset(u.rename(None)))
     others = (own for own in catalogue.variables.values() if own.name not in own.dims)
     if not any(own.is_declared and own.dims and own.axis is not None for own in others):
@@ -235,7 +237,8 @@ def _grid(u: Any, names: list[str]) -> tuple[list[str], Grid]:
     if not (is_straight := [axis.dims for axis in axes] == [(dim,) for dim in dims]):
         axes = [axis.transpose(*dims) for axis in xarray.broadcast(*axes)]
     known = catalogue_of(u.coords.to_dataset()).variables
-    note_degrees(known[name] for name in names if name in known)
+    note_degrees(given := [known[name] for name in names if name in known])
+    note_levels(given)
     values = [
         continuous(known[name], axis.to_numpy()) if name in known else axis.to_numpy()
         for name, axis in zip(names, axes, strict=True)

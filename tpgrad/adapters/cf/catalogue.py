@@ -12,7 +12,7 @@ from tpgrad.adapters.cf.variables import Variable, dimension_axis, names_time, o
 
 # Dimensions that count components or separate cases, and are no direction in space.
 _NOT_SPACE = re.compile(
-    r"comp|vec|dir|member|ensemble|realization|species|band|^(number|n?dims?|nv)$"
+    r"comp|vec|dir|member|ensemble|realization|species|band|vertices|corner|^(number|n?dims?|nv)$"
 )
 # A dimension this short, of which nothing else is known, holds the components of a vector.
 _MOST_COMPONENTS = 3

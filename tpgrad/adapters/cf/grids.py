@@ -30,14 +30,16 @@ def by_grid(catalogue: Catalogue) -> dict[Layout, list[Variable]]:
             faults.append(error)
     placing = {own.variable for layout in grids for own in layout.coordinates}
     grids = {layout: [v for v in own if v not in placing] for layout, own in grids.items()}
-    order = sorted(
-        (layout for layout in grids if grids[layout]),
-        key=lambda own: (-len(own.dims), -len(grids[own]), -math.prod(own.shape)),
-    )
+
+    def rank(layout: Layout) -> tuple[int, ...]:
+        bare = sum(not own.variable for own in layout.coordinates)
+        return -len(layout.dims), -len(grids[layout]), bare, -math.prod(layout.shape)
+
+    order = sorted((layout for layout in grids if grids[layout]), key=rank)
     if faults and not any(own.variable for layout in order for own in layout.coordinates):
         raise faults[0]
     if not order:
-        raise TpgradError("no variable holds numbers along a dimension of space")
+        raise TpgradError("no variable holds real numbers along a dimension of space")
     return {layout: grids[layout] for layout in order}
 
 

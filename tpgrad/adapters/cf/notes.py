@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from tpgrad.adapters.cf.layout import Coordinate, Layout
 from tpgrad.adapters.cf.variables import Variable, own_name
@@ -19,6 +19,16 @@ def note_degrees(coordinates: Iterable[Variable]) -> None:
         )
 
 
+def note_levels(coordinates: Sequence[Variable]) -> None:
+    """Say if one of several coordinates numbers levels that follow the ground."""
+    for own in coordinates:
+        if "formula_terms" in own.attributes and len(coordinates) > 1:
+            warn(
+                f"{own.name} is no height, so the other derivatives follow its levels and are not "
+                "horizontal; for that, add the true heights as a coordinate z"
+            )
+
+
 def note_assumptions(layout: Layout) -> None:
     """Say what the coordinates leave open, where they are taken as Cartesian x, y and z."""
 
@@ -26,7 +36,7 @@ def note_assumptions(layout: Layout) -> None:
         return ", ".join(f"{own.name} as {'xyz'[own.axis]}" for own in coordinates)
 
     if bare := [own for own in layout.coordinates if not own.variable]:
-        warn(f"there are no coordinates, so the result is per index, with {as_axes(bare)}")
+        warn(f"where a dimension has no coordinate, the result is per index, with {as_axes(bare)}")
     given = [own.variable for own in layout.coordinates if own.variable]
     if unknown := [own for own in layout.coordinates if own.variable and own.variable.axis is None]:
         warn(
@@ -38,11 +48,7 @@ def note_assumptions(layout: Layout) -> None:
     if len({re.sub(r"^met(er|re)s?$", "m", own.units) for own in lengths}) > 1:
         units = ", ".join(f"{own.name} in {own.attributes['units']}" for own in lengths)
         warn(f"each derivative is per unit of its own coordinate, and those differ: {units}")
+    note_levels(given)
     for own in given:
-        if "formula_terms" in own.attributes:
-            warn(
-                f"{own.name} is taken as z, so the other derivatives follow its levels and are not "
-                "horizontal; for that, add the true heights as a coordinate z"
-            )
-        elif own.text("positive") == "down" or own_name(own.name).lower().startswith("depth"):
+        if own.text("positive") == "down" or own_name(own.name).lower().startswith("depth"):
             warn(f"{own.name} is taken as z, which therefore points down")

@@ -79,7 +79,9 @@ class Variable:
         if self.text("positive") in ("up", "down") and self.is_coordinate:
             return 2
         by_standard = _matching(_COORDINATES, self.text("standard_name"))
-        return _matching(_COORDINATES, self.name) if by_standard is None else by_standard
+        if by_standard is not None or (self.text("standard_name") and not self.is_coordinate):
+            return by_standard  # a field named z may be the geopotential
+        return _matching(_COORDINATES, self.name)
 
     @property
     def is_time(self) -> bool:
