@@ -71,7 +71,11 @@ def test_a_files_own_fields_go_through_the_command(corpus, tmp_path, command, na
     for block in blocks(tpgrad.read(tmp_path / "out.pvd")):
         gradients = [block[array] for array in block.array_names if array.endswith("_gradient")]
         assert gradients
-        assert all(np.isfinite(gradient).all() for gradient in gradients)
+        if "CHC" in block.array_names:  # PIV rejected these vectors, so they are holes
+            assert np.isnan(block["U m/s_gradient"][block["CHC"] < 0]).all()
+            assert np.isfinite(block["U m/s_gradient"][block["CHC"] > 0]).mean() > 0.99
+        else:
+            assert all(np.isfinite(gradient).all() for gradient in gradients)
 
 
 @pytest.mark.parametrize("method", ["biorthogonal", "ppr"])

@@ -99,7 +99,9 @@ def test_blanked_blocks_and_overflows_solutions_equal_vtks(tmp_path, dim, more, 
         grid += marked(curved(*shape).ravel("F").astype(real), blanks)
         overflow = constants[:7], np.int32([2]), constants[7 : 15 + (more[1:] == [3])]
         solution += marked(*overflow) if more else marked(constants[:4])
-        solution += marked(random.random(size * (more[0] if more else dim + 2)).astype(real))
+        # Their quotients are exact, although VTK forms them in single precision.
+        powers = random.integers(-9, 9, size * (more[0] if more else dim + 2))
+        solution += marked(np.exp2(powers).astype(real))
         functions += marked(random.random(2 * size).astype(real))
     for name, data in ("a.xyz", grid), ("a.q", solution), ("a.f", functions):
         (tmp_path / name).write_bytes(data)
@@ -115,9 +117,10 @@ def test_blanked_blocks_and_overflows_solutions_equal_vtks(tmp_path, dim, more, 
         assert ours.dimensions == theirs.dimensions
         assert np.array_equal(ours.points, theirs.points)
         assert sorted(ours.array_names) == sorted(theirs.array_names)
-        for name in theirs.array_names:
+        close(ours["Properties"][:8], theirs["Properties"][:8])  # VTK leaves the rest unset
+        for name in {*theirs.array_names} - {"Properties"}:
             assert ours[name].dtype == theirs[name].dtype
-            close(ours[name], theirs[name], 1e-7)
+            assert np.array_equal(ours[name], theirs[name])
 
 
 def test_text_with_commas_bare_points_and_exponents_of_three_digits(tmp_path):

@@ -152,8 +152,8 @@ def test_an_unclear_mark_is_noted_and_a_stress_is_none(tmp_path):
     rows = lines(np.c_[X, Y, -Y, X, X > 1])
     with pytest.warns(TpgradWarning, match="'mask' may mark bad vectors"):
         assert not holes(read(tmp_path, f"x,y,u,v,mask\n{rows}")["u"])
-    stress = lines(np.c_[X, Y, -Y, X, 2 * X - 2])
-    assert not holes(read(tmp_path, f"x,y,u,v,sigma\n{stress}")["u"])
+    for stress in 2 * X - 2, np.sign(X - 1), np.full(25, -1):
+        assert not holes(read(tmp_path, f"x,y,u,v,sigma\n{lines(np.c_[ROWS, X, stress])}")["u"])
 
 
 def test_davis_names_no_columns_and_writes_0_for_a_hole(tmp_path):
@@ -195,7 +195,7 @@ def test_what_is_assumed_is_noted(tmp_path):
         (f"x,y,T\n{PLAIN * 2}", "several of its rows have the same x, y"),
         (f"x,y,T\n{lines(np.c_[range(25), ROWS])}", "has 3 names, and its rows have 4"),
         (f"x,y,T\n{COMMAS.replace(';', ',')}", "has 3 names, and its rows have 6"),
-        (f"x,y,T\n{PLAIN}1,2", "line 27 has 2 cells, and most have 3; is it a whole file"),
+        (f"x,y,T\n{PLAIN}1,2", "have 3 cells, but line 27 has 2; is it a whole file"),
         (f"x,y,T\n9,9,abc\n{PLAIN}", "line 2 has 'abc' where a number"),
         (f"x;y;T\n{COMMAS}9;9;1.234,5\n", "both points and commas"),
         ("Dear reader,\nthere is no table here.\n", "not a table of numbers"),

@@ -19,6 +19,13 @@ _RADIUS = "r" + _UNIT
 # "X (scaled)".
 _COORDINATES = _AXIS + _UNIT, "points[:_]([012])", _AXIS + r"\s*/.*", _RADIUS, _AXIS + r"\s*[\[(].*"
 
+
+def _is_unmatched(sigma: Array) -> Array:
+    """VIC writes -1 in place of a match's uncertainty, which is under a pixel. A stress is not."""
+    others = sigma[(sigma != -1) & ~np.isnan(sigma)]
+    return np.asarray((sigma == -1) & others.any() & ((others >= 0) & (others < 1)).all())
+
+
 # A column that marks bad points: its name, the columns that must be there too if other programs
 # give that name another meaning, and the values that are bad.
 _MARKS: list[tuple[str, str, Callable[[Array], Array]]] = [
@@ -30,8 +37,7 @@ _MARKS: list[tuple[str, str, Callable[[Array], Array]]] = [
     ("flags", "u v mask", lambda flag: flag == 1),  # OpenPIV, where 2 is an interpolated vector
     ("mask", "u v flags", lambda flag: flag != 0),
     ("mask", "u v sig2noise", lambda flag: flag != 0),
-    # VIC-2D and VIC-3D. With other negative values, it is a stress.
-    ("sigma", "u v", lambda sigma: (sigma == -1) & (sigma[sigma < 0] == -1).all()),
+    ("sigma", "u v", _is_unmatched),
 ]
 # Programs disagree on whether 0 is good or bad in these.
 _UNCLEAR_MARKS = "mask", "flag", "flags", "status"

@@ -149,21 +149,28 @@ def _names(line: str, separator: str) -> Iterator[list[str]]:
 
 def _columns(rows: list[str], places: list[int], separator: str, width: int) -> dict[int, Array]:
     """The columns that hold numbers, by position. `places` are the rows' lines, from 0."""
-    with contextlib.suppress(ValueError):  # plain numbers, which are most tables, and quickly
-        plain = None if separator == " " else separator
-        if (values := np.loadtxt(rows, delimiter=plain, comments=None, ndmin=2)).shape[1] == width:
-            return dict(enumerate(values.T))
+    if (values := _plain_numbers(rows, separator)) is not None and values.shape[1] == width:
+        _check_marks(" ".join(rows).replace(separator, " "))
+        return dict(enumerate(values.T))
     cells = _split(rows, separator)
     if odd := np.flatnonzero(np.fromiter(map(len, cells), int) != width).tolist():
         index = odd[0]
         raise TpgradError(
-            f"line {places[index] + 1} has {len(cells[index])} cells, and most have {width}"
-            + "; is it a whole file?" * (index == len(rows) - 1)
+            f"most of its rows have {width} cells, but line {places[index] + 1} has "
+            f"{len(cells[index])}" + "; is it a whole file?" * (index == len(rows) - 1)
         )
     by_column = enumerate(zip(*cells, strict=True))
     numeric = {at: own for at, own in by_column if any(map(_is_value, own))}
     _check_marks(" ".join(itertools.chain(*numeric.values())))
     return {at: _values(own, places) for at, own in numeric.items()}
+
+
+def _plain_numbers(rows: list[str], separator: str) -> Array | None:
+    """The quick way, for the many tables that have a number in every cell."""
+    lines = rows if separator == "," else "\n".join(rows).replace(",", ".").split("\n")
+    with contextlib.suppress(ValueError):
+        return np.loadtxt(lines, delimiter=separator.strip(" ") or None, comments=None, ndmin=2)
+    return None
 
 
 def _is_value(cell: str) -> bool:
@@ -173,16 +180,18 @@ def _is_value(cell: str) -> bool:
 
 def _check_marks(numbers: str) -> None:
     """A comma within a number is its decimal mark, unless it may group thousands."""
-    if not (comma := re.search(r"\S*,\S*", numbers) if "," in numbers else None):
+    if "," not in numbers:
         return
+    before, _, after = numbers.partition(",")
+    example = f"{before.rpartition(' ')[2]},{after[:30].partition(' ')[0]}"
     if "." in numbers:
         raise TpgradError(
-            f"its numbers have both points and commas, as in {comma[0]!r:.30}; save it with one "
+            f"its numbers have both points and commas, as in {example!r:.30}; save it with one "
             "decimal mark and no thousands separator"
         )
-    if "," not in re.sub(r"(?<!\d)[1-9]\d{0,2},\d{3}(?!\S)", "", numbers):
+    if not re.search(r",(?!\d{3}(?!\S))|(?<!\d)0?,|\d{4},", numbers):  # none must be a decimal
         warn(
-            f"the comma in numbers such as {comma[0]} is read as a decimal mark; if it groups "
+            f"the comma in numbers such as {example} is read as a decimal mark; if it groups "
             "thousands, save the table without it"
         )
 
