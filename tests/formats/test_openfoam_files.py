@@ -1,8 +1,6 @@
 """What an OpenFOAM case says of itself is believed: its digits, conditions and regions."""
 
-import re
 import shutil
-import warnings
 
 import numpy as np
 import pytest
@@ -239,25 +237,20 @@ def test_the_conditions_outlast_a_file(tmp_path):
     close(tpgrad.wall(tmp_path / "copy.vtm", "T", "type:wall")["T_flux"], 7)
 
 
-@pytest.mark.parametrize("form", ["ascii", "LSB;label=32;scalar=64"])
-def test_a_damaged_case_gives_a_result_or_our_own_words(form, tmp_path):
-    box = Box(tmp_path, [[0, 1, 2], [0, 1, 2], [0, 1]], form=form)
-    box.field("U", lambda p: p, xmax="fixedGradient; gradient uniform (1 0 0)", ymin="slip")
-    random, files = np.random.default_rng(0), sorted(tmp_path.glob("[c1]*/**/*"))
-    for path in (path for path in files if path.is_file()):
+def test_a_file_that_is_cut_short_is_named(tmp_path):
+    for case, path in samples(tmp_path):
         whole = path.read_bytes()
-        words = [found.span() for found in re.finditer(rb"[\w.]+|\S", whole)]
-        for _ in range(40):
-            start, stop = words[random.integers(len(words))]
-            other = random.choice([b"", b"0", b"-1", b"99999999999", b"x", b"(", b"}", None])
-            path.write_bytes(whole[:start] + (b"" if other is None else other + whole[stop:]))
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")
-                try:
-                    tpgrad.read(tmp_path)
-                except tpgrad.TpgradError as error:
-                    assert "is not supported" not in str(error)  # noqa: PT017
         path.write_bytes(whole[: whole.rindex(b")") - 9])
         with pytest.raises(tpgrad.TpgradError, match=path.name):
-            tpgrad.read(tmp_path)
+            tpgrad.read(case)
         path.write_bytes(whole)
+
+
+def samples(folder):
+    """For the mutation test."""
+    found = []
+    for number, form in enumerate(["ascii", "LSB;label=32;scalar=64"]):
+        box = Box(case := folder / str(number), [[0, 1, 2], [0, 1, 2], [0, 1]], form=form)
+        box.field("U", lambda p: p, xmax="fixedGradient; gradient uniform (1 0 0)", ymin="slip")
+        found += [(case, own) for own in sorted(case.glob("[c1]*/**/*")) if own.is_file()]
+    return found

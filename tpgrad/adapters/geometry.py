@@ -26,16 +26,17 @@ from tpgrad.tensor.lattice import as_coordinates, check_finite
 # The bits of VTK's ghost flags.
 DUPLICATE_CELL, HIDDEN_POINT, REFINED_CELL, BLANKED_CELL = 1, 2, 8, 32
 HIDDEN_CELL = REFINED_CELL | BLANKED_CELL
+VALID_POINTS = "vtkValidPointMask"
 
 
 def stored_geometry(dataset: Dataset, dim: int = 3) -> Stored:
     """The points, in their first `dim` coordinates, and the cells. Blocks follow one another."""
     leaves = datasets.leaves(dataset)
-    point_flags, cell_flags = (ghost_flags(leaves, on_cells) for on_cells in (False, True))
-    hidden, blanked = cell_flags & HIDDEN_CELL > 0, point_flags & HIDDEN_POINT > 0
+    cell_flags, blanked = ghost_flags(leaves, on_cells=True), _blanked_points(leaves)
+    hidden, ghosts = cell_flags & HIDDEN_CELL > 0, cell_flags & DUPLICATE_CELL > 0
     if not len(hidden) or len(blanked) < 2:
         raise TpgradError("the mesh has no cells; tpgrad needs quads or hexes")
-    has_ghosts = bool((cell_flags & DUPLICATE_CELL).any())
+    has_ghosts = bool(ghosts.any())
     structured = all(map(datasets.is_structured, leaves))
     is_fv = patches.finite_volumes(dataset) is not None
     cells: Grid | Blocks | Mesh
@@ -53,7 +54,7 @@ def stored_geometry(dataset: Dataset, dim: int = 3) -> Stored:
         cells,
         blanked.shape,
         hidden.shape,
-        has_ghosts,
+        ghosts if has_ghosts else None,
         blanked if blanked.any() else None,
         hidden if hidden.any() else None,
         last_axis_first=parts is None,
@@ -89,7 +90,7 @@ def all_points(leaves: list[Dataset]) -> Array:
 def cut_geometry(whole: Dataset, result: Dataset, split: Split | None) -> Stored:
     """That of the `result` of a `split` of `whole`: still a block, if that was a plain one."""
     leaves, (before,) = datasets.leaves(result), datasets.leaves(whole) if split else [None]
-    flagged = any(ghost_flags(leaves, on_cells).any() for on_cells in (False, True))
+    flagged = ghost_flags(leaves, on_cells=True).any() or _blanked_points(leaves).any()
     plain = not flagged and patches.finite_volumes(whole) is None
     blocks = split and datasets.is_structured(before) and plain and _blocks([before])
     if not split or not blocks or (found := repeats.on_blocks(blocks)) is None or len(found):
@@ -101,7 +102,7 @@ def cut_geometry(whole: Dataset, result: Dataset, split: Split | None) -> Stored
 def defining_arrays(dataset: Dataset) -> list[Array]:
     """Arrays that are equal for two data sets just if their geometry is."""
     leaves = datasets.leaves(dataset)
-    arrays = [ghost_flags(leaves, on_cells) for on_cells in (False, True)]
+    arrays = [ghost_flags(leaves, on_cells=True), _blanked_points(leaves)]
     for leaf in leaves:
         if not datasets.is_structured(leaf):
             arrays += [datasets.points_of(leaf), *datasets.cells_of(leaf)]
@@ -161,6 +162,8 @@ def _grid(leaf: Dataset) -> Grid:
     if leaf.IsA("vtkStructuredGrid"):
         return Grid.curvilinear(datasets.points_of(leaf).reshape(*shape, 3))
     axes, origin, directions = datasets.rectilinear_axes(leaf)
+    with np.errstate(all="ignore"):
+        check_finite(origin + np.array([axis[[0, -1]] for axis in axes]).T @ directions)
     spaces = [named_space(name, axis) for name, axis in zip("xyz", axes, strict=True)]
     return Grid.affine(spaces[::-1], origin, directions[::-1])
 
@@ -185,6 +188,17 @@ def ghost_flags(leaves: list[Dataset], on_cells: bool) -> Array:
         count = leaf.GetNumberOfCells() if on_cells else leaf.GetNumberOfPoints()
         flags.append(np.zeros(count, np.uint8) if array is None else datasets.to_numpy(array))
     return np.concatenate(flags).astype(np.uint8, copy=False)
+
+
+def _blanked_points(leaves: list[Dataset]) -> Array:
+    """The mask of those that are hidden, or that a probe found to lie outside its source."""
+    blanked, start = ghost_flags(leaves, on_cells=False) & HIDDEN_POINT > 0, 0
+    for leaf in leaves:
+        own = blanked[start : (start := start + leaf.GetNumberOfPoints())]
+        valid = leaf.GetPointData().GetArray(VALID_POINTS)
+        if valid and valid.GetNumberOfValues() == len(own):
+            own |= datasets.to_numpy(valid) == 0
+    return np.asarray(blanked)
 
 
 def _refuse_mixed_degrees(leaf: Dataset) -> None:

@@ -93,6 +93,8 @@ class Blocks:
         if not (suspects := joined.seams[odd[joined.nodes_at(joined.seams)]]).size:
             return True
         part, places = self.listed(self.cells_near(suspects, 1))
+        if merge.has_twins(part):
+            return False
         nodes = joined.nodes_at(places)
         first = positions(nodes, nodes)
         found = np.c_[first, np.arange(part.size)][first != np.arange(part.size)]

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tpgrad.arrays import Array, Sparse, as_table, mask_of, pattern, positions
-from tpgrad.mesh import repeats
+from tpgrad.arrays import Array, Sparse, as_table, components, mask_of, pattern, positions
+from tpgrad.mesh import metric, repeats
 from tpgrad.mesh.hashing import node_keys
 from tpgrad.mesh.mesh import Mesh
 
@@ -146,6 +146,23 @@ def first_copies(mesh: Mesh) -> Array:
     """For each cell, the first cell with the same nodes: itself, unless it is a ghost's copy."""
     keys = mesh.cell_nodes.reduce(np.add, node_keys(np.arange(mesh.size)))
     return positions(keys, keys)
+
+
+def has_twins(mesh: Mesh) -> bool:
+    """Whether two cells have the same centre."""
+    sizes = metric.thickness(mesh, np.arange(mesh.cell_count))
+    return bool(len(repeats.search(mesh.centres, sizes)))
+
+
+def bodies(mesh: Mesh) -> Array:
+    """For each point, a number for the cells that hold together with its own by shared points."""
+    nodes = mesh.cell_nodes
+    return components(np.c_[nodes.items, nodes.items[nodes.successors()]], mesh.size).astype(int)
+
+
+def same_rows(values: Array) -> Array:
+    """Which pairs of `values` `(m, 2, ...)` agree to single precision, or are both holes."""
+    return np.asarray(as_table(np.isclose(values[:, 0], values[:, 1], 1e-6, 0, True)).all(axis=1))
 
 
 def _graph(size: int, pairs: Array) -> Sparse:

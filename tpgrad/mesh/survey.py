@@ -15,7 +15,8 @@ import numpy as np
 
 from tpgrad.arrays import Array, mask_of, positions
 from tpgrad.errors import TpgradError, warn
-from tpgrad.mesh import cuts, merge, repeats
+from tpgrad.mesh import ghosts, merge, repeats
+from tpgrad.mesh.baffles import cut_at_baffles
 from tpgrad.mesh.blocks import Blocks
 from tpgrad.mesh.geometry import Arranged, Geometry, arrange, as_block
 from tpgrad.mesh.mesh import Mesh
@@ -36,7 +37,7 @@ class Stored:
     cells: Grid | Blocks | Mesh
     shape: tuple[int, ...]
     cell_shape: tuple[int, ...]
-    has_ghosts: bool = False
+    ghosts: Array | None = None  # the mask of the cells that are copies of another piece's
     blanked: Array | None = None  # the mask of points whose values are to be ignored
     hidden: Array | None = None  # likewise of cells
     last_axis_first: bool = False  # whether a cell's first axis is the grid's last, as in VTK
@@ -78,6 +79,19 @@ class Survey:
             values = u.reshape(math.prod(self.stored.shape), -1)
             values = values if self._source is None else values[self._source]
             joined = self._agreeing(values, name)
+        return self._view(joined, blocks)
+
+    def view_for_cells(self, u: Array, name: str) -> View:
+        """The view for the stored cell field `u`, which keeps cells apart only if they overlap."""
+        view = self.view()
+        if (twins := view.cells.repeats) is None or not self.overlaps or self.merge:
+            return view
+        cells = positions(self.mesh.cell_ids, twins[~merge.same_rows(u[twins])].ravel())
+        if not len(cells):
+            return view
+        return self._view(self._apart(self.mesh.cell_nodes.take(cells).items, name), True)
+
+    def _view(self, joined: Array | None, blocks: bool) -> View:
         key = None if joined is None else np.packbits(joined).tobytes(), blocks
         view = recent(
             self._views, key, lambda: self._joined_view(joined, blocks).untangled().unfolded()
@@ -102,7 +116,11 @@ class Survey:
             sides = mesh.faces.starts[patched.cells] + patched.numbers
             baffles = sides[mesh.faces.across[sides] >= 0]
             view = view.on_mesh(mesh.as_finite_volumes(patched))
-            return self._cut(view, baffles, patches) if baffles.size else view
+            return (
+                cut_at_baffles(view, baffles, patches, self.mesh, self.first_at_place)
+                if baffles.size
+                else view
+            )
 
         return recent(self._views, "finite volumes", make)
 
@@ -121,8 +139,14 @@ class Survey:
         pairs = self._pairs[(self._pairs < len(u)).all(axis=1)]
         return None if np.array_equal(u[pairs[:, 0]], u[pairs[:, 1]], True) else values
 
-    def visible(self, values: Array, on_cells: bool = False) -> Array:
-        """Stored `values` with NaN at the blanked points, or in the cells that touch one."""
+    def visible(self, values: Array, on_cells: bool = False, name: str = "the field") -> Array:
+        """Stored `values` with NaN at the blanked points, or in the cells that touch one.
+
+        A ghost has its owner's value.
+        """
+        if self.stored.ghosts is not None and self._source is None and values.dtype.kind == "f":
+            among = ghosts.among_cells if on_cells else ghosts.among_points
+            values = among(self.mesh, self.stored.ghosts, self.first_at_place).mended(values, name)
         blanked = self.stored.blanked
         if blanked is None:
             return values
@@ -157,8 +181,28 @@ class Survey:
         return self._view_of(arrange(self.mesh))
 
     @cached_property
+    def overlaps(self) -> bool:
+        """Whether some cells lie on others, though none is marked as a ghost."""
+        if self.stored.ghosts is not None or not len(found := self._outer_repeats):
+            return False
+        if isinstance(self._cells, Mesh):
+            found = found[self.mesh.used[found].all(axis=1)]
+        if not len(found) or self._as_blocks:
+            return False
+        return merge.has_twins(Geometry(self._cells).around(np.unique(found), 1)[0])
+
+    @property
+    def _has_copies(self) -> bool:
+        return self.stored.ghosts is not None or self.overlaps
+
+    @cached_property
     def _repeats(self) -> Array:
         """All repeated points that could be one node."""
+        return self._search(self._point_regions, True) if self.overlaps else self._outer_repeats
+
+    @cached_property
+    def _outer_repeats(self) -> Array:
+        """Those that there are if no cells overlap but ghosts."""
         if self.merge is False:
             return repeats.NONE
         if (found := self._on_blocks) is not None:
@@ -172,14 +216,14 @@ class Survey:
         followers = merge.joined_points(self.mesh, pairs, has_unused)
         return repeats.of_pairs(np.concatenate([found[self.mesh.used[found[:, 0]]], followers]))
 
-    def _search(self, labels: Array | None) -> Array:
+    def _search(self, labels: Array | None, everywhere: bool = False) -> Array:
         """Only boundary, ghost and unused points can be repeats, or those that the last lie on."""
         mesh = self.mesh
         unused = ~mesh.used
         if (bodies := self.stored.bodies) is not None:
             bodies = bodies if self._source is None else bodies[self._source]
             labels = bodies if labels is None else labels * (bodies.max() + 1) + bodies
-        if self.stored.has_ghosts or _is_apart(mesh):
+        if everywhere or self.stored.ghosts is not None or _is_apart(mesh):
             return repeats.in_mesh(
                 mesh, np.full(mesh.size, True), np.full(mesh.cell_count, True), labels
             )
@@ -223,6 +267,8 @@ class Survey:
         if merge.agree_to_rounding(self._repeats, values) or not len(self._pairs):
             return None
         joined, jumps = merge.agreeing_pairs(self.mesh, self._pairs, values)
+        if jumps and self.overlaps:
+            return joined & self._apart(self._pairs[~joined], name)
         if jumps:
             warn(
                 f"{name} jumps at {jumps} repeated point{'s' * (jumps > 1)}, so the sides are kept "
@@ -231,29 +277,37 @@ class Survey:
             )
         return None if joined.all() else joined
 
+    def _apart(self, points: Array, name: str) -> Array:
+        """The mask of the `_pairs` that join no body with one of these `points` to another."""
+        warn(f"blocks overlap and have different values of {name}, so each is taken by itself")
+        bodies = merge.bodies(self.mesh)
+        own = bodies[self._pairs]
+        return np.asarray((own[:, 0] == own[:, 1]) | ~np.isin(own, bodies[points]).any(axis=1))
+
     def _joined_view(self, joined: Array | None, blocks: bool) -> View:
         found = self._repeats
-        if len(found) and joined is None and blocks and (arranged := self._as_blocks()):
+        if len(found) and joined is None and blocks and (arranged := self._as_blocks):
             return self._view_of(arranged, found)
         if joined is not None or (len(found) and self.merge):
             found = merge.joined_points(self.mesh, self._pairs, joined)
-        elif len(found):
+        elif len(found) and not self.overlaps:
             found = merge.without_touching(self.mesh, found)
         if not len(found):
             plain = blocks or isinstance(self._cells, Grid)
             return self._plain if plain else self._view_of(arrange(self.mesh, False))
         mesh, cell_repeats = self._joined(found), None
-        if self.stored.has_ghosts:
+        if self._has_copies:
             first, own = merge.first_copies(mesh), np.arange(mesh.cell_count)
             cell_repeats = mesh.cell_ids[np.c_[first, own][first != own]]
             mesh = mesh.with_cells(first == own)
         return self._view_of(arrange(mesh, blocks), found, cell_repeats)
 
+    @cached_property
     def _as_blocks(self) -> Arranged | None:
         """The cells with all repeats joined, if structure shows at once that none just touch."""
-        found, cells = self._repeats, self._cells
+        found, cells = self._outer_repeats, self._cells
         if isinstance(cells, Mesh):
-            plain = not self.stored.has_ghosts and cells.used[found[:, 0]].all()
+            plain = self.stored.ghosts is None and cells.used[found[:, 0]].all()
             return as_block(self._joined(found)) if plain else None
         if self._on_blocks is None or cells.degree > 1:
             return None
@@ -277,30 +331,6 @@ class Survey:
             Numbering.of(self.stored.cell_shape, cells, cell_repeats),
             0 if found is None else len(found),
         )
-
-    def _cut(self, view: View, baffles: Array, patches: Patches) -> View:
-        """`view` with a node for each side of the `baffles`.
-
-        A stored point gets the results of those nodes that its own cells or faces have there.
-        """
-        mesh, first = view.geometry.mesh, self.first_at_place
-        if not (split := cuts.split_along(mesh, baffles, mesh.faces.pairs())):
-            return view
-        apart, patched = split.mesh, mesh.patched
-        assert patched
-        is_split = mask_of(split.source[mesh.size :], mesh.size)[split.source]
-        cells = np.flatnonzero(apart.touching(is_split))
-        stored = self.mesh.cell_nodes.take(positions(self.mesh.cell_ids, mesh.cell_ids[cells]))
-        of_cells = np.c_[stored.items, apart.cell_nodes.take(cells).items]
-        sides = apart.faces.corners(apart.faces.starts[patched.cells] + patched.numbers)
-        faces = patches.faces.take(patched.faces)
-        places = first[view.nodes.stored_index(split.source)]
-        corners = positions(
-            sides.rows * len(first) + places[sides.items],
-            faces.rows * len(first) + first[faces.items],
-        )
-        shares = np.concatenate([of_cells, np.c_[faces.items, sides.items[corners]]])
-        return view.split(split, shares[is_split[shares[:, 1]]])
 
 
 def _is_apart(mesh: Mesh) -> bool:

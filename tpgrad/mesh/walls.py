@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tpgrad.arrays import Array, norm, positions, unit
+from tpgrad.arrays import Array, mask_of, norm, positions, unit
 from tpgrad.errors import TpgradError, unknown
 from tpgrad.mesh import repeats
 from tpgrad.mesh.boundary import Boundary
@@ -17,6 +17,9 @@ from tpgrad.mesh.mesh import Mesh
 from tpgrad.mesh.patches import UNNAMED, WALL_TYPES, Patches, faces_of, side_geometry
 from tpgrad.mesh.survey import Survey
 from tpgrad.mesh.view import View
+
+# The name of the patch round the holes in a field.
+RIM = "rim"
 
 
 class Walls(NamedTuple):
@@ -124,14 +127,30 @@ def of_finite_volumes(view: View, boundary: Boundary, own: Array) -> Walls:
     return walls.take(own[walls.cells] & ~on_wedge)
 
 
-def of_elements(survey: Survey, patches: Patches, own: Array) -> Walls:
+def of_elements(
+    survey: Survey,
+    patches: Patches,
+    own: Array,
+    view: View | None = None,
+    holes: Array | None = None,
+) -> Walls:
     """The boundary of any other mesh. A patch inside it is left out.
 
     The faces keep their cells' own points, since a field may jump where repeated points meet.
+    A `view` may keep overlapping blocks apart. The cells of the mask `holes` have no values, and
+    the faces of the others towards them are the patch `RIM`.
     """
-    view, cells = survey.view(), survey.stored.cells
+    view, cells = view or survey.view(), survey.stored.cells
+    if (twins := view.cells.repeats) is not None:  # of cells that lie on each other, one counts
+        own = own & ~mask_of(twins[own[twins[:, 0]], 1], len(own))
     outer = view.nodes.scatter(view.geometry.on_boundary.reshape(view.nodes.shape), fill=False)
-    mesh, points = Geometry(cells).around(np.flatnonzero(outer), 1)
+    near = outer.ravel()
+    if holes is not None:
+        near = near | survey.mesh.nodes_of(holes[survey.mesh.cell_ids])
+        if view.nodes.repeats is not None:
+            places = repeats.representatives(len(near), view.nodes.repeats)
+            near = mask_of(places[near], len(near))[places]
+    mesh, points = Geometry(cells).around(np.flatnonzero(near), 1)
     mesh = mesh.with_ids(cells.cell_ids[mesh.cell_ids]) if isinstance(cells, Mesh) else mesh
     mesh = mesh.with_cells(own[mesh.cell_ids])
     joined, first = mesh, np.arange(mesh.size)
@@ -148,4 +167,21 @@ def of_elements(survey: Survey, patches: Patches, own: Array) -> Walls:
         located = patches.locate(mesh, points, survey.first_at_place)
         numbers = np.append(patches.numbers, -1)[faces_of(mesh, located, sides)]
     walls = Walls(mesh, points, first, sides, areas, numbers, patches.names).take(norm(areas) > 0)
-    return walls if patches.names else walls.by_sides_of_block(view)
+    walls = walls if patches.names else walls.by_sides_of_block(view)
+    return walls if holes is None else _with_rims(walls, joined, holes[mesh.cell_ids])
+
+
+def _with_rims(walls: Walls, joined: Mesh, holes: Array) -> Walls:
+    """`joined` is their mesh with its repeated points joined, and `holes` a mask of its cells."""
+    pairs = joined.faces.pairs()
+    is_hole = holes[joined.faces.owner(pairs)]
+    if not (sides := pairs[~is_hole & is_hole[:, ::-1]]).size:
+        return walls
+    names = walls.names or [UNNAMED]
+    numbers = walls.patch if walls.names else np.zeros_like(walls.patch)
+    return walls._replace(
+        sides=np.append(walls.sides, sides),
+        areas=np.concatenate([walls.areas, side_geometry(walls.mesh, sides)[1]]),
+        patch=np.append(numbers, np.full(len(sides), len(names))),
+        names=[*names, RIM],
+    )

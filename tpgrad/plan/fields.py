@@ -18,7 +18,7 @@ from tpgrad.schemes.method import Method
 
 def recovery(survey: Survey, field: Field, method: Method, within: Array | None = None) -> Recovery:
     """That of `field` by `method`: on the stored cells of the mask `within`, or on all."""
-    field = replace(field, values=survey.visible(field.values, field.on_cells))
+    field = replace(field, values=survey.visible(field.values, field.on_cells, field.name))
     if not field.on_cells:
         values = None if np.iscomplexobj(field.values) else survey.as_cell_values(field.values)
         if values is None:
@@ -45,7 +45,9 @@ def recovery(survey: Survey, field: Field, method: Method, within: Array | None 
                 f"with the method {method}, {field.name} is recovered without the values on its "
                 "patches, and is less accurate at walls; the default and auto use them"
             )
-    return AtCentres(survey.view().on_cells(chosen), field, method)
+    return AtCentres(
+        survey.view_for_cells(field.values, field.name).on_cells(chosen), field, method
+    )
 
 
 def projected(survey: Survey, field: Field, method: Method) -> AtGaussPoints:

@@ -17,6 +17,10 @@ from tpgrad.errors import TpgradError
 from tpgrad.tensor import quality
 from tpgrad.tensor.jacobian import reciprocal
 
+# Beside a coordinate this many times the typical one, all others are rounding: it is a fill value
+# or a fault. Beyond the second figure, products of lengths overflow.
+FARTHEST, LARGEST = 1e15, 1e45
+
 
 def as_coordinates(points: Array) -> Array:
     """`points` as native float32 or float64."""
@@ -27,13 +31,26 @@ def as_coordinates(points: Array) -> Array:
 
 
 def check_finite(points: Array) -> None:
-    """Refuse a point with a coordinate that is NaN or infinite."""
-    if not np.isfinite(points).all():
-        index = ", ".join(map(str, np.argwhere(~np.isfinite(points))[0, :-1]))
-        raise TpgradError(f"point {index} has a coordinate that is not finite; mend the mesh")
+    """Refuse a point with a coordinate that is NaN or infinite, or as good as infinite."""
+    if not points.size:
+        return
+    table = points.reshape(-1, points.shape[-1])
+    sample = np.abs(table[:: 1 + len(table) // 1000], dtype=float).max(axis=1)
+    typical = np.median(sample[sample > 0]) if (sample > 0).any() else np.inf
+    limit = np.float64(min(FARTHEST * min(typical, LARGEST), LARGEST))
+    if not -limit <= points.min() <= points.max() <= limit:
+        index = tuple(np.argwhere(~(np.abs(points, dtype=float) <= limit))[0])
+        fault = (
+            f"of {points[index]:g}, out of all proportion"
+            if np.isfinite(points[index])
+            else "that is not finite"
+        )
+        raise TpgradError(
+            f"point {', '.join(map(str, index[:-1]))} has a coordinate {fault}; mend the mesh"
+        )
 
 
-@np.errstate(invalid="ignore")  # points that are not finite are refused afterwards
+@np.errstate(invalid="ignore", over="ignore")  # points that are not finite are refused afterwards
 def straight_axes(points: Array) -> tuple[list[Array], Array, Array] | None:
     """The x_a, origin and directions, if the points are origin + Σ_a x_a directions[a].
 

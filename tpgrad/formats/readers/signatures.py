@@ -14,7 +14,7 @@ READERS = {
     ending: module
     for module, endings in {
         "vtk_files": ".vti .vtr .vts .vtu .vtp .vtk .vtm .vtkhdf .hdf "
-        ".pvti .pvtr .pvts .pvtu .pvtp .pvd .series",
+        ".pvti .pvtr .pvts .pvtu .pvtp .vtpc .vtpd .vthb .pvd .series",
         "exodus": ".e .exo .ex2 .exii .gen",
         "openfoam": ".foam .openfoam",
         "flow": ".cgns .case .encas",

@@ -17,16 +17,23 @@ from tpgrad.adapters import datasets
 from tpgrad.adapters.datasets import Dataset
 from tpgrad.errors import TpgradError
 from tpgrad.formats.messages import vtk_errors
-from tpgrad.formats.readers import limits, parsing, text
+from tpgrad.formats.readers import parsing, text, vtk_collections, vtk_legacy, xml_sizes
 from tpgrad.formats.readers.series import BY_PARAVIEW, Series, reading, require_files
 from tpgrad.formats.readers.text import Content
-from tpgrad.formats.readers.xml_sizes import check_sizes
 
 # The ending of each type of XML file.
 _SERIAL = {"ImageData": ".vti", "RectilinearGrid": ".vtr", "StructuredGrid": ".vts"}
 _SERIAL |= {"UnstructuredGrid": ".vtu", "PolyData": ".vtp"}
 _ENDINGS = _SERIAL | {f"P{kind}": f".p{ending[1:]}" for kind, ending in _SERIAL.items()}
 _ENDINGS |= {"vtkMultiBlockDataSet": ".vtm", "Collection": ".pvd"}
+# The collections that are put together here, from the files that they name.
+_COLLECTIONS = {
+    "vtkPartitionedDataSetCollection": vtk_collections.partitioned,
+    "vtkPartitionedDataSet": vtk_collections.partitioned,
+    "vtkOverlappingAMR": vtk_collections.refined,
+    "vtkNonOverlappingAMR": vtk_collections.refined,
+    "vtkHierarchicalBoxDataSet": vtk_collections.refined,
+}
 
 _HEADER = re.compile(rb"""<VTKFile\s[^>]*?\btype\s*=\s*["'](\w+)[^>]*>""")
 _TIMES = re.compile(rb"""\sTimeValues\s*=\s*["']([^"']*)["']""")
@@ -34,11 +41,6 @@ _TIMED_ARRAY = re.compile(
     rb"""(?s)(<DataArray\b[^>]*?)\sTimeStep\s*=\s*["']([^"']*)["']([^>]*?(?:/>|>.*?</DataArray>))"""
 )
 _REFERENCE = re.compile(rb"""(\s(?:file|Source)\s*=\s*)(["'])(.+?)\2""")
-_LEGACY_COUNTS = re.compile(
-    rb"\n[ \t]*(?:(DIMENSIONS)|POINTS|CELLS|CELL_TYPES|POLYGONS|[XYZ]_COORDINATES|\w+_DATA)"
-    rb"((?:[ \t]+\d+)+)",
-    re.IGNORECASE,
-)
 
 
 def open_series(path: Path) -> Series:
@@ -57,7 +59,9 @@ def open_series(path: Path) -> Series:
         return Series(path, lambda step: _load(path, step), times, others)
     parts = defaultdict(list)
     for entry in text.xml_tree(path).iter("DataSet"):
-        parts[float(entry.get("timestep") or 0)].append(entry)
+        if "file" not in entry.attrib:
+            raise TpgradError("one of its data sets names no file")
+        parts[_time(entry.get("timestep") or 0)].append(entry)
     times = sorted(parts)
     if not times:
         raise TpgradError("it lists no data sets")
@@ -73,8 +77,11 @@ def open_series(path: Path) -> Series:
 
 def _open_index(path: Path) -> Series:
     """ParaView's JSON list of files and times."""
-    entries = text.json_value(path)["files"]
-    entries = sorted((float(entry["time"]), _resolve(path, entry["name"])) for entry in entries)
+    index = text.json_value(path)
+    listed = index.get("files") if isinstance(index, dict) else None
+    if not (isinstance(listed, list) and all(isinstance(e, dict) and "name" in e for e in listed)):
+        raise TpgradError('it has no list of "files" that each have a "name" and a "time"')
+    entries = sorted((_time(e.get("time")), _resolve(path, str(e["name"]))) for e in listed)
     if not entries:
         raise TpgradError("it lists no files")
     others = []
@@ -82,6 +89,13 @@ def _open_index(path: Path) -> Series:
         require_files([file])
         others += [file, *_named_files(file, ())]
     return Series(path, lambda index: _load(entries[index][1]), [t for t, _ in entries], others)
+
+
+def _time(given: Any) -> float:
+    with contextlib.suppress(TypeError, ValueError):
+        if math.isfinite(time := float(given)):
+            return time
+    raise TpgradError(f"it has {given!r} for a time")
 
 
 def run(reader: Any, path: Path) -> Dataset:
@@ -115,7 +129,9 @@ def open_timed(path: Path, reader: Any) -> Series:
 
 def _load(path: Path, step: int = 0) -> Dataset:
     with reading(path), contextlib.ExitStack() as stack:
-        return run(_reader(_kind(path)), _prepared(path, stack, step))
+        if (kind := _kind(path)) in _COLLECTIONS:
+            return _COLLECTIONS[kind](text.xml_tree(path), lambda name: _load(_resolve(path, name)))
+        return run(_reader(kind), _prepared(path, stack, step))
 
 
 def _kind(path: Path) -> str:
@@ -125,7 +141,7 @@ def _kind(path: Path) -> str:
         return "legacy"
     if not (header := _HEADER.search(start)):
         raise TpgradError("it is not a VTK file")
-    if header[1].decode() not in _ENDINGS:
+    if header[1].decode() not in (*_ENDINGS, *_COLLECTIONS):
         raise TpgradError(f"it holds a {header[1].decode()}, which is not supported; {BY_PARAVIEW}")
     return header[1].decode()
 
@@ -150,7 +166,7 @@ def _is_index(kind: str) -> bool:
 
 
 def _resolve(index: Path, name: str) -> Path:
-    return (index.parent / name.replace("\\", "/")).absolute()
+    return (index.parent / name.replace("\\", "/").replace("\0", "")).absolute()
 
 
 def _named_files(path: Path, parents: tuple[Path, ...]) -> Iterator[Path]:
@@ -161,28 +177,35 @@ def _named_files(path: Path, parents: tuple[Path, ...]) -> Iterator[Path]:
     if path.resolve() in parents:
         raise TpgradError(f"{path.name} names itself as one of its parts")
     data = text.content(path)
-    _check_xml(data)
+    _require_ending(data)
     for match in _REFERENCE.finditer(re.sub(rb"(?s)<!--.*?-->", b"", data[:])):
-        part = _resolve(path, html.unescape(match[3].decode()))
+        part = _resolve(path, html.unescape(match[3].decode("utf-8", "replace")))
         require_files([part])
         yield part
         yield from _named_files(part, (*parents, path.resolve()))
 
 
-def _prepared(path: Path, stack: contextlib.ExitStack, step: int = 0) -> Path:
+def _prepared(
+    path: Path, stack: contextlib.ExitStack, step: int = 0, is_part: bool = False
+) -> Path:
     """The checked file, or a tidy copy. An index names its parts' copies."""
     data, kind = text.content(path), _kind(path)
     if kind == "legacy":
-        data = _checked_legacy(data)
+        data = vtk_legacy.checked(data)
     else:
-        _check_xml(data)
+        _require_ending(data)
         if _TIMES.search(data[: 1 << 16]):
             data = _one_step(data, step)
+        data = xml_sizes.checked(data, is_part)
+
+    is_parallel = kind[1:] in _SERIAL
 
     def to_copy(match: re.Match[bytes]) -> bytes:
-        part = _resolve(path, html.unescape(match[3].decode()))
+        part = _resolve(path, html.unescape(match[3].decode("utf-8", "replace")))
         with reading(part):
-            return match[1] + f'"{html.escape(str(_prepared(part, stack)))}"'.encode()
+            return (
+                match[1] + f'"{html.escape(str(_prepared(part, stack, 0, is_parallel)))}"'.encode()
+            )
 
     if _is_index(kind):
         data = _REFERENCE.sub(to_copy, re.sub(rb"(?s)<!--.*?-->", b"", data[:]))
@@ -200,20 +223,5 @@ def _one_step(data: Content, step: int) -> bytes:
     return b"".join([_TIMED_ARRAY.sub(chosen, _TIMES.sub(b"", markup)), *appended])
 
 
-def _check_xml(data: Content) -> None:
-    header = _HEADER.search(data)
-    assert header  # `_kind` has found it
+def _require_ending(data: Content) -> None:
     text.require_ending(data, rb"</VTKFile\s*>", "</VTKFile>")
-    check_sizes(data, header[0], _is_index(header[1].decode()))
-
-
-def _checked_legacy(data: Content) -> Content:
-    if not re.search(rb"[\r\n]\s*BINARY\s", data[:1024], re.IGNORECASE):
-        # VTK skips the rest of the file, silently, if a line that should be empty has spaces.
-        data = re.sub(rb"(?m)[ \t]+$", b"", text.plain_text(data))
-    for dimensions, numbers in _LEGACY_COUNTS.findall(data):
-        counts = list(map(int, numbers.split()))
-        limits.check_counts(
-            [math.prod(counts)] if dimensions else counts, None if dimensions else 8 * len(data)
-        )
-    return data

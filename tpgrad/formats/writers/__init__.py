@@ -34,6 +34,7 @@ def check_output(path: Path, dataset: Dataset | None = None, widths: Iterable[in
             return
         if not datasets.leaves(dataset):
             raise TpgradError("the mesh has no points")
+        kinds.check_names(ending, dataset)
         if ending not in (".vtm", ".pvd"):
             kinds.check(".vtu" if ending in _OTHERS else ending, dataset)
         if ending in _OTHERS:
@@ -65,6 +66,7 @@ def write_series(path: Path, steps: Iterable[tuple[float, Dataset]]) -> None:
         entries: list[tuple[float, Path]] = []
         for time, dataset in steps:
             with writing(path):
+                kinds.check_names(".pvd", dataset)
                 entries.append((time, vtk_files.write_step(dataset, draft.parts(), len(entries))))
             del dataset
         with writing(path):

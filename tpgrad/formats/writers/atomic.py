@@ -13,10 +13,10 @@ import re
 import shutil
 import uuid
 from collections.abc import Iterator
-from html import unescape
 from pathlib import Path
+from xml.etree import ElementTree
 
-_PART = re.compile(r"(step|block)[\d_]*\.vt[irsupm]")
+_PART = r"(step|block)[\d_]*\.vt[irsupm]"
 
 
 class Draft:
@@ -76,13 +76,24 @@ def _copy_access(earlier: Path, new: Path) -> None:
 
 
 def earlier_parts(path: Path) -> list[Path]:
-    """The files that tpgrad wrote as parts of the present output at `path`."""
-    if path.suffix.lower() not in (".pvd", ".vtm") or not path.is_file():
+    """The files that tpgrad wrote as parts of the present output at `path`.
+
+    They are those that it names, if they lie in its folder of parts and are called as ours are.
+    """
+    if path.suffix.lower() not in (".pvd", ".vtm"):
         return []
-    index = unescape(path.read_text("utf-8", "replace"))
-    names = set(re.findall(rf'"({re.escape(_folder_stem(path))}\d*)/', index))
-    folders = [folder for name in names if (folder := path.with_name(name)).is_dir()]
-    return [file for folder in folders for file in folder.iterdir() if _PART.fullmatch(file.name)]
+    parts = _named_in(path, rf"{re.escape(_folder_stem(path))}\d*/{_PART}")
+    steps = (part for part in parts if part.suffix == ".vtm")
+    return parts + [block for step in steps for block in _named_in(step, _PART)]
+
+
+def _named_in(index: Path, pattern: str) -> list[Path]:
+    try:
+        names = [entry.get("file", "") for entry in ElementTree.parse(index).iter("DataSet")]
+    except (OSError, ValueError, LookupError, ElementTree.ParseError):
+        return []
+    files = (index.parent / name for name in names if re.fullmatch(pattern, name))
+    return [file for file in files if file.is_file()]
 
 
 def _folder_stem(path: Path) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,10 @@ from tpgrad.errors import TpgradError
 XML_KINDS = {".vti": "ImageData", ".vtr": "RectilinearGrid", ".vts": "StructuredGrid"}
 XML_KINDS |= {".vtp": "PolyData", ".vtu": "UnstructuredGrid"}
 SINGLE_ENDINGS = (*XML_KINDS, ".vtk")
+# VTK's legacy reader has room for a name of this many bytes, with three for each that is no letter.
+LONGEST_LEGACY = 255
+# What XML has no way to write.
+_CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 
 def fitting_ending(dataset: Dataset) -> str:
@@ -23,6 +28,25 @@ def fitting_ending(dataset: Dataset) -> str:
     if datasets.is_composite(dataset):
         return ".vtm"
     return next((end for end, kind in XML_KINDS.items() if dataset.IsA(f"vtk{kind}")), ".vtu")
+
+
+def check_names(ending: str, dataset: Dataset) -> None:
+    """Refuse a name of a block, an array or a component that would not read back."""
+    leaves = datasets.named_leaves(dataset)
+    holders = [dataset.GetFieldData()]
+    for _, leaf in leaves:
+        holders += [leaf.GetPointData(), leaf.GetCellData(), leaf.GetFieldData()]
+    arrays = [array for data in holders for array in datasets.each_array(data)]
+    names = [name for path, _ in leaves for name in path if ending in (".vtm", ".pvd")]
+    names += [name for array in arrays for name in (array.GetName(), *datasets.labels_of(array))]
+    for name in (name for name in names if isinstance(name, str)):
+        if _CONTROL.search(name):
+            raise TpgradError(f"the name {name[:40]!r} has a control character; rename it")
+        if (
+            ending == ".vtk"
+            and len(re.sub(rb'[^!-~]|["%]', b"%00", name.encode())) > LONGEST_LEGACY
+        ):
+            raise TpgradError(f"the name {name[:40]!r}... is too long for this format; use .vtu")
 
 
 def check(ending: str, dataset: Dataset) -> None:

@@ -72,6 +72,6 @@ def _speed(entries: Entries) -> float:
     if isinstance(items, dict):
         items = items.get("value") if word(items, "type") == "constant" else None
     try:
-        return scale * float(items[-1])  # type: ignore[index]
+        return float(scale * float((items or [""])[-1]))
     except (TypeError, ValueError):
         return np.nan
