@@ -49,10 +49,11 @@ def test_it_gains_an_order_and_estimates_the_error(degree, sizes):
     assert estimate.total == pytest.approx(finest.error, rel=0.05)
 
 
-def test_twenty_node_hexes_take_it_by_default_and_say_so():
+def test_twenty_node_hexes_take_it_by_default():
     mesh = le10("C3D20", 2).mesh
     mesh["U"] = np.sin(mesh.points / 1000)
     gradient = tpgrad.recover(mesh, "U", method="spr")["U_gradient"]
     close(tpgrad.recover(mesh, "U", method="auto")["U_gradient"], gradient)
+    close(tpgrad.recover(mesh, "U")["U_gradient"], gradient)
     with pytest.warns(tpgrad.TpgradWarning, match=r"patch fit \(spr\)"):
-        close(tpgrad.recover(mesh, "U")["U_gradient"], gradient)
+        close(tpgrad.recover(mesh, "U", method="biorthogonal")["U_gradient"], gradient)
