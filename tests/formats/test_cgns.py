@@ -181,9 +181,11 @@ def test_every_sample_is_valid(tmp_path):
 
 
 def test_blocks_patches_and_vectors_are_as_vtk_has_them(tmp_path):
-    family = node("FamilyName", "FamilyName_t", "Walls")
-    walls = node("ZoneBC", "ZoneBC_t", None, boundary("top", [[2, 3, 1], [4, 3, 3]], family))
+    span = node("PointRange", "IndexRange_t", [[2, 3, 1], [4, 3, 3]])
+    top = node("top", "BC_t", "FamilySpecified", span, node("FamilyName", "FamilyName_t", "Walls"))
+    walls = node("ZoneBC", "ZoneBC_t", None, top)
     vector = {f"Velocity{axis}": POINTS[..., i] for i, axis in enumerate("XYZ")}
+    vector |= {"A_X": X, "A_Y": X, "A_Z": X, "BX": X, "BY": X}
     cells = solution("C", at("CellCenter"), p=X[1:, 1:, 1:])
     path = write(
         tmp_path / "a.cgns", zone(walls, solution("V", **vector), cells), node("Walls", "Family_t")
@@ -195,7 +197,7 @@ def test_blocks_patches_and_vectors_are_as_vtk_has_them(tmp_path):
     assert [name for name, _ in ours] == [name for name, _ in theirs]
     for (_, a), (_, b) in zip(ours, theirs, strict=True):
         a, b = pyvista.wrap(a), pyvista.wrap(b)
-        assert a.dimensions == b.dimensions
+        assert (a.dimensions, {*a.point_data}) == (b.dimensions, {*b.point_data})
         close(a.points, b.points), close(a["Velocity"], b["Velocity"]), close(a["p"], b["p"])
 
 

@@ -47,6 +47,7 @@ class _Base:
         self.node, self.times = node, cgns_steps.times(node)
         if not np.isfinite(self.times).all():
             raise TpgradError("one of its times is not a number")
+        self._dim = int(node.integers(2)[1])  # of the space
         count = max(len(self.times), 1)
         self._solutions = {own.name: cgns_steps.solutions(own, count) for own in node.all("Zone_t")}
         self._meshes: dict[str, tuple[str, Zone]] = {}
@@ -63,7 +64,7 @@ class _Base:
             if zone is None or name != coordinates.name:
                 zone = cgns_zones.read(self.node, node, coordinates)
             self._meshes[node.name] = coordinates.name, zone
-            fields = _fields(zone, self._solutions[node.name][step])
+            fields = _fields(zone, self._solutions[node.name][step], self._dim)
             blocks.append((node.name, _block(zone, fields, f"{self.node.name}/{node.name}")))
         return datasets.as_blocks(blocks)
 
@@ -78,7 +79,7 @@ class _Base:
         return zones
 
 
-def _fields(zone: Zone, solutions: list[Node]) -> list[dict[str, Array]]:
+def _fields(zone: Zone, solutions: list[Node], dim: int) -> list[dict[str, Array]]:
     """Those at the points, and those in the cells."""
     fields: list[dict[str, Array]] = [{}, {}]
     sources: dict[tuple[bool, str], str] = {}
@@ -87,7 +88,7 @@ def _fields(zone: Zone, solutions: list[Node]) -> list[dict[str, Array]]:
             warn(f"the solution {solution.name!r} lies at {place}, and is left out")
             continue
         on_cells, own = place == "CellCenter", {}
-        for name, values in _arrays(zone, solution, on_cells).items():
+        for name, values in _arrays(zone, solution, on_cells, dim).items():
             if (source := sources.setdefault((on_cells, name), solution.name)) == solution.name:
                 own[name] = values
             elif not cgns_steps.INITIAL.search(solution.name):
@@ -100,7 +101,7 @@ def _fields(zone: Zone, solutions: list[Node]) -> list[dict[str, Array]]:
     return fields
 
 
-def _arrays(zone: Zone, solution: Node, on_cells: bool) -> dict[str, Array]:
+def _arrays(zone: Zone, solution: Node, on_cells: bool, dim: int) -> dict[str, Array]:
     """A solution's fields, with NaN outside the part of the zone that it covers."""
     shape, rows = zone.cell_shape if on_cells else zone.point_shape, None
     if on_cells and zone.numbers is not None:
@@ -114,15 +115,22 @@ def _arrays(zone: Zone, solution: Node, on_cells: bool) -> dict[str, Array]:
         else:
             found[array.name] = np.full(math.prod(shape), np.nan)
             found[array.name][rows] = cgns_zones.values(solution, array, [len(rows)])
-    for stem in [name[:-1] for name in found if name.endswith("X")]:
-        if stem and stem + "Y" in found and stem not in found:
-            zeros = np.zeros_like(found[stem + "X"])
-            found[stem] = np.stack([found.pop(stem + axis, zeros) for axis in "XYZ"], axis=1)
-    return found
+    return _with_vectors(found, "XYZ"[:dim])
+
+
+def _with_vectors(fields: dict[str, Array], axes: str) -> dict[str, Array]:
+    """Join `VelocityX` and the others along these `axes` into `Velocity`, of three components."""
+    result = dict(fields)
+    for stem in (name[:-1] for name in fields if name.endswith("X")):
+        name = stem.removesuffix("_")
+        if name and name not in result and len(axes) > 1 and all(stem + a in result for a in axes):
+            columns = [result.pop(stem + axis) for axis in axes]
+            result[name] = np.stack([*columns, np.zeros_like(columns[0])][:3], axis=1)
+    return result
 
 
 def _block(zone: Zone, fields: list[dict[str, Array]], place: str) -> Dataset:
-    """The zone with its fields, beside its patches if it has any."""
+    """The zone with its fields, beside its patches if the file describes its boundary."""
 
     def filled(bare: Dataset, *rows: Array | slice | None) -> Dataset:
         leaf = datasets.shallow_copy(bare)
@@ -137,7 +145,7 @@ def _block(zone: Zone, fields: list[dict[str, Array]], place: str) -> Dataset:
         return leaf
 
     inside = filled(zone.grid, slice(None), slice(None))
-    if not zone.patches:
+    if not zone.has_boundary:
         return inside
     faces = [(own.name, filled(own.faces, own.points, own.cells)) for own in zone.patches]
     return datasets.as_blocks([("Internal", inside), ("Patches", datasets.as_blocks(faces))])

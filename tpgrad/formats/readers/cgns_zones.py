@@ -37,6 +37,7 @@ class Zone(NamedTuple):
     cell_shape: list[int]
     numbers: Array | None
     patches: list[Patch]
+    has_boundary: bool
 
 
 def read(base: Node, zone: Node, coordinates: Node) -> Zone:
@@ -138,7 +139,8 @@ def _structured(base: Node, zone: Node, points: Array, shape: list[int]) -> Zone
         first = np.minimum(low, np.array(cells) - 1)
         faces = datasets.structured(points[used], [*(high - low + 1).tolist(), 1, 1][:3])
         found.append(Patch(name, faces, used, box(first, np.maximum(high - 1, first), cells)))
-    return Zone(datasets.structured(points, [*shape, 1, 1][:3]), shape, cells, None, found)
+    grid = datasets.structured(points, [*shape, 1, 1][:3])
+    return Zone(grid, shape, cells, None, found, bool(zone.all("ZoneBC_t")))
 
 
 def _side(condition: Node, shape: list[int]) -> tuple[Array, Array] | None:
@@ -172,7 +174,8 @@ def _unstructured(base: Node, zone: Node, points: Array) -> Zone:
             own = flow_cells.patch(points, elements.types[rows], elements.rows.take(rows))
             patches.append(Patch(name, *own))
     grid = cgns_elements.grid(points, elements, cells)
-    return Zone(grid, [len(points)], [len(cells)], elements.numbers[cells], patches)
+    has_boundary = len(cells) < len(elements.types) or bool(zone.all("ZoneBC_t"))
+    return Zone(grid, [len(points)], [len(cells)], elements.numbers[cells], patches, has_boundary)
 
 
 def _faces(

@@ -14,7 +14,7 @@ from tpgrad.adapters import cell_types, node_orders
 from tpgrad.arrays import Array
 from tpgrad.errors import TpgradError
 from tpgrad.formats.messages import one_line
-from tpgrad.formats.readers import limits, parsing
+from tpgrad.formats.readers import limits, netcdf_classic, parsing
 
 # The first three letters of an element type: our name for it, and its number of vertices.
 _SHAPES = {"QUA": ("quad", 4), "SHE": ("quad", 4), "TRI": ("triangle", 3), "TET": ("tetra", 4)}
@@ -62,7 +62,7 @@ class Fields(NamedTuple):
 
 def header(path: Path) -> tuple[list[float], bool | None]:
     """A file's times, once it is checked; and whether it is part of a larger mesh, if it says."""
-    _check_whole(path)
+    netcdf_classic.check_whole(path)
     with _open(path) as file:
         sizes = {name: len(own) for name, own in file.dimensions.items()}
         if "num_dim" not in sizes:
@@ -160,22 +160,6 @@ def _open(path: Path) -> Any:
     file.set_auto_mask(False)
     file.set_auto_chartostring(False)
     return file
-
-
-def _check_whole(path: Path) -> None:
-    """The netCDF library reads zeros past the end of a classic file. SciPy's reader notices."""
-    from scipy.io import netcdf_file
-
-    with path.open("rb") as file:
-        if file.read(4) not in (b"CDF\x01", b"CDF\x02"):
-            return
-        file.seek(0)
-        try:
-            netcdf_file(file, mmap=True).close()
-        except (ValueError, IndexError, TypeError, KeyError):
-            raise TpgradError(
-                "it holds less than its header declares; is it a whole file?"
-            ) from None
 
 
 def _block(file: Any, block_id: int, number: int, points: Array) -> Block:

@@ -14,10 +14,11 @@ from meshio.abaqus._abaqus import abaqus_to_meshio_type
 from tpgrad.adapters.meshio_mesh import to_vtk
 from tpgrad.errors import TpgradError
 from tpgrad.formats.messages import library_errors, one_line
-from tpgrad.formats.readers import text
+from tpgrad.formats.readers import meshio_sizes, text
 from tpgrad.formats.readers.series import BY_PARAVIEW, Series
 
 _BINARY = (".meshb", ".h5m", ".f3grid")
+_ENDLESS = ("ansys", "mdpa")  # whose readers wait for ever at the end of a cut file
 # Formats that share an ending with others, by what their start matches.
 _SIGNATURES = {
     "ansys": rb"\A\(\d+ ",
@@ -49,9 +50,20 @@ def _load(file_format: str, path: Path) -> Any:
             _checked_abaqus(data[:], path) if file_format == "abaqus" else _checked_nastran(data[:])
         )
         data = data.decode().encode("ascii", "replace")  # meshio decodes by the locale
+    meshio_sizes.check(file_format, data)
     # Not by `meshio.read`, which exits the process on a failure.
     with library_errors() as printed, text.on_disk(data, path) as tidied:
-        mesh = reader_map[file_format](str(tidied))
+        if file_format in _ENDLESS:
+            with meshio_sizes.Bounded(tidied) as file:
+                mesh = reader_map[file_format](file)
+        else:
+            mesh = reader_map[file_format](str(tidied))
+    if np.ndim(mesh.points) != 2:
+        raise TpgradError("it holds no points")
+    if any(np.asarray(block.data).dtype.kind not in "iu" for block in mesh.cells if len(block)):
+        raise TpgradError("its cells have something else where the numbers of nodes should be")
+    if not mesh.cells:
+        mesh.cell_data.clear()
     if re.search(r"cannot handle|[Ss]kipping|not closed", printed.getvalue()):
         raise TpgradError(f"meshio would lose part of it ({one_line(printed.getvalue())})")
     for block in mesh.cells if file_format == "abaqus" else ():
