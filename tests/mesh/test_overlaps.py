@@ -45,6 +45,31 @@ def test_blocks_that_overlap_and_agree_are_one_mesh(on_cells):
     close(faces["area"].sum(), 4)
 
 
+def test_the_walls_of_solutions_on_one_grid():
+    zones = pyvista.MultiBlock([block(EVEN, lambda _, y, k=k: k * y * (1 - y)) for k in (1, 2, 3)])
+    with pytest.warns(tpgrad.TpgradWarning, match="blocks overlap"):
+        faces = tpgrad.wall(zones, "T")
+    close(faces["T_flux"][faces["normal"][:, 1] == -1], np.repeat([1, 2, 3], 4))
+
+
+@pytest.mark.parametrize("kind", ["NaN", "hidden", "cells"])
+def test_the_rim_of_a_body_without_values_is_a_patch(kind):
+    mesh = structured(lattice(*[np.linspace(-1, 1, 60)] * 2))
+    radii = np.linalg.norm((mesh.cell_centers() if kind == "cells" else mesh).points, axis=1)
+    mesh["T"] = np.log(radii + (radii < 0.3))
+    if kind == "hidden":
+        mesh.point_data["vtkGhostType"] = 2 * (radii < 0.3).astype(np.uint8)
+    else:
+        mesh["T"][radii < 0.3] = np.nan
+    faces = tpgrad.wall(mesh, "T")
+    assert list(faces.field_data["patch_names"]) == ["imin", "imax", "jmin", "jmax", "rim"]
+    close(
+        np.bincount(faces["patch"], faces["area"] * faces["T_flux"]),
+        np.pi * np.array([-0.5] * 4 + [2]),
+        0.03,
+    )
+
+
 def with_halo(on_cells, junk):
     mesh = block(np.linspace(0, 1.25, 6), lambda x, _: x, on_cells)
     mesh.cell_data["vtkGhostType"] = (mesh.cell_centers().points[:, 0] > 1).astype(np.uint8)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -15,10 +15,12 @@ from tpgrad.api.expressions import Expression
 from tpgrad.api.wall_inputs import Given, WallOptions
 from tpgrad.arrays import Array
 from tpgrad.errors import TpgradError, warn
+from tpgrad.field import Field as Values
 from tpgrad.mesh.patches import WALL_TYPES
 from tpgrad.mesh.survey import Survey
 from tpgrad.mesh.walls import Walls, of_elements, of_finite_volumes
 from tpgrad.plan.choice import Plan
+from tpgrad.plan.fields import extent_of
 from tpgrad.quantities.analysis import Analysis
 from tpgrad.quantities.revolution import Revolution
 from tpgrad.quantities.wall import Results, WallQuantities
@@ -50,7 +52,8 @@ def walls(dataset: Dataset, options: WallOptions, is_part: bool = False) -> Wall
     """The results on the walls of `dataset`. One step or piece, which `is_part`, may have none."""
     given = Given(dataset, options)
     survey = Survey(geometry.stored_geometry(dataset))
-    faces = find_walls(dataset, survey, all(field.on_cells for field in given.fields))
+    values = (inputs.field_of(given.arrays, field, survey.stored) for field in given.fields)
+    faces = find_walls(dataset, survey, all(field.on_cells for field in given.fields), values)
     has_field = {field: given.arrays.cells_with(field) for field in given.fields}
     kept = np.logical_or.reduce([own[faces.cells] for own in has_field.values()])
     if kept.any() and not options.patches:
@@ -171,13 +174,19 @@ def _revolution(survey: Survey, axis: str) -> Revolution:
     return Revolution(view.geometry, axis, Plan(view).volume_means(stored).boundary.wedge)
 
 
-def find_walls(dataset: Dataset, survey: Survey, on_cells: bool) -> Walls:
-    """The faces of all patches, for fields that are all `on_cells` or not."""
+def find_walls(
+    dataset: Dataset, survey: Survey, on_cells: bool, values: Iterable[Values] = ()
+) -> Walls:
+    """The faces of all patches, for fields that are all `on_cells` or not.
+
+    Their `values` tell where holes are, and whether blocks that overlap are one mesh.
+    """
     stored, own = survey.stored, geometry.own_cells(datasets.leaves(dataset))
     if stored.cells.cell_dim < 2:
         raise TpgradError("the mesh has no 2D or 3D cells, and so no walls")
     if not stored.patches:
-        return of_elements(survey, geometry.patches_of(dataset), own).in_patches([])
+        named = geometry.patches_of(dataset)
+        return of_elements(survey, named, own, *extent_of(survey, values)).in_patches([])
     view = survey.finite_volume_view()
     faces = of_finite_volumes(view, Plan(view).volume_means(stored.patches).boundary, own)
     if not faces.names:

@@ -272,8 +272,8 @@ class Survey:
         if jumps:
             warn(
                 f"{name} jumps at {jumps} repeated point{'s' * (jumps > 1)}, so the sides are kept "
-                "apart; if the jumps are only a discontinuous Galerkin solver's, recover "
-                "is far more accurate with its merge option (--merge)"
+                "apart, as is right for a crack or a contact; only for a discontinuous Galerkin "
+                "solver's jumps is recover far more accurate with its merge option (--merge)"
             )
         return None if joined.all() else joined
 

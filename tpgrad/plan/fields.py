@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 
-from tpgrad.arrays import Array, as_table
+from tpgrad.arrays import Array, as_table, mask_of
+from tpgrad.compiled import all_finite
 from tpgrad.errors import TpgradError, warn
 from tpgrad.field import Field
 from tpgrad.mesh.survey import Survey
@@ -48,6 +50,25 @@ def recovery(survey: Survey, field: Field, method: Method, within: Array | None 
     return AtCentres(
         survey.view_for_cells(field.values, field.name).on_cells(chosen), field, method
     )
+
+
+def extent_of(survey: Survey, fields: Iterable[Field]) -> tuple[View, Array | None]:
+    """The view that has most cells for any of `fields`, and the mask of those whole for none."""
+    views, holes = [survey.view()], list[Array | None]()
+    for field in fields:
+        values = survey.visible(field.values, field.on_cells, field.name)
+        if survey.overlaps:
+            view_for = survey.view_for_cells if field.on_cells else survey.view
+            views.append(view_for(values, field.name))
+        own = None if all_finite(values) else np.asarray(~np.isfinite(as_table(values)).all(axis=1))
+        if own is not None and not field.on_cells:
+            own = mask_of(
+                survey.mesh.cell_ids[survey.mesh.touching(own)], survey.stored.cell_shape[0]
+            )
+        holes.append(own)
+    known = [own for own in holes if own is not None]
+    shared = np.logical_and.reduce(known) if known and len(known) == len(holes) else None
+    return max(views, key=lambda view: view.geometry.cell_count), shared
 
 
 def projected(survey: Survey, field: Field, method: Method) -> AtGaussPoints:

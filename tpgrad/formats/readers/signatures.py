@@ -70,7 +70,6 @@ _OTHER_NAMES = {
     r".*\.[qf]": "a Plot3D solution; name the grid beside it",
     r".*\.np[yz]": "NumPy's; load it with NumPy, and pass it to tpgrad.gradient",
 }
-NETCDF = "it is netCDF but not Exodus; open it with xarray, and pass that to tpgrad.gradient"
 
 
 def reader_for(path: Path) -> str:
