@@ -176,3 +176,15 @@ def test_the_older_format_is_still_read(tmp_path):
     )
     (tmp_path / "a.case").write_text("FORMAT\ntype: ensight\nGEOMETRY\nmodel: a.geo\n")
     close(tpgrad.read(tmp_path / "a.case")[0].points, POINTS, 1e-5)
+
+
+def test_a_case_that_goes_to_vtk_is_checked_first(tmp_path):
+    values = "scalar per node", "part", 1, "coordinates", POINTS[:, 0]
+    path = case(tmp_path, "<C", (*nodes(), "hexa8", 3, HEXES), T=values, R=values)
+    path.write_text(
+        path.read_text().replace("scalar per node: R R", "complex scalar per node: z R R 1")
+    )
+    assert len(tpgrad.read(path)[0].point_data) > 1
+    (tmp_path / "T").write_bytes((tmp_path / "T").read_bytes()[:-4])
+    with pytest.raises(TpgradError, match="T holds less than is declared"):
+        tpgrad.read(path)

@@ -24,20 +24,29 @@ from tpgrad.formats.readers.ensight_parts import Part
 from tpgrad.formats.readers.ensight_stream import Encoding, Stream, encoding_of
 from tpgrad.formats.readers.series import Series
 
-_FOR_VTK = re.compile(r"(?im)^\s*(type:\s*ensight\s*$|measured:|rigid_body:|complex \w+ per)")
+_OLDER = re.compile(r"(?im)^\s*type:\s*ensight\s*$")
+_RARE = re.compile(r"(?im)^\s*(measured:|rigid_body:|complex \w+ per)")
 
 
 def open_series(path: Path) -> Series:
     """Open a case file. Each part is a block."""
     content = text.plain_text(text.content(path)).decode()
-    series = _by_vtk(path) if _FOR_VTK.search(content) else _gold(path, content)
+    gold = None if _OLDER.search(content) else _gold(path, content)
+    series = gold if gold and not _RARE.search(content) else _by_vtk(path)
 
     def load(index: int) -> Dataset:
+        if gold and series is not gold:  # this refuses the files that VTK would misread
+            gaps = (
+                np.abs(np.subtract(gold.times, series.times[index]))
+                if series.times and gold.times
+                else [0]
+            )
+            gold.load(int(np.argmin(gaps)))
         for leaf in datasets.leaves(dataset := series.load(index)):
             patches.mark(leaf, patches.FINITE_VOLUMES, 0)
         return dataset
 
-    return dataclasses.replace(series, load=load)
+    return dataclasses.replace(series, load=load, other_files=(gold or series).other_files)
 
 
 def _by_vtk(path: Path) -> Series:

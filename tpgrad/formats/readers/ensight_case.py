@@ -70,7 +70,7 @@ def read(path: Path, content: str) -> Case:
             count = next(i for i, word in enumerate([*listed[:-2][:2], ""]) if not word.isdecimal())
             name, source = " ".join(listed[count:-1]), sets.source(listed[:count], listed[-1])
             variables.append(Variable(name, match[2] == "element", _COMPONENTS[match[1]], source))
-        elif " per " in key and not key.startswith("constant"):
+        elif " per " in key and not re.search("^constant|^complex|measured", key):
             raise TpgradError(f"its variables of the kind {key!r} are not supported")
     count = next(i for i, word in enumerate([*words[:-1][:2], ""]) if not word.isdecimal())
     return Case(sets.source(words[:count], " ".join(words[count:])), cells_step, variables)

@@ -12,7 +12,7 @@ import numpy as np
 from tpgrad.arrays import Array
 from tpgrad.errors import TpgradError
 from tpgrad.formats.readers import limits
-from tpgrad.formats.readers.hdf5_parts import array, damaged, group, groups, number
+from tpgrad.formats.readers.hdf5_parts import array, damaged, group, number
 from tpgrad.formats.readers.series import reading
 
 # By Fluent's number for a type of cell: its dimension, and the least number of faces that it has.
@@ -31,9 +31,10 @@ def check(case: Path, data: Path) -> None:
     if data.is_file():
         with reading(data), h5py.File(data) as file:
             _open_all(file)
-            for phase in groups(file, "results/1").values():
+            results = group(file, "results/1")
+            for name in (name for name in results if str(name).startswith("phase-")):
                 for place in "cells", "faces":
-                    _check_fields(phase, place, counts[place])
+                    _check_fields(group(results, name), place, counts[place])
 
 
 def _open_all(file: Any) -> None:
@@ -79,7 +80,8 @@ def _check_zones(zones: Any, place: str, count: int) -> None:
     for name in ("id", *_COLUMNS[place].split()):
         if name in (*zones, "id", "zoneType") and array(zones, name, "iu").shape != (size,):
             raise damaged(zones, name)
-    _indices(zones, "minId", size, 1, count + 1), _indices(zones, "maxId", size, 0, count)
+    _indices(zones, "minId", size, 0, count + 1)
+    _indices(zones, "maxId", size, 0, count)
     if place == "faces" and array(zones, "name", "S").ravel()[0].count(b";") != size - 1:
         raise damaged(zones, "name")
 

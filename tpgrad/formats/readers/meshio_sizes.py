@@ -14,7 +14,7 @@ from tpgrad.formats.readers.text import Content
 
 # Where a format has a count as text.
 _COUNTS = {
-    "ansys": rb"\(\s*(?:[23]0)?1[023]\s*\(\s*\w+\s+\w+\s+([0-9a-fA-F]+)(?:\s+\w+\s+([0-9a-fA-F]+))?",
+    "ansys": rb"(?i)\(\s*(?:[23]0)?1[023]\s*\(\s*\w+\s+\w+\s+([\da-f]+)(?:\s+\w+\s+([\da-f]+))?",
     "avsucd": rb"(?m)\A(?:#.*\n)*\s*(\d+)\s+(\d+)\s+(\d+)\s+(\d+)",
     "medit": rb"(?m)^\s*(?:[A-Z]\w+)\s+(\d+)\s*$",
     "netgen": rb"(?m)^[a-z]\w+\s+(\d+)\s*$",
