@@ -197,3 +197,12 @@ def test_pieces_that_do_not_belong_together(tmp_path):
     write_run(tmp_path, "other.e")
     with pytest.raises(TpgradError, match="several runs"):
         tpgrad.read(tmp_path / "*.3.*")
+
+
+def test_a_heap_on_which_hdf5_would_loop_is_refused(tmp_path):
+    data = bytearray((path := write_piece(tmp_path / "run.e", ..., model="NETCDF4")).read_bytes())
+    first_entry = data.index(b"GCOL") + 16
+    data[first_entry : first_entry + 16] = bytes(16)
+    path.write_bytes(data)
+    with pytest.raises(TpgradError, match="heap is damaged"):
+        tpgrad.read(path)

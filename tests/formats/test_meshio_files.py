@@ -60,3 +60,13 @@ def test_the_ways_to_write_abaqus_coordinates(tmp_path, line, point):
         f"*NODE, NSET=all\n1, 7, 8, 9\n{line}\n\n*ELEMENT, TYPE=T3D2\n1, 1, 2\n"
     )
     assert np.array_equal(tpgrad.read(path).points, [[7, 8, 9], point])
+
+
+@pytest.mark.parametrize("name", ["a.mdpa", "a.msh", "a.meshb", "b.f3grid"])
+def test_a_cut_file_is_refused(tmp_path, name):
+    meshio.write(
+        path := tmp_path / name, meshio.Mesh(POINTS, [("hexahedron", HEXES)]), **FORMS[name]
+    )
+    path.write_bytes(path.read_bytes()[: 15 if name == "a.msh" else 200])
+    with pytest.raises(tpgrad.TpgradError, match="holds less than it declares"):
+        tpgrad.read(path)

@@ -14,7 +14,7 @@ from tpgrad.adapters import cell_types, node_orders
 from tpgrad.arrays import Array
 from tpgrad.errors import TpgradError
 from tpgrad.formats.messages import one_line
-from tpgrad.formats.readers import limits, netcdf_classic, parsing
+from tpgrad.formats.readers import hdf5_parts, limits, netcdf_classic, parsing
 
 # The first three letters of an element type: our name for it, and its number of vertices.
 _SHAPES = {"QUA": ("quad", 4), "SHE": ("quad", 4), "TRI": ("triangle", 3), "TET": ("tetra", 4)}
@@ -63,6 +63,7 @@ class Fields(NamedTuple):
 def header(path: Path) -> tuple[list[float], bool | None]:
     """A file's times, once it is checked; and whether it is part of a larger mesh, if it says."""
     netcdf_classic.check_whole(path)
+    hdf5_parts.check_heaps(path)
     with _open(path) as file:
         sizes = {name: len(own) for name, own in file.dimensions.items()}
         if "num_dim" not in sizes:

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import re
+import struct
+from pathlib import Path
 from typing import Any
 
 import h5py
@@ -10,6 +13,24 @@ import numpy as np
 from tpgrad.arrays import Array
 from tpgrad.errors import TpgradError
 from tpgrad.formats.readers import limits
+
+# Heaps are written with a file's first objects, so a search need not read a large file whole.
+_HEAPS_WITHIN = 1 << 24
+
+
+def check_heaps(path: Path) -> None:
+    """HDF5 loops for ever on a global heap with an entry of no length. Other files pass."""
+    with path.open("rb") as file:
+        data = file.read(_HEAPS_WITHIN) if file.peek(4).startswith(b"\x89HDF") else b""
+    for heap in re.finditer(rb"(?s)GCOL\x01\0\0\0(.{8})", data):
+        at, end = heap.end(), heap.start() + int.from_bytes(heap[1], "little")
+        while at + 16 <= min(end, len(data)):
+            index, size = struct.unpack_from("<H6xQ", data, at)
+            # Entry 0 is the free space, whose size counts its own header.
+            length = 16 + size + -size % 8 if index else size
+            if not 0 < length <= end - at:
+                raise TpgradError("its HDF5 heap is damaged; is it a whole file?")
+            at += length
 
 
 def damaged(node: Any, name: str = "") -> TpgradError:

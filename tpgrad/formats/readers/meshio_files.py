@@ -14,7 +14,7 @@ from meshio.abaqus._abaqus import abaqus_to_meshio_type
 from tpgrad.adapters.meshio_mesh import to_vtk
 from tpgrad.errors import TpgradError
 from tpgrad.formats.messages import library_errors, one_line
-from tpgrad.formats.readers import meshio_sizes, text
+from tpgrad.formats.readers import hdf5_parts, meshio_sizes, text
 from tpgrad.formats.readers.series import BY_PARAVIEW, Series
 
 _BINARY = (".meshb", ".h5m", ".f3grid")
@@ -51,6 +51,7 @@ def _load(file_format: str, path: Path) -> Any:
         )
         data = data.decode().encode("ascii", "replace")  # meshio decodes by the locale
     meshio_sizes.check(file_format, data)
+    hdf5_parts.check_heaps(path)
     # Not by `meshio.read`, which exits the process on a failure.
     with library_errors() as printed, text.on_disk(data, path) as tidied:
         if file_format in _ENDLESS:
