@@ -50,6 +50,8 @@ class Recoverer:
     def __init__(self, options: Options, raw: bool = False, is_part: bool = False) -> None:
         self.options, self._raw, self._is_part = options, raw, is_part
         self.outcomes: list[Outcome] = []
+        # Whether a field that is NaN throughout gets a word. A program just gets NaN for it.
+        self.reports_blank = False
         # If regions split the last mesh, the point that each of the result's points copies.
         self.point_source: Array | None = None
         # Called as each field begins, with its name and the fraction of the fields that is done.
@@ -87,7 +89,10 @@ class Recoverer:
         for index, task in enumerate(tasks):
             self.on_field(task.field.name, index / len(tasks))
             self.outcomes.append(self._add_results(task, settings, arrays, survey))
-        empty = [outcome.task.field.name for outcome in self.outcomes if outcome.is_empty]
+        lacking = (outcome.task.field for outcome in self.outcomes if outcome.is_empty)
+        empty = [
+            f.name for f in lacking if self.reports_blank or not checks.is_empty(arrays.values(f))
+        ]
         is_refused = len(empty) == len(tasks) or bool(empty and options.fields)
         checks.report_empty(empty, is_refused and not self._is_part)
         if regions is None:

@@ -52,8 +52,8 @@ def walls(dataset: Dataset, options: WallOptions, is_part: bool = False) -> Wall
     """The results on the walls of `dataset`. One step or piece, which `is_part`, may have none."""
     given = Given(dataset, options)
     survey = Survey(geometry.stored_geometry(dataset))
-    values = (inputs.field_of(given.arrays, field, survey.stored) for field in given.fields)
-    faces = find_walls(dataset, survey, all(field.on_cells for field in given.fields), values)
+    fields = (inputs.field_of(given.arrays, field, survey.stored) for field in given.fields)
+    faces = find_walls(dataset, survey, all(field.on_cells for field in given.fields), fields)
     has_field = {field: given.arrays.cells_with(field) for field in given.fields}
     kept = np.logical_or.reduce([own[faces.cells] for own in has_field.values()])
     if kept.any() and not options.patches:

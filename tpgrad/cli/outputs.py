@@ -24,6 +24,7 @@ def steps(series: Series, time: str | None, output: Path | None) -> list[int]:
 def beside(series: Series, word: str, ending: str) -> Path:
     """The default output: `<name>_<word>` beside the input."""
     stem = Path(re.sub(r"(?<=\.cas)\.h5$|\.series$", "", series.path.name)).stem
+    stem = series.path.name if series.path.suffix[1:].isdecimal() else stem  # one of several pieces
     output = series.path.with_name(f"{stem}_{word}{ending}")
     check_place(output, series)
     return output

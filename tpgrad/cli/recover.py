@@ -55,6 +55,7 @@ class _Job:
     ) -> None:
         self.series, self.steps, self.recoverer, self._stage = series, steps, recoverer, stage
         self._position = 0
+        recoverer.reports_blank = True
         recoverer.on_field = lambda name, done: self._show(f"recovering {name}", 0.3 + 0.4 * done)
         # What the last step holds: in words, its fields, and those on both points and cells.
         self.found, self.names, self.shared = "", list[str](), set[str]()

@@ -16,7 +16,7 @@ from tpgrad.errors import TpgradError, own_notes, warn
 # VTK's message window and Python's streams belong to the whole process.
 _lock = threading.RLock()
 # What VTK warns of although it has read all that there is.
-_HARMLESS = re.compile("deprecat|FlowSolutionPointers")
+_HARMLESS = re.compile("deprecat")
 
 
 @contextlib.contextmanager

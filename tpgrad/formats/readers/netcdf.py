@@ -5,8 +5,6 @@ from __future__ import annotations
 import contextlib
 import functools
 import math
-import re
-import struct
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -21,17 +19,14 @@ from tpgrad.adapters.cf.variables import Variable, own_name
 from tpgrad.adapters.datasets import Dataset
 from tpgrad.arrays import Array
 from tpgrad.errors import TpgradError, warn
-from tpgrad.formats.readers import limits, netcdf_classic
+from tpgrad.formats.readers import hdf5_parts, limits, netcdf_classic
 from tpgrad.formats.readers.series import BY_PARAVIEW, Series
-
-# netCDF writes its heaps with the first variables, so a search need not read a large file whole.
-_HEAPS_WITHIN = 1 << 24
 
 
 def open_series(path: Path) -> Series:
     """Open the main grid of a file. Its times are the numbers stored, in the file's own unit."""
     netcdf_classic.check_whole(path)
-    _check_heaps(path)
+    hdf5_parts.check_heaps(path)
     with _opened(path) as catalogue:
         layout, own = next(iter(grids.by_grid(catalogue).items()))
         step_dim = grids.step_dim_of(catalogue, layout, own)
@@ -48,21 +43,6 @@ def open_series(path: Path) -> Series:
             )
 
     return Series(path, load, times)
-
-
-def _check_heaps(path: Path) -> None:
-    """HDF5 loops for ever on a global heap with an entry of no length."""
-    with path.open("rb") as file:
-        data = file.read(_HEAPS_WITHIN) if file.peek(4).startswith(b"\x89HDF") else b""
-    for heap in re.finditer(rb"(?s)GCOL\x01\0\0\0(.{8})", data):
-        at, end = heap.end(), heap.start() + int.from_bytes(heap[1], "little")
-        while at + 16 <= min(end, len(data)):
-            number, size = struct.unpack_from("<H6xQ", data, at)
-            # Entry 0 is the free space, whose size counts its own header.
-            length = 16 + size + -size % 8 if number else size
-            if not 0 < length <= end - at:
-                raise TpgradError("its HDF5 heap is damaged; is it a whole file?")
-            at += length
 
 
 def _times(catalogue: Catalogue, dim: str) -> list[float]:

@@ -41,8 +41,9 @@ _SIGNATURES = {
     "gmsh": rb"^\$MeshFormat\s",
     "calculix": rb"\A {4}1C",
     "plot3d": rb'"filenames"\s*:',
-    "meshio_files": rb"\A\(\d+ |^\*(node|heading)\s*(,|$)|^BEGIN BULK|^GRID[ *,]",
-    "tecplot": rb"^(?![*$#])[^\n]*?\bVARIABLES\s*=",  # not in another format's comment
+    "meshio_files": rb"\A\(\d+ |^\*(node|heading)\s*(,|$)|^BEGIN BULK|^GRID[ *,]+\d+[ ,]",
+    # Not in another format's comment.
+    "tecplot": rb"^(?![*$#])[^\n]*?\bVARIABLES\s*=|^\s*ZONE\s[^\n]*=",
 }
 # What an HDF5 file has at its root.
 _HDF5_KEYS = {"VTKHDF": "vtk_files", "ENS_MAA": "med", "CGNSLibraryVersion": "flow"}
