@@ -179,7 +179,7 @@ def test_what_is_assumed_is_noted(tmp_path):
     with pytest.warns(TpgradWarning, match="first 2 columns are taken as the coordinates"):
         close(read(tmp_path, PLAIN)["column3"], T)
     with pytest.warns(TpgradWarning, match="such as 1,000 is read as a decimal mark"):
-        close(read(tmp_path, "x;T\n0;500\n1;1,000\n2;1,500\n")["T"], [500, 1, 1.5])
+        close(read(tmp_path, "x;T\n0;2,500\n1;1,000\n2;1,500\n")["T"], [2.5, 1, 1.5])
     with pytest.warns(TpgradWarning, match="1 of its rows have no coordinates"):
         close(read(tmp_path, f"x,y,T\n{PLAIN},,7\n")["T"], T)
 
@@ -205,3 +205,23 @@ def test_what_is_assumed_is_noted(tmp_path):
 def test_the_cause_of_a_refusal_is_named(tmp_path, content, cause):
     with pytest.raises(TpgradError, match=cause):
         read(tmp_path, content)
+
+
+def ramp(path, cell):
+    rows = (f"{x};{y};{cell(500 * x + 1000 * y)}" for x in range(4) for y in range(4))
+    path.write_text("\n".join(["x;y;T", *rows]))
+    return path
+
+
+@pytest.mark.parametrize("mark", ".,")
+def test_thousands_beside_smaller_numbers_are_refused(mark, tmp_path):
+    with pytest.raises(tpgrad.TpgradError, match="may group thousands"):
+        tpgrad.read(ramp(tmp_path / "a.csv", lambda t: f"{t:,}".replace(",", mark)))
+    eighths = ramp(tmp_path / "a.csv", lambda t: f"{t / 4000 + 1:g}".replace(".", mark))
+    np.testing.assert_allclose(tpgrad.recover(eighths)["T_gradient"][:, :2], [[0.125, 0.25]] * 16)
+
+
+@pytest.mark.parametrize("error", ["#DIV/0!", "#NV", "#WERT!", "#NAME?"])
+def test_a_spreadsheets_errors_are_holes(error, tmp_path):
+    values = tpgrad.read(ramp(tmp_path / "a.csv", lambda t: error if t == 4500 else t))["T"]
+    assert np.isnan(values).sum() == 1

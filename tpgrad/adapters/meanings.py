@@ -28,7 +28,7 @@ _PROMINENT = (
 # Arrays that number or flag things, whatever their values.
 _IDS = re.compile(
     r"^vtk[A-Z]|^(gmsh|nastran|medit|netgen|su2|ugrid|avsucd):|^(point|cell)_tags$"
-    r"|^HigherOrderDegrees$|^IBlank$|(?i:(^|[\W_])ids?$)|[a-z]I[Dd]s?$"
+    r"|^HigherOrderDegrees$|^(IBlank|CHC)$|(?i:(^|[\W_])ids?$)|[a-z]I[Dd]s?$"
 )
 # Words in the names of tags, which a physical field may have too, such as a material's fraction.
 _TAG_WORDS = re.compile(

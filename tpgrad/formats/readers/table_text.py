@@ -23,6 +23,7 @@ _NUMBER = re.compile(r"[-+]?(\d+([.,]\d+|\.)?|[.,]\d+)([eEdD][-+]?\d+|[-+]\d{3})
 _GROUPED = r"[-+]?\d{1,3}([.,]\d{3})+[.,]\d+"  # with a separator of thousands
 _WORDS = dict.fromkeys(["", "-", "--", "?", "na", "n/a", "#n/a", "null", "none"], "nan")
 _WORDS |= {"true": "1", "false": "0"}
+_SPREADSHEET_ERROR = re.compile(r"#([^\W\d]{2,8}(/0)?[!?]|nv|n/d)")  # as #DIV/0!, in any language
 _COMMENT_MARKS = "#%!"
 # A line that is no comment, and has more than separators.
 _ROW = re.compile(rf"""(?!\s*[{_COMMENT_MARKS}](?!N/A))[\s"';|,]*[^\s"';|,]""")
@@ -149,6 +150,8 @@ def _names(line: str, separator: str) -> Iterator[list[str]]:
 
 def _columns(rows: list[str], places: list[int], separator: str, width: int) -> dict[int, Array]:
     """The columns that hold numbers, by position. `places` are the rows' lines, from 0."""
+    for column in zip(*_split(rows[:: len(rows) // (10 * _SAMPLE) + 1], separator), strict=False):
+        _check_groups([cell.strip().lstrip("+-") for cell in column])
     if (values := _plain_numbers(rows, separator)) is not None and values.shape[1] == width:
         _check_marks(" ".join(rows).replace(separator, " "))
         return dict(enumerate(values.T))
@@ -196,6 +199,25 @@ def _check_marks(numbers: str) -> None:
         )
 
 
+def _check_groups(cells: list[str]) -> None:
+    """Refuse a column such as 500, 1.000, 1.500, whose marks are more likely those of thousands.
+
+    Decimals beside bare whole numbers would have dropped their last zeros, and be of like size.
+    """
+    marked = [cell for cell in cells if "." in cell or "," in cell]
+    whole = [int(cell) for cell in cells if re.fullmatch(r"[0-9]{1,30}", cell)]
+    if not (marked and 0 < max(whole, default=0) < 1000):
+        return
+    if all(re.fullmatch(r"[1-9][0-9]{0,2}[.,][0-9]{3}", cell) for cell in marked) and (
+        any(cell.endswith("0") for cell in marked)
+        or max(whole) >= 100 > max(int(c[:-4]) for c in marked)
+    ):
+        raise TpgradError(
+            f"a column has {marked[0]} beside {max(whole)}, so the mark may group thousands; "
+            "save the table with no thousands separator"
+        )
+
+
 def _values(cells: tuple[str, ...], places: list[int]) -> Array:
     """A column's numbers, with NaN for the cells that are empty or say so."""
     words = "\n".join(cells).replace(",", ".").split("\n")
@@ -213,6 +235,8 @@ def _values(cells: tuple[str, ...], places: list[int]) -> Array:
 def _value(word: str) -> float | None:
     """The number that a cell stands for, if any."""
     word = word.strip().lower()
+    if _SPREADSHEET_ERROR.fullmatch(word):
+        return np.nan
     with contextlib.suppress(ValueError):
         return float(_WORDS.get(word, word))
     return float(parsing.numbers(word.encode())[0]) if _NUMBER.fullmatch(word) else None
