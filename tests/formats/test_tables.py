@@ -178,7 +178,7 @@ def test_stereo_dic_lies_on_the_grid_of_its_pixels(tmp_path):
 def test_what_is_assumed_is_noted(tmp_path):
     with pytest.warns(TpgradWarning, match="first 2 columns are taken as the coordinates"):
         close(read(tmp_path, PLAIN)["column3"], T)
-    with pytest.warns(TpgradWarning, match="such as 1,000 is read as a decimal mark"):
+    with pytest.warns(TpgradWarning, match="such as 2,500 is read as a decimal mark"):
         close(read(tmp_path, "x;T\n0;2,500\n1;1,000\n2;1,500\n")["T"], [2.5, 1, 1.5])
     with pytest.warns(TpgradWarning, match="1 of its rows have no coordinates"):
         close(read(tmp_path, f"x,y,T\n{PLAIN},,7\n")["T"], T)
