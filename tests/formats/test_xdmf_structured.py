@@ -200,3 +200,25 @@ def test_blocks_side_by_side(tmp_path):
     first, second = tpgrad.recover(saved(tmp_path, collection("Spatial", left, right, more)), "T")
     close(np.r_[first["T_gradient"], second["T_gradient"]], [2, 3, 0])
     close(first["c"], T[1:, 1:].ravel())
+
+
+def computed(folder, function):
+    numbers = '<DataItem Dimensions="2 2 2">0 1 2 3 4 5 6 7</DataItem>'
+    (path := folder / "function.xdmf").write_text(
+        f"""<Xdmf><Domain><Grid><Topology TopologyType="3DCoRectMesh" Dimensions="2 2 2"/>
+        <Geometry GeometryType="ORIGIN_DXDYDZ"><DataItem Dimensions="3">0 0 0</DataItem>
+        <DataItem Dimensions="3">1 1 1</DataItem></Geometry><Attribute Name="T">
+        <DataItem ItemType="Function" Function="{function}">{numbers * 2}</DataItem>
+        </Attribute></Grid></Domain></Xdmf>"""
+    )
+    return tpgrad.read(path)["T"]
+
+
+def test_arithmetic_on_arrays(tmp_path):
+    n = np.arange(8)
+    close(computed(tmp_path, "2 * $0 + $1"), 3 * n)
+    close(computed(tmp_path, "SQRT(abs(-$0)) - ($1 - 1) / 2"), np.sqrt(n) - (n - 1) / 2)
+    close(computed(tmp_path, "JOIN($0 * $1, $0 + 1, 0 * $1)"), np.c_[n**2, n + 1, 0 * n])
+    for other in "$0 ** 2", "open($0)", "$0[1]", "$0 +", "$0.real":
+        with pytest.raises(tpgrad.TpgradError, match="not supported"):
+            computed(tmp_path, other)

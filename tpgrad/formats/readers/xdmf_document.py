@@ -13,7 +13,8 @@ from tpgrad.arrays import Array
 from tpgrad.errors import TpgradError
 from tpgrad.formats.readers import text
 from tpgrad.formats.readers.series import BY_PARAVIEW, require_files
-from tpgrad.formats.readers.xdmf_items import joined, keyword, slab, source, stored, type_of
+from tpgrad.formats.readers.xdmf_functions import evaluated
+from tpgrad.formats.readers.xdmf_items import keyword, slab, source, stored, type_of
 
 _INCLUDE = re.compile(r"\{.*XInclude.*\}include")
 # References and includes nest a few levels deep. More than this is a circle.
@@ -128,7 +129,7 @@ class Document:
             raise TpgradError(f"its data items of type {kind!r} are not supported; {BY_PARAVIEW}")
         with self.deeper():
             if kind == "function":
-                values = joined(item.get("Function", ""), self.arrays(item))
+                values = evaluated(item.get("Function", ""), self.arrays(item))
             elif len(inner := self.children(item, "DataItem")) == 2:
                 values = self.values(inner[1], self.values(inner[0]))
             else:

@@ -18,7 +18,6 @@ from tpgrad.formats.readers.series import BY_PARAVIEW
 # Each type of number: NumPy's letter, and its size in bytes if that is fixed.
 _NUMBERS = {"float": "f", "int": "i", "uint": "u", "char": "i1", "uchar": "u1"}
 _NUMBERS |= {"short": "i2", "ushort": "u2", "integer": "i", "double": "f8"}
-_TERM = re.compile(r"(?:([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\*)?\$(\d{1,9})")
 
 
 def keyword(element: Element, *names: str, default: str = "") -> str:
@@ -147,23 +146,3 @@ def slab(selection: Array | None, shape: tuple[int, ...]) -> tuple[slice, ...]:
                 raise TpgradError(f"a hyperslab reaches outside its array of shape {shape}")
             slices.append(slice(int(start), max(int(last) + 1, 0), int(step)))
     return (*slices, *[slice(None)] * (len(shape) - len(slices)))
-
-
-def joined(function: str, arrays: list[Array]) -> Array:
-    """`JOIN($0, $1, 0*$1)` makes arrays the components of one; `JOIN($0; $1)` puts them in turn."""
-    inner = re.fullmatch(r"(?i)JOIN\((.*)\)", "".join(function.split()))
-    terms = [_TERM.fullmatch(term) for term in re.split("[,;]", inner[1])] if inner else [None]
-    if not all(terms) or ("," in function and ";" in function):
-        raise TpgradError(f"its function {function} is not supported; {BY_PARAVIEW}")
-    if any(int(t[2]) >= len(arrays) for t in terms if t):
-        raise TpgradError(f"its function {function} has only {len(arrays)} items")
-    parts = [arrays[int(t[2])].ravel() * (float(t[1]) if t[1] else 1) for t in terms if t]
-    if ";" in function:
-        return np.concatenate(parts)
-    if len({part.size for part in parts}) > 1:
-        raise TpgradError(f"the items of its function {function} differ in length")
-    # The grid checks the shape, so the components keep theirs.
-    shapes = {arrays[int(t[2])].shape for t in terms if t}
-    return np.stack(parts, axis=-1).reshape(
-        *(min(shapes) if len(shapes) == 1 else [-1]), len(parts)
-    )
