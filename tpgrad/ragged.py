@@ -95,3 +95,13 @@ class Ragged:
         following = np.arange(1, len(self.items) + 1)
         following[self.starts[1:] - 1] = self.starts[:-1]
         return following
+
+    def edges(self) -> Array:
+        """Each item with its successor, `(items, 2)`."""
+        return np.stack([self.items, self.items[self.successors()]], axis=1)
+
+    def reversed(self, chosen: Array) -> Ragged:
+        """The same rows, with those of a mask run backwards."""
+        places, rows = np.arange(len(self.items)), self.rows
+        backwards = (self.starts[:-1] + self.starts[1:] - 1)[rows] - places
+        return replace(self, items=self.items[np.where(chosen[rows], backwards, places)])

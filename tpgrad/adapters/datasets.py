@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
@@ -20,7 +19,7 @@ from vtkmodules.vtkCommonDataModel import (
 from tpgrad.arrays import Array
 from tpgrad.compiled import in_slabs
 from tpgrad.errors import TpgradError
-from tpgrad.tensor.lattice import cell_nodes, shifted_rows
+from tpgrad.tensor.lattice import cell_nodes, shifted_rows, strides_of
 
 Dataset: TypeAlias = Any
 VtkArray: TypeAlias = Any
@@ -299,8 +298,7 @@ def _structured_cells(leaf: Dataset) -> CellList:
     kind = (3, 8, 11)[k - 1]
     if k > 1 and leaf.IsA("vtkStructuredGrid"):
         kind, steps = kind + 1, steps[[0, 1, 3, 2, 4, 5, 7, 6][: 2**k]]
-    strides = [math.prod(shape[axis + 1 :]) for axis in range(k)]
-    nodes = shifted_rows([n - 1 for n in shape], strides, steps.astype(np.int64)).ravel()
+    nodes = shifted_rows([n - 1 for n in shape], strides_of(shape), steps.astype(np.int64)).ravel()
     offsets = np.arange(0, nodes.size + 1, len(steps))
     return CellList(np.full(len(offsets) - 1, kind, np.uint8), offsets, nodes)
 

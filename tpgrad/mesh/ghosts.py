@@ -55,5 +55,5 @@ def among_cells(mesh: Mesh, is_ghost: Array, first_at_place: Array) -> Ghosts:
 
 def among_points(mesh: Mesh, is_ghost: Array, first_at_place: Array) -> Ghosts:
     """Likewise the points that lie in those cells alone."""
-    nodes, mask = mesh.cell_nodes, mesh.used & ~mesh.nodes_of(~is_ghost[mesh.cell_ids])
-    return Ghosts(mask, first_at_place, np.c_[nodes.items, nodes.items[nodes.successors()]])
+    mask = mesh.used & ~mesh.nodes_of(~is_ghost[mesh.cell_ids])
+    return Ghosts(mask, first_at_place, mesh.cell_nodes.edges())

@@ -156,8 +156,7 @@ def has_twins(mesh: Mesh) -> bool:
 
 def bodies(mesh: Mesh) -> Array:
     """For each point, a number for the cells that hold together with its own by shared points."""
-    nodes = mesh.cell_nodes
-    return components(np.c_[nodes.items, nodes.items[nodes.successors()]], mesh.size).astype(int)
+    return components(mesh.cell_nodes.edges(), mesh.size).astype(int)
 
 
 def same_rows(values: Array) -> Array:

@@ -67,8 +67,7 @@ class Polytopes:
     @property
     def edges(self) -> Array:
         """The ends `(m, 2)` of the edges, likewise. Most edges stand several times."""
-        loops = self.loops
-        return np.stack([loops.items, loops.items[loops.successors()]], axis=1)
+        return self.loops.edges()
 
     def means(self, values: Array) -> Array:
         """The mean `(cells, c)` of `values` `(n, c)` over each cell's nodes."""

@@ -68,6 +68,7 @@ class Survey:
             self._source = source if mesh.size > self.mesh.size else None
             self._cells = self.mesh = mesh
         self._views: dict[object, View] = {}
+        self._ghosts: dict[bool, ghosts.Ghosts] = {}  # among the cells, and among the points
 
     def view(self, u: Array | None = None, name: str = "the field", blocks: bool = True) -> View:
         """The view for the stored point field `u`. With none, all repeated points are joined.
@@ -145,8 +146,10 @@ class Survey:
         A ghost has its owner's value.
         """
         if self.stored.ghosts is not None and self._source is None and values.dtype.kind == "f":
-            among = ghosts.among_cells if on_cells else ghosts.among_points
-            values = among(self.mesh, self.stored.ghosts, self.first_at_place).mended(values, name)
+            if on_cells not in self._ghosts:
+                among = ghosts.among_cells if on_cells else ghosts.among_points
+                self._ghosts[on_cells] = among(self.mesh, self.stored.ghosts, self.first_at_place)
+            values = self._ghosts[on_cells].mended(values, name)
         blanked = self.stored.blanked
         if blanked is None:
             return values

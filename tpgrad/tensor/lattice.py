@@ -109,7 +109,7 @@ def cell_nodes(cells: Array, shape: tuple[int, ...], degree: int) -> Array:
 
     A cell has n = degree + 1 nodes along each axis of the grid that has more than one.
     """
-    strides = np.array(_strides(shape))
+    strides = np.array(strides_of(shape))
     counts, dtype = [max(1, (size - 1) // degree) for size in shape], index_type(math.prod(shape))
     steps = np.ix_(*(np.arange(degree + 1) * stride for stride in strides[np.array(shape) > 1]))
     local = np.asarray(sum(steps), dtype)
@@ -143,7 +143,7 @@ def shifted_rows(counts: Sequence[int], strides: Sequence[int], steps: Array) ->
 
 def all_neighbours(shape: Sequence[int]) -> Array:
     """`strided_neighbours` of every site."""
-    strides, dtype = _strides(shape), index_type(2 * math.prod(shape))
+    strides, dtype = strides_of(shape), index_type(2 * math.prod(shape))
     table = shifted_rows(shape, strides, np.outer(strides, [-1, 1]).astype(dtype))
     for axis in range(len(shape)):
         lines = np.moveaxis(table[..., axis, :], axis, 0)
@@ -151,7 +151,8 @@ def all_neighbours(shape: Sequence[int]) -> Array:
     return table.reshape(-1, len(shape), 2)
 
 
-def _strides(shape: Sequence[int]) -> list[int]:
+def strides_of(shape: Sequence[int]) -> list[int]:
+    """The step of the flat index along each axis, in C order."""
     return [math.prod(shape[axis + 1 :]) for axis in range(len(shape))]
 
 

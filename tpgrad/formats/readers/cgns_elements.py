@@ -76,11 +76,7 @@ def grid(points: Array, elements: Elements, chosen: Array) -> Dataset:
     faces = elements.rows.take(found)
     if is_polyhedron.any():
         # A negative face points into its cell, so it is gone round backwards.
-        places, owners = np.arange(len(faces.items)), faces.rows
-        backwards = (faces.starts[:-1] + faces.starts[1:] - 1)[owners] - places
-        faces = Ragged(
-            faces.starts, faces.items[np.where(lists.items[owners] < 0, backwards, places)]
-        )
+        faces = faces.reversed(lists.items < 0)
         both = Ragged.joined([rows, flow_cells.nodes_of_polyhedra(lists.sizes, faces)])
         own = np.arange(len(rows))
         rows = both.take(np.where(is_polyhedron, len(rows) + is_polyhedron.cumsum() - 1, own))

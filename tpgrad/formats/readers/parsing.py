@@ -21,8 +21,8 @@ def numbers(text: bytes, expected: int = 0) -> Array:
 
     Repeat counts that stand for far more than the `expected` count are refused, not spelled out.
     """
-    if re.search(rb"[Dd]|[\d.][-+]", text):
-        text = re.sub(rb"(?<=[\d.])(?:[Dd]|(?=[-+]\d{3}(?![\d.])))", b"e", text)
+    if may_be_fortran(text):
+        text = with_plain_exponents(text)
     words = text.replace(b",", b" ").split()
     if b"*" not in text:
         return _floats(words)
@@ -34,6 +34,19 @@ def numbers(text: bytes, expected: int = 0) -> Array:
     if (total := int(repeats.sum())) > max(expected, len(text)) + _SPARE_NUMBERS:
         raise TpgradError(f"its repeat counts stand for {total:,} numbers, far more than it needs")
     return np.repeat(_floats(words), repeats.astype(int))
+
+
+def with_plain_exponents(text: bytes) -> bytes:
+    """Fortran writes 1.5D+02, and drops the letter from an exponent of three digits."""
+    return re.sub(rb"(?<=[\d.])(?:[Dd](?=[-+]?\d)|(?=[-+]\d{3}(?![\d.])))", b"e", text)
+
+
+def may_be_fortran(text: bytes) -> bool:
+    """A quick look, which spares most texts `with_plain_exponents`."""
+    codes = np.frombuffer(text, np.uint8)
+    follows = (codes[1:] == ord("-")) | (codes[1:] == ord("+")) | (codes[1:] | 32 == ord("d"))
+    before = codes[:-1][follows]
+    return bool(((before >= ord(".")) & (before <= ord("9"))).any())
 
 
 def _floats(words: list[bytes] | Array) -> Array:

@@ -9,9 +9,8 @@ import numpy as np
 
 from tpgrad.arrays import Array
 from tpgrad.errors import TpgradError
-from tpgrad.formats.readers import limits, text
+from tpgrad.formats.readers import limits, parsing, text
 from tpgrad.formats.readers.text import Content
-from tpgrad.formats.readers.xml_sizes import without_fortran
 
 _CELL_LISTS = b"CELLS", b"VERTICES", b"LINES", b"POLYGONS", b"TRIANGLE_STRIPS"
 _HEADS = b"|".join([b"POINTS", b"CELL_TYPES", b"DIMENSIONS", b"[XYZ]_COORDINATES", *_CELL_LISTS])
@@ -26,12 +25,21 @@ def checked(data: Content) -> Content:
     is_binary = bool(re.search(rb"[\r\n]\s*BINARY\s", data[:1024], re.IGNORECASE))
     if not is_binary:
         # VTK skips the rest of the file, silently, if a line that should be empty has spaces.
-        data = re.sub(rb"(?m)[ \t]+$", b"", without_fortran(text.plain_text(data)))
+        data = re.sub(rb"(?m)[ \t]+$", b"", _without_fortran(text.plain_text(data)))
     version = re.match(
         rb"# vtk DataFile Version +(\d{1,2})(\.\d)?\s*\n", data[:1024], re.IGNORECASE
     )
     _Walk(data, is_binary, has_offsets=bool(version and int(version[1]) > 4)).check()
     return data
+
+
+def _without_fortran(data: bytes) -> bytes:
+    """With the exponents in its lines of numbers as C writes them. Names stay as they are."""
+    if not parsing.may_be_fortran(data):
+        return data
+    return re.sub(
+        rb"(?m)^[-+.\d \tEeDd]+$", lambda line: parsing.with_plain_exponents(line[0]), data
+    )
 
 
 class _Walk:

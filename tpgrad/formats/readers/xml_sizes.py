@@ -17,15 +17,13 @@ import numpy as np
 
 from tpgrad.arrays import Array
 from tpgrad.errors import TpgradError
-from tpgrad.formats.readers import limits
+from tpgrad.formats.readers import limits, parsing
 from tpgrad.formats.readers.text import Content
 
 _TAG = re.compile(
     rb"""<(?:!--.*?--|(/?\w+)\b([^<>"']*(?:(?:"[^"]*"|'[^']*')[^<>"']*)*))>""", re.DOTALL
 )
 _ATTRIBUTE = re.compile(rb"""(\w+)\s*=\s*(["'])(.*?)\2""", re.DOTALL)
-# Fortran writes 1.5D+02, and drops the letter from an exponent of three digits.
-_FORTRAN = re.compile(rb"(?<=[\d.])(?:[Dd](?=[-+]?\d)|(?=[-+]\d{3}(?![\d.])))")
 _SECTIONS = {"PointData", "CellData", "Points", "Coordinates", "Cells", "FieldData"}
 _SECTIONS |= {"Verts", "Lines", "Strips", "Polys"}
 
@@ -165,8 +163,8 @@ class _Arrays:
         text = self._data[tag.end : tag.stop if form == "ascii" else min(tag.stop, tag.end + 999)]
         if form == "ascii":
             count = _count_of_words(text) or None  # its values may follow some information
-            if bits and _may_be_fortran(text):
-                edits[tag.end, tag.stop] = _FORTRAN.sub(b"e", text)
+            if bits and parsing.may_be_fortran(text):
+                edits[tag.end, tag.stop] = parsing.with_plain_exponents(text)
         else:
             start = tag.end + len(text) - len(text.lstrip())
             start = start if form == "binary" else self._appended + tag.count("offset")
@@ -202,20 +200,6 @@ class _Arrays:
         except binascii.Error:
             raw = b""
         return np.frombuffer(raw, self._word, min(count, len(raw) // self._word.itemsize))
-
-
-def without_fortran(text: bytes) -> bytes:
-    """Lines of numbers, with their exponents as C writes them."""
-    if not _may_be_fortran(text):
-        return text
-    return re.sub(rb"(?m)^[-+.\d \tEeDd]+$", lambda line: _FORTRAN.sub(b"e", line[0]), text)
-
-
-def _may_be_fortran(text: bytes) -> bool:
-    codes = np.frombuffer(text, np.uint8)
-    follows = (codes[1:] == ord("-")) | (codes[1:] == ord("+")) | (codes[1:] | 32 == ord("d"))
-    before = codes[:-1][follows]
-    return bool(((before >= ord(".")) & (before <= ord("9"))).any())
 
 
 def _count_of_words(text: bytes) -> int:

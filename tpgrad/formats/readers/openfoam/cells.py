@@ -12,7 +12,7 @@ import numpy as np
 from tpgrad import compiled
 from tpgrad.adapters.cell_types import BY_NAME, POLYHEDRON
 from tpgrad.adapters.datasets import CellList
-from tpgrad.arrays import Array, concatenated, index_type, ranges
+from tpgrad.arrays import Array, concatenated, index_type
 from tpgrad.errors import TpgradError
 from tpgrad.mesh.polytopes import Polytopes
 from tpgrad.ragged import Ragged
@@ -145,8 +145,4 @@ def _beside(loops: Array) -> Array:
 def _outward_loops(faces: Ragged, sides: Array) -> Ragged:
     """The nodes round these sides, so that each points out of its cell."""
     loops = faces.take(sides % len(faces))
-    turned = np.flatnonzero(sides >= len(faces))
-    starts, sizes, nodes = loops.starts[turned], loops.sizes[turned], loops.items.astype(np.int64)
-    places = ranges(starts, sizes)
-    nodes[places] = nodes[np.repeat(2 * starts + sizes - 1, sizes) - places]
-    return Ragged(loops.starts, nodes)
+    return Ragged(loops.starts, loops.items.astype(np.int64)).reversed(sides >= len(faces))
