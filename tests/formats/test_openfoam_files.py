@@ -254,3 +254,11 @@ def samples(folder):
         box.field("U", lambda p: p, xmax="fixedGradient; gradient uniform (1 0 0)", ymin="slip")
         found += [(case, own) for own in sorted(case.glob("[c1]*/**/*")) if own.is_file()]
     return found
+
+
+@pytest.mark.parametrize("depth", [[0, 0.2], [0, 0.1, 0.2]], ids=["one face wide", "two"])
+def test_a_flow_that_runs_into_a_strip_at_rest_has_its_shear(depth, tmp_path):
+    """On y = 0 all of U is 0, whatever the slope ∂U_y/∂z in the cells above."""
+    box = Box(tmp_path, [GRADED, GRADED, np.array(depth)], {"ymin": "wall"})
+    box.field("U", lambda p: np.c_[p[:, 1], 50 * p[:, 1] ** 2 * p[:, 2], 0 * p[:, 0]])
+    close(tpgrad.wall(tmp_path, "U", "ymin")["U_shear"], [1, 0, 0], 1e-9)

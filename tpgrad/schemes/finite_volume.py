@@ -18,6 +18,7 @@ import numpy as np
 from tpgrad.arrays import Array, as_table, dot, norm, ranges, sparse, unit
 from tpgrad.field import BoundaryData, Condition
 from tpgrad.mesh.cyclic import Match
+from tpgrad.mesh.patches import WALL_TYPES
 from tpgrad.mesh.wedge import Turning
 from tpgrad.operators import Operator, Override, Reindexed
 from tpgrad.schemes.face_slopes import FaceSlopes, across_faces
@@ -90,11 +91,13 @@ class FiniteVolumes:
         places, own = self._centroids[boundary.cells] + self.offsets, result[known]
         along = self._along_surface(np.c_[samples, places])
         own += along[:, :-3] - own @ along[:, -3:]
+        # A patch one face wide has no line across it, and a flow beside it is no guide to its slope.
+        even, normals = self._even_walls(samples)[known], boundary.normals[known, None]
+        own[even] = dot(own[even], normals[even])[..., None] * normals[even]
         if wedge := boundary.wedge:
             own = wedge.with_hoop(own, samples[known], places[known], turning)
         # And likewise of the rise from the cell to the sample.
         rises, offsets = (samples - u[boundary.cells])[known], self.offsets[known, None]
-        normals = boundary.normals[known, None]
         missing = (rises - dot(own, offsets)) / dot(offsets, normals)
         result[known] = own + missing[..., None] * normals
         return result
@@ -112,6 +115,20 @@ class FiniteVolumes:
         normals = self.boundary.normals
         slopes = (samples - u[self.boundary.cells]) / dot(self.offsets, normals)[:, None]
         return np.where(self.known[:, None], slopes, dot(at_faces, normals[:, None]))
+
+    def _even_walls(self, samples: Array) -> Array:
+        """The mask of the faces of walls that are held at the same value as those beside them.
+
+        Where the file has no types, a wall is where a vector is held at 0.
+        """
+        boundary, (pairs, smooth) = self.boundary, self.means.neighbours
+        if boundary.patches.types:
+            even = boundary.patches.are_of_type(boundary.patch, *WALL_TYPES)
+        else:
+            even = ~samples.any(axis=1) & (samples.shape[1] == 3)
+        pairs = pairs[smooth]
+        even[pairs[(samples[pairs[:, 0]] != samples[pairs[:, 1]]).any(axis=1)]] = False
+        return np.asarray(even & (self.conditions == Condition.VALUE))
 
     def _across(self, gradient: Array, faces: Array, match: Match, turning: Turning) -> Array:
         """The gradient at the `faces` of a cyclic patch, between those of the cells either side."""

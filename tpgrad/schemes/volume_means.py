@@ -83,13 +83,13 @@ class VolumeMeans(Operator):
         """The lines from face to face, within the smooth pieces of those in a mask."""
         if faces.all():
             return self._lines
-        pairs, smooth = self._neighbours
+        pairs, smooth = self.neighbours
         pairs = pairs[smooth & faces[pairs].all(axis=1)]
         return tracing.on_surface(self.boundary.centres, pairs, self.mesh.cell_dim - 1)
 
     @cached_property
     def _lines(self) -> Lines:
-        pairs, smooth = self._neighbours
+        pairs, smooth = self.neighbours
         return tracing.on_surface(self.boundary.centres, pairs[smooth], self.mesh.cell_dim - 1)
 
     def _from_cells(self, values: Array, out: Array) -> None:
@@ -122,7 +122,7 @@ class VolumeMeans(Operator):
         return pattern(corners.rows, corners.items, (len(corners), self.targets)).astype(np.int8)
 
     @cached_property
-    def _neighbours(self) -> tuple[Array, Array]:
+    def neighbours(self) -> tuple[Array, Array]:
         """The pairs of faces that share an edge, and which lie smoothly in one patch."""
         shared, boundary = (self._corners @ self._corners.T).tocoo(), self.boundary
         chosen = (shared.data >= self.mesh.cell_dim - 1) & (shared.row < shared.col)
@@ -140,7 +140,7 @@ class VolumeMeans(Operator):
         weights /= np.bincount(rows, weights)[rows]
         means = sparse(weights, rows, faces, shape)
 
-        pairs, smooth = self._neighbours
+        pairs, smooth = self.neighbours
         one, other = (self._corners[column] for column in pairs[~smooth].T)
         at_rims = mask_of(one.multiply(other).nonzero()[1], self.targets)[corners.col]
         lines, sloped = self._lines, np.unique(faces[at_rims])
