@@ -12,7 +12,7 @@ from hypothesis import HealthCheck, settings
 from tests.storages import STORAGES
 from tpgrad import compiled
 from tpgrad.cli import main
-from tpgrad.paraview import DEBIAN_FIX
+from tpgrad.paraview import DEBIAN
 from tpgrad.plotting import backend
 
 matplotlib.use("Agg")
@@ -96,8 +96,7 @@ def pvpython():
     return shutil.which("pvpython")
 
 
-PRELUDE = f"""
-{DEBIAN_FIX}
+PRELUDE = """
 import json, sys
 from paraview.simple import *
 from vtkmodules.util.numpy_support import vtk_to_numpy
@@ -111,25 +110,32 @@ def describe(data):
         return [describe(data.GetBlock(i)) for i in range(data.GetNumberOfBlocks())]
     both = data.GetPointData(), data.GetCellData()
     listed = [d.GetArray(i) for d in both for i in range(d.GetNumberOfArrays())]
-    arrays = {{array.GetName(): array for array in listed}}
-    counts = {{name: range(array.GetNumberOfComponents()) for name, array in arrays.items()}}
-    return {{
+    arrays = {array.GetName(): array for array in listed}
+    counts = {name: range(array.GetNumberOfComponents()) for name, array in arrays.items()}
+    return {
         "type": data.GetClassName(),
         "points": [data.GetPoint(i) for i in range(data.GetNumberOfPoints())],
         "first cell": vtk_to_numpy(data.GetCell(0).GetPoints().GetData()).tolist(),
-        "values": {{name: vtk_to_numpy(array).tolist() for name, array in arrays.items()}},
-        "names": {{n: list(map(arrays[n].GetComponentName, counts[n])) for n in arrays}},
-    }}
+        "values": {name: vtk_to_numpy(array).tolist() for name, array in arrays.items()},
+        "names": {n: list(map(arrays[n].GetComponentName, counts[n])) for n in arrays},
+    }
 
-results = {{}}
+results = {}
 """
+# The ranks talk by shared memory, and Open MPI's own set-up over the loopback alone.
+MPI = ["mpirun", "-x", "PYTHONPATH", "--oversubscribe", "--mca", "btl", "self,vader"]
+MPI += ["--mca", "oob_tcp_if_include", "lo", "--mca", "mpi_yield_when_idle", "1"]
+MPI += ["--allow-run-as-root"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
 
 
 @pytest.fixture
 def in_paraview(pvpython, tmp_path, command):
-    """Run a script with the plugin loaded. Returns its `results`, and what ParaView logged."""
+    """Run a script with the plugin loaded. Returns its `results`, and what ParaView logged.
 
-    def run(script):
+    With several `ranks`, the script runs on the first, and drives the others.
+    """
+
+    def run(script, ranks=1):
         assert "Manage Plugins" in command("paraview-plugin", tmp_path / "plugin")
         load = f"LoadPlugin({str(tmp_path / 'plugin' / 'tpgrad_plugin.py')!r}, ns=globals())\n"
         ending = "\nresults['modules'] = list(sys.modules)"
@@ -137,8 +143,15 @@ def in_paraview(pvpython, tmp_path, command):
         (tmp_path / "driver.py").write_text(PRELUDE + load + script + ending, encoding="utf-8")
         # ParaView's Python finds its library through PATH, so the virtual environment must go.
         settings = {"PATH": os.defpath, "HOME": str(tmp_path), "LANG": "C.UTF-8"}
+        settings["PYTHONPATH"] = str(tmp_path / "plugin" / DEBIAN)
+        program = [*MPI, "-n", str(ranks), "pvbatch"] if ranks > 1 else [pvpython]
         done = subprocess.run(
-            [pvpython, "driver.py"], cwd=tmp_path, env=settings, capture_output=True, text=True
+            [*program, "driver.py"],
+            cwd=tmp_path,
+            env=settings,
+            capture_output=True,
+            text=True,
+            timeout=300,
         )
         assert done.returncode == 0, done.stderr
         return json.loads((tmp_path / "results.json").read_text()), done.stdout + done.stderr

@@ -145,10 +145,10 @@ def radius(points):
     return np.sqrt(points[:, 0] ** 2 + points[:, 1] ** 2)
 
 
-def draw(kind, seed):
-    """A random problem of one of `KINDS`, turned at random in space."""
+def draw(kind, seed, finer=1):
+    """A random problem of one of `KINDS`, turned at random in space, and so many times `finer`."""
     random = np.random.default_rng([seed, KINDS.index(kind)])
-    cells, ratio = int(random.integers(6, 13)), 10 ** random.uniform(1, 4)
+    cells, ratio = finer * int(random.integers(6, 13)), 10 ** random.uniform(1, 4)
     waves, phases = random.uniform(-2, 2, (3, 3)), random.uniform(0, 6, 3)
 
     def waving(points):

@@ -115,6 +115,6 @@ def test_the_operators_of_finite_volumes(seed, compiled, with_kernels):
     check(means, sites.layers("nodes", "cells")[:, np.append(cells, owners)], run)
     kinds = [Condition.VALUE, Condition.SLOPE, Condition.NOTHING]
     conditions = np.random.default_rng(seed).choice(kinds, len(owners))
-    scheme = plan.finite_volumes(stored.patches, conditions)
+    scheme = plan.finite_volumes(stored.patches, conditions, is_bounded=True)
     sources = np.append(cells, owners[scheme.known])
     check(scheme.operator, sites.layers("cells", "cells")[:, sources], run)

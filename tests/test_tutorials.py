@@ -8,6 +8,7 @@ import pyvista
 from scipy.spatial import KDTree
 
 import tpgrad
+from tests.cutting import assert_same
 from tests.meshes import close
 from tests.openfoam import run
 from tests.tutorials import decomposed, function, prepared
@@ -32,6 +33,39 @@ def gradient_gap(block, name):
 def nearest(block, other):
     """The cell of `block` at the place of each of `other`."""
     return KDTree(block.cell_centers().points).query(other.cell_centers().points)[1]
+
+
+def assert_same_in_pieces(case, command, field, *flags, atol=1e-9):
+    """Piece by piece, a decomposed `case` gives the gradient and the walls of the joined one."""
+    output = case / "out.pvtu"
+    for at in "points", "cells":
+        found = pyvista.read(tpgrad.recover_file(case, output, field, at=at))
+        joined = tpgrad.recover(case, field, at=at)
+        volumes = (
+            own for own in joined.recursive_iterator() if isinstance(own, pyvista.UnstructuredGrid)
+        )
+        assert_same(solid(found), pyvista.MultiBlock(list(volumes)), atol, [f"{field}_gradient"])
+    printed = [
+        command("wall", case, "-f", field, *flags, "-o", own) for own in (output, case / "w.vtu")
+    ]
+    found, joined = pyvista.read(output), pyvista.read(case / "w.vtu")
+    for name in "patch_names", "patch_types":
+        assert list(found.field_data[name]) == list(joined.field_data[name])
+    for name in {*joined.cell_data} - {"patch"}:
+        terms = [
+            own["area"][:, None] * own[name].reshape(own.n_cells, -1) for own in (found, joined)
+        ]
+        for patch in np.unique(joined["patch"]):
+            sums = (
+                own[faces["patch"] == patch].sum(axis=0)
+                for own, faces in zip(terms, (found, joined), strict=True)
+            )
+            close(*sums, atol * np.abs(terms[1]).sum())
+    assert printed[0].count("\n") == printed[1].count("\n")
+
+
+def solid(mesh):
+    return mesh.extract_cells(~np.isin(mesh.celltypes, [5, 7, 9]))
 
 
 def their_sums(folder, name):
@@ -112,7 +146,7 @@ def heat_gap(folder, region, coefficient):
     return np.abs(gaps).max() / np.abs(rates).max()
 
 
-def test_conjugate_heat_transfer(tmp_path):
+def test_conjugate_heat_transfer(tmp_path, command):
     regions = {
         "heater": 80,
         "rightSolid": 80,
@@ -136,6 +170,7 @@ def test_conjugate_heat_transfer(tmp_path):
     close(
         *(np.bincount(own["patch"], own["area"] * own["T_flux"]) for own in (pieces, whole)), 1e-9
     )
+    assert_same_in_pieces(tmp_path, command, "U", "--pressure", "p")
 
 
 def test_baffles_and_wall_functions(tmp_path):
@@ -148,7 +183,7 @@ def test_baffles_and_wall_functions(tmp_path):
         assert gradient_gap(tpgrad.recover(tmp_path, name, at="cells")[0][0], name) < 1e-3
 
 
-def test_an_open_interface_is_no_wall(tmp_path):
+def test_an_open_interface_is_no_wall(tmp_path, refusal):
     programs = "blockMesh", "topoSet -constant", "createBaffles -overwrite", "restore0Dir"
     functions = function("forces", FORCES.format('".*blockage"'))
     prepared("oscillatingInletACMI2D", tmp_path, 25, *programs, "pimpleFoam", functions=functions)
@@ -160,9 +195,11 @@ def test_an_open_interface_is_no_wall(tmp_path):
     close(faces["area"].sum(), (1 - 0.4) * 0.1)
     total = their_sums(tmp_path, "force")[0]
     close(faces["area"] @ faces["U_traction"], total, 1e-3 * np.linalg.norm(total))
+    decomposed(tmp_path, (2, 1, 1))
+    assert "whole mesh at once" in refusal("recover", tmp_path, "-o", tmp_path / "out.pvtu")
 
 
-def test_a_wall_turns_with_its_frame(tmp_path):
+def test_a_wall_turns_with_its_frame(tmp_path, command):
     functions = function("forces", FORCES.format("rotor")) + function("grad", "field U;")
     prepared(
         "simpleFoam/mixerVessel2D", tmp_path, 100, "blockMesh", "simpleFoam", functions=functions
@@ -171,10 +208,11 @@ def test_a_wall_turns_with_its_frame(tmp_path):
     rotor = result[1]["rotor"]
     close(rotor["U"], np.cross([0, 0, 104.72], rotor.cell_centers().points), 1e-6)
     assert gradient_gap(result[0], "U") < 0.03  # Gauss's is not exact on polar cells
+    assert_same_in_pieces(decomposed(tmp_path, (2, 2, 1)), command, "U", "--patch", "type:wall")
 
 
 @pytest.mark.parametrize("collated", ["", "-fileHandler collated"])
-def test_cyclic_pairs_that_are_cut_between_processors(collated, tmp_path):
+def test_cyclic_pairs_that_are_cut_between_processors(collated, tmp_path, command):
     prepared("channel395", tmp_path, 1, "blockMesh", "restore0Dir", "pimpleFoam")
     run("postProcess -latestTime -func grad(U)", tmp_path)
     whole, walls = tpgrad.recover(tmp_path, "U", at="cells")[0], tpgrad.wall(tmp_path, "p")
@@ -186,13 +224,15 @@ def test_cyclic_pairs_that_are_cut_between_processors(collated, tmp_path):
     assert pieces.n_points > whole.n_points
     close(pieces["U_gradient"], whole["U_gradient"][nearest(whole, pieces)], 1e-9)
     np.testing.assert_array_equal(tpgrad.wall(tmp_path, "p")["patch"], walls["patch"])
+    assert_same_in_pieces(tmp_path, command, "p")
 
 
-def test_a_turning_pair_that_is_cut_between_processors(tmp_path):
+def test_a_turning_pair_that_is_cut_between_processors(tmp_path, command):
     prepared("SRFSimpleFoam/mixer", tmp_path, 3, "blockMesh", "SRFSimpleFoam")
     whole = tpgrad.recover(tmp_path, "Urel", at="cells")[0]
     pieces = tpgrad.recover(decomposed(tmp_path, (3, 2, 1)), "Urel", at="cells")[0]
     assert gap(pieces["Urel_gradient"], whole["Urel_gradient"][nearest(whole, pieces)]) < 1e-9
+    assert_same_in_pieces(tmp_path, command, "Urel")
 
 
 @pytest.mark.parametrize(

@@ -11,6 +11,7 @@ from tpgrad.api.datasets import read, recover, wall, write
 from tpgrad.api.functions import derive, estimate_error, gradient, hessian, operator, to_nodes
 from tpgrad.compiled import set_threads
 from tpgrad.errors import TpgradError, TpgradWarning
+from tpgrad.jobs.files import recover_file
 from tpgrad.plotting import plot
 from tpgrad.quantities.estimate import ErrorEstimate
 from tpgrad.tensor.grid import Grid
@@ -30,6 +31,7 @@ __all__ = [
     "plot",
     "read",
     "recover",
+    "recover_file",
     "set_threads",
     "to_nodes",
     "wall",

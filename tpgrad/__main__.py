@@ -2,4 +2,5 @@
 
 from tpgrad.cli import main
 
-raise SystemExit(main())
+if __name__ == "__main__":  # not in a worker, which imports it again
+    raise SystemExit(main())

@@ -8,6 +8,12 @@ import inspect
 import warnings
 from collections.abc import Iterable, Iterator
 
+# The cure for want of memory.
+IN_PIECES = (
+    "a result in pieces needs memory for just one, if the output is named .pvtu (see Large results "
+    "in the manual)"
+)
+
 
 class TpgradError(ValueError):
     """Bad input. The message is one line that names the cause and the cure."""
@@ -44,3 +50,11 @@ def unknown(kind: str, name: object, choices: Iterable[str]) -> TpgradError:
     nearest = difflib.get_close_matches(str(name).lower(), by_lower_case, n=1)
     hint = f" (did you mean {by_lower_case[nearest[0]]!r}?)" if nearest else ""
     return TpgradError(f"no {kind} named {name!r}{hint}; choose from {', '.join(map(repr, names))}")
+
+
+def must_be_joined(what: str) -> TpgradError:
+    """The refusal of what needs the whole mesh at once."""
+    return TpgradError(
+        f"{what} needs the whole mesh at once; to have the pieces joined, name "
+        "an output of one file, such as .vtu"
+    )

@@ -47,6 +47,7 @@ class Field:
     layout: Array | None = None  # of a tensor: the component at each place (3, 3), or −1 for 0
     boundary: BoundaryData | None = None  # of finite volumes, on the faces of their `Patches`
     digits: int = 0  # how many a text file gave to each of their values, if it is known
+    is_bounded_elsewhere: bool = False  # whether another piece of the mesh has `boundary` data
 
 
 def turning(turn: Array, components: int, layout: Array | None) -> Array:

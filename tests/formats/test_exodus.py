@@ -4,6 +4,7 @@ import pytest
 import pyvista
 
 import tpgrad
+from tests.cutting import assert_same
 from tests.formats.solver_files import (
     write_exodus,
 )
@@ -167,6 +168,19 @@ def test_pieces_equal_the_joined_mesh(tmp_path):
     for patch in "4", None:
         ours, whole = (tpgrad.wall(own, "u", patch) for own in (pattern, joined))
         close(np.sort(ours["area"]), np.sort(whole["area"]))
+
+
+@pytest.mark.parametrize("field", ["u", "c"])
+def test_pieces_in_turn_equal_the_joined_mesh(field, tmp_path, command):
+    pattern, joined = write_run(tmp_path), write_piece(tmp_path / "joined.e", ...)
+    for options in {}, {"regions": "block"}:
+        found = pyvista.read(tpgrad.recover_file(pattern, tmp_path / "out.pvtu", field, **options))
+        assert_same(found, tpgrad.recover(joined, field, **options))
+    assert set(found.array_names) == {"u", "c", "ObjectId", f"{field}_gradient"}
+    command("wall", pattern, "-f", field, "-o", tmp_path / "wall.pvtu")
+    found = pyvista.read(tmp_path / "wall.pvtu")
+    assert_same(found, tpgrad.wall(joined, field))
+    assert list(found.field_data["patch_names"]) == ["4", "other"]
 
 
 def test_the_command_names_its_output_after_the_run(tmp_path, command):

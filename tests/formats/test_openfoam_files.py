@@ -90,7 +90,7 @@ def couette(folder):
 def test_a_coefficient_is_that_on_the_patch(tmp_path):
     for coefficient, shear in ("nut", 2), ("1e-5+nut", 2.00001), ("1 + 3*nut*nut/4 - nut", 2):
         close(tpgrad.wall(couette(tmp_path), "U", "ymin", coefficient)["U_shear"], [shear, 0, 0])
-    with pytest.warns(tpgrad.TpgradWarning, match="nut is not 0 on ymin, ymax, as with"):
+    with pytest.warns(tpgrad.TpgradWarning, match="nut is not 0 on 'ymin', 'ymax', as with"):
         tpgrad.wall(tmp_path, "U", coefficient=1e-5)
 
 
@@ -177,7 +177,7 @@ def test_a_uniform_symmetric_tensor(tmp_path):
 def test_an_unknown_condition_is_extrapolated_and_named(tmp_path):
     Box(tmp_path, CUBE).field("T", lambda p: p[:, 0] ** 2, xmax="myFlux; q uniform 3")
     with pytest.warns(
-        tpgrad.TpgradWarning, match="condition myFlux with no readable values on xmax"
+        tpgrad.TpgradWarning, match="condition myFlux with no readable values on 'xmax'"
     ):
         faces = tpgrad.wall(tmp_path, "T", "xmax")
     close(faces["T_normal_gradient"], 2, 0.2)

@@ -11,7 +11,7 @@ import tpgrad
 from tests.api.test_recover import KINDS
 from tests.meshes import DATA, as_meshio, cell_list, close, curved, lattice, structured, with_field
 from tpgrad import TpgradError
-from tpgrad.formats.writers import vtk_files, write_series
+from tpgrad.formats.writers import vtk_files
 
 HOLDS = {
     "image": ".vti .vtr .vts .vtu .vtk",
@@ -129,26 +129,6 @@ def test_blocks(tmp_path):
 def test_refusals(tmp_path, name, message):
     with pytest.raises(TpgradError, match=message):
         tpgrad.write(tmp_path / name, with_field(MESH.copy(), lambda p: p[:, :2]))
-
-
-def test_an_interrupted_series_leaves_the_earlier_one_whole(tmp_path):
-    def interrupted():
-        yield 0.0, MESH.scale(2)
-        raise KeyboardInterrupt
-
-    write_series(tmp_path / "run.pvd", [(0.0, MESH), (1.0, MESH)])
-    before = snapshot(tmp_path)
-    with pytest.raises(KeyboardInterrupt):
-        write_series(tmp_path / "run.pvd", interrupted())
-    assert snapshot(tmp_path) == before
-
-
-def test_a_new_series_removes_only_its_own_earlier_steps(tmp_path):
-    write_series(tmp_path / "run.pvd", [(0.0, MESH), (1.0, MESH)])
-    (tmp_path / "run_pvd" / "notes.txt").write_text("mine")
-    write_series(tmp_path / "run.pvd", [(5.0, MESH)])
-    files = {file.relative_to(tmp_path).as_posix() for file in tmp_path.rglob("*.*")}
-    assert files == {"run.pvd", "run_pvd/notes.txt", "run_pvd2/step_0000.vtu"}
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs a cap on file size")

@@ -27,6 +27,8 @@ VtkArray: TypeAlias = Any
 GHOST_FLAGS = "vtkGhostType"
 # The field array in which a reader says how many digits a text file gave to each number.
 DIGITS = "SignificantDigits"
+# The point array in which the reader of a piece says where its points are in the joined mesh.
+POINT_NUMBERS = "JoinedPointId"
 
 
 class CellList(NamedTuple):

@@ -6,7 +6,7 @@ import numpy as np
 
 from tpgrad.adapters import cell_types, datasets
 from tpgrad.adapters.datasets import CellList, Dataset
-from tpgrad.arrays import dot
+from tpgrad.arrays import Array, dot
 from tpgrad.mesh.elements import Cells, with_own_spacing
 from tpgrad.mesh.patches import as_wound
 from tpgrad.mesh.walls import Walls
@@ -44,12 +44,13 @@ def face_groups(walls: Walls) -> list[tuple[int, FaceGroup]]:
     return found
 
 
-def as_dataset(walls: Walls, groups: list[tuple[int, FaceGroup]]) -> Dataset:
-    """Those faces in the order of `walls`, on just their own points."""
+def as_dataset(walls: Walls, groups: list[tuple[int, FaceGroup]]) -> tuple[Dataset, Array]:
+    """Those faces in the order of `walls` on just their own points, and which stored ones."""
     types = np.zeros(len(walls.sides), np.uint8)
     for kind, group in groups:
         types[group.rows] = kind
     order = np.argsort(np.concatenate([group.rows for _, group in groups]))
     listed = Ragged.joined([group.nodes for _, group in groups]).take(order)
     used, nodes = np.unique(walls.first[listed.items], return_inverse=True)
-    return datasets.unstructured(walls.mesh.points[used], CellList(types, listed.starts, nodes))
+    cells = CellList(types, listed.starts, nodes)
+    return datasets.unstructured(walls.mesh.points[used], cells), walls.points[used]

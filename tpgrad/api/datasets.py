@@ -25,14 +25,19 @@ if TYPE_CHECKING:
 def read(path: PathLike, *, time: int | str = "last") -> PyVistaMesh:
     """Read a solver's file as a PyVista data set, or a `MultiBlock` if it holds several.
 
-    `time` picks the step of a series: "first", "last" or an index.
+    `time` picks the step of a series: "first", "last", an index, or a time as in "t=0.1".
     """
+    return _read(path, time, [])
+
+
+def _read(path: PathLike, time: int | str, fields: list[str]) -> PyVistaMesh:
     import pyvista
 
     from tpgrad.formats.readers import open_series
 
-    series = open_series(_path(path))
-    mesh: PyVistaMesh = pyvista.wrap(series.step(series.index(time)))
+    series = open_series(checked_path(path))
+    step = series.latest(fields) if time == "last" else series.index(time)
+    mesh: PyVistaMesh = pyvista.wrap(series.step(step))
     return mesh
 
 
@@ -168,7 +173,8 @@ def wall(
     """
     import pyvista
 
-    from tpgrad.api.walls import WallOptions, walls
+    from tpgrad.api.wall_inputs import WallOptions
+    from tpgrad.api.walls import walls
 
     dataset = inputs.dataset(one_step(mesh, field, time))
     chosen = names(field, "field"), names(patch, "patch")
@@ -185,7 +191,7 @@ def one_step(mesh: Any, field: Names | None, time: int | str | None) -> Any:
 
         return labelled_meshes.one_step(mesh, field, time)
     if isinstance(mesh, str | os.PathLike):
-        return read(mesh, time="last" if time is None else time)
+        return _read(mesh, "last" if time is None else time, names(field, "field"))
     if time is not None:
         raise TpgradError("a mesh holds one time step; give time to read, or pass the file's path")
     return mesh
@@ -199,10 +205,11 @@ def write(path: PathLike, mesh: AnyMesh) -> None:
     """
     from tpgrad.formats.writers import write_dataset
 
-    write_dataset(_path(path), inputs.dataset(mesh))
+    write_dataset(checked_path(path), inputs.dataset(mesh))
 
 
-def _path(path: object) -> Path:
+def checked_path(path: object) -> Path:
+    """A caller's name of a file."""
     if not isinstance(path, str | os.PathLike):
         raise TpgradError(f"the first argument must be a file's name, not a {type(path).__name__}")
     return Path(path)

@@ -187,9 +187,9 @@ def field_of(arrays: Fields, array: Described, layout: Stored, gauss: int | None
         boundary, digits = BoundaryData(conditions, on_faces), patches.digits(arrays.dataset)
     labels = array.labels[: values.shape[-1] if values.ndim > 1 else 1]
     note_polar(name, labels)
-    return Field(
-        values, array.on_cells, name, gauss, meanings.tensor_layout(labels), boundary, digits
-    )
+    described = gauss, meanings.tensor_layout(labels), boundary, digits
+    is_bounded = bool(boundary) and array.name in patches.bounded_fields(arrays.dataset)
+    return Field(values, array.on_cells, name, *described, is_bounded)
 
 
 def note_polar(name: str, labels: Sequence[str]) -> None:

@@ -14,12 +14,14 @@ from tpgrad.adapters.fields import Fields
 from tpgrad.adapters.regions import split_dataset
 from tpgrad.api import checks, inputs, solids, stress_checks
 from tpgrad.api.options import Options
+from tpgrad.api.surveyor import Surveyor
 from tpgrad.api.tasks import Task, tasks_of
 from tpgrad.arrays import Array
 from tpgrad.mesh.mesh import Mesh
 from tpgrad.mesh.regions import Split
 from tpgrad.mesh.survey import Survey
 from tpgrad.mesh.view import View
+from tpgrad.pieces.assembly import Surrounded
 from tpgrad.plan import fields, words
 from tpgrad.plan.finite_volumes import AtCentroids
 from tpgrad.quantities.analysis import Analysis, Settings
@@ -36,6 +38,7 @@ class Outcome(NamedTuple):
     method: str  # in the report's words
     at_centres: bool  # whether the values were taken to lie at the cells' centres
     is_empty: bool  # whether the gradient is NaN everywhere
+    ghosts: Array | None  # as in `Stored`
     estimate: ErrorEstimate | None = None
     estimate_method: str | None = None
 
@@ -48,7 +51,7 @@ class Recoverer:
     """
 
     def __init__(self, options: Options, raw: bool = False, is_part: bool = False) -> None:
-        self.options, self._raw, self._is_part = options, raw, is_part
+        self.options, self._raw, self.is_part = options, raw, is_part
         self.outcomes: list[Outcome] = []
         # Whether a field that is NaN throughout gets a word. A program just gets NaN for it.
         self.reports_blank = False
@@ -56,8 +59,7 @@ class Recoverer:
         self.point_source: Array | None = None
         # Called as each field begins, with its name and the fraction of the fields that is done.
         self.on_field: Callable[[str, float], None] = lambda name, done: None
-        self.survey: Survey | None = None
-        self._defining: list[Array] = []
+        self.surveyor = Surveyor[Survey]()
         self._owners: tuple[Array, Array] | None = None
 
     def __call__(self, dataset: Dataset, check: Callable[[Dataset], None] | None = None) -> Dataset:
@@ -65,12 +67,28 @@ class Recoverer:
 
         `check` may refuse that copy before any work is done on it.
         """
-        options, split = self.options, None
-        tasks, constants = tasks_of(dataset, options), solids.constants(options, dataset)
+        return self._recovered(dataset, tasks_of(dataset, self.options), check)
+
+    def on_piece(
+        self, piece: Surrounded, tasks: list[Task], least_marked: dict[str, float]
+    ) -> Dataset:
+        """Likewise for a piece in its halo, with the whole's `tasks`. Totals are its own."""
+        return self._recovered(piece.dataset, tasks, None, piece, least_marked)
+
+    def _recovered(
+        self,
+        dataset: Dataset,
+        tasks: list[Task],
+        check: Callable[[Dataset], None] | None,
+        piece: Surrounded | None = None,
+        least_marked: dict[str, float] | None = None,
+    ) -> Dataset:
+        options, split, self.outcomes = self.options, None, []
+        constants = solids.constants(options, dataset)
         settings = self._settings(dataset, constants)
         labels = inputs.region_labels(options.regions, dataset, options.merge)
         regions = None if labels is None else solids.per_cell(labels, dataset)
-        regions = solids.split_at_jumps(regions, constants)
+        regions = solids.split_at_jumps(regions, constants, piece.spreads if piece else ())
         if regions is None:
             if settings.coefficient is not None:
                 checks.note_jumps(settings.coefficient)
@@ -80,41 +98,57 @@ class Recoverer:
             self.point_source = split and split.source
         if check:
             check(result)
-        survey = self._survey_of(dataset, result, regions, split)
+        survey = self._survey_of(dataset, result, regions, split, piece)
         settings = replace(settings, hidden=survey.stored.hidden)
-        arrays, self.outcomes = Fields(result), []
+        arrays = Fields(result)
         if options.expansion is not None:
             heating = solids.heating(options, constants[2], arrays, survey)
             settings = replace(settings, heating=heating)
         for index, task in enumerate(tasks):
             self.on_field(task.field.name, index / len(tasks))
-            self.outcomes.append(self._add_results(task, settings, arrays, survey))
+            own = replace(settings, least_marked=(least_marked or {}).get(task.field.name))
+            self.outcomes.append(self._add_results(task, own, arrays, survey, piece))
         lacking = (outcome.task.field for outcome in self.outcomes if outcome.is_empty)
         empty = [
             f.name for f in lacking if self.reports_blank or not checks.is_empty(arrays.values(f))
         ]
         is_refused = len(empty) == len(tasks) or bool(empty and options.fields)
-        checks.report_empty(empty, is_refused and not self._is_part)
+        if not piece:  # the others may have the values that it lacks
+            checks.report_empty(empty, is_refused and not self.is_part)
         if regions is None:
             checks.note_interfaces(dataset)
         checks.note_one_material(dataset, "young and poisson", constants[:2])
         return result
 
     def _survey_of(
-        self, dataset: Dataset, result: Dataset, regions: Array | None, split: Split | None
+        self,
+        dataset: Dataset,
+        result: Dataset,
+        regions: Array | None,
+        split: Split | None,
+        piece: Surrounded | None,
     ) -> Survey:
         """That of the last mesh, if this is the same."""
-        arrays, last = geometry.defining_arrays(dataset), self._defining
-        arrays += [] if regions is None else [regions]
-        is_same = len(last) == len(arrays) and all(map(np.array_equal, last, arrays))
-        if not (self.survey and is_same):
-            self.survey = self._owners = None  # frees its memory before the next is made
+
+        def make() -> Survey:
+            self._owners = None
             stored = geometry.cut_geometry(dataset, result, split)
-            self.survey, self._defining = Survey(stored, self.options.merge, regions), arrays
-        return self.survey
+            return Survey(
+                stored.within(piece.whole, piece.own) if piece else stored,
+                self.options.merge,
+                regions,
+            )
+
+        arrays = geometry.defining_arrays(dataset) + ([] if regions is None else [regions])
+        return self.surveyor.of(arrays, piece and piece.whole, make)
 
     def _add_results(
-        self, task: Task, settings: Settings, arrays: Fields, survey: Survey
+        self,
+        task: Task,
+        settings: Settings,
+        arrays: Fields,
+        survey: Survey,
+        piece: Surrounded | None,
     ) -> Outcome:
         options, method = self.options, self.options.gradient_method
         field = inputs.field_of(arrays, task.field, survey.stored, options.gauss)
@@ -127,6 +161,10 @@ class Recoverer:
         )
         if "displacement" not in task.roles:
             settings = replace(settings, material=None, heating=None)
+        if piece and options.estimate:
+            settings = replace(
+                settings, counted=recovery.view.counted(piece.own, survey.stored.ghosts)
+            )
         analysis = Analysis(recovery, settings, "vector" in task.roles)
         for kind in task.kinds:
             quantity, role = QUANTITIES[kind], task.role_for(kind)
@@ -140,7 +178,9 @@ class Recoverer:
         is_empty = checks.is_empty(analysis.gradient)
         if not is_empty:
             self._check(task.field.name, analysis, arrays)
-        done = Outcome(task, recovery.view, recovery.words, recovery.at_centres, is_empty)
+        done = Outcome(
+            task, recovery.view, recovery.words, recovery.at_centres, is_empty, survey.stored.ghosts
+        )
         if not for_estimate:
             return done
         return done._replace(
@@ -183,7 +223,7 @@ class Recoverer:
             bool(options.limit),
             weights,
             options.mark,
-            Material(*constants[:2]) if constants else None,
+            material=Material(*constants[:2]) if constants else None,
             plane=options.plane,
             axis=options.axis,
             raw=self._raw,

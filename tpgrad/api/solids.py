@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -39,10 +40,15 @@ def constants(options: Options, dataset: Dataset) -> list[Array]:
     ]
 
 
-def split_at_jumps(regions: Array | None, constants: list[Array]) -> Array | None:
-    """A label for each cell: its region, split further where a constant jumps."""
-    for constant in constants:
-        if constant.ndim and (labels := material_numbers(constant)).any():
+def split_at_jumps(
+    regions: Array | None, constants: list[Array], spreads: Sequence[Array] = ()
+) -> Array | None:
+    """A label for each cell: its region, split further where a constant jumps.
+
+    On a piece, `spreads` begins with those of the constants over the whole.
+    """
+    for constant, spread in zip(constants, [*spreads, *[None] * len(constants)], strict=False):
+        if constant.ndim and (labels := material_numbers(constant, spread)).any():
             own = 0 if regions is None else region_numbers(regions) * (labels.max() + 1)
             regions = own + labels
     return regions

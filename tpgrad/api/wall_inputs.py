@@ -53,9 +53,15 @@ class WallOptions:
 
 
 class Given:
-    """The options, as the fields of a data set that they name."""
+    """The options, as the fields of a data set that they name.
 
-    def __init__(self, dataset: Dataset, options: WallOptions) -> None:
+    On a piece, `spreads` are those of the whole's `labels`.
+    """
+
+    def __init__(
+        self, dataset: Dataset, options: WallOptions, spreads: Sequence[Array] = ()
+    ) -> None:
+        self._spreads = spreads
         self.arrays, is_fv = Fields(dataset), patches.finite_volumes(dataset) is not None
         self.prefers_cells = options.source == "cells" if options.source else is_fv
         self.scalars = [own.name for own in self.arrays.all if own.components == 1]
@@ -113,23 +119,30 @@ class Given:
         """A label for each cell, if the slope of `field` may jump between some."""
         own = calculix.materials(self.arrays.dataset)
         if field in self.displacements:
-            return solids.split_at_jumps(own, self.constants)
+            return solids.split_at_jumps(own, self.constants, self._spreads)
         jumps = self._jumps
         return jumps if own is None else own if jumps is None else own * (jumps.max() + 1) + jumps
+
+    @property
+    def labels(self) -> list[Array]:
+        """The values that tell materials apart: the solid's constants, and then the coefficient."""
+        return [*(own.ravel()[: own.size * own.ndim] for own in self.constants), self._in_cells]
 
     @cached_property
     def _jumps(self) -> Array | None:
         """Those labels, if the coefficient is of cell fields and jumps."""
+        if not len(self._in_cells):
+            return None
+        labels = material_numbers(self._in_cells, self._spreads[-1] if self._spreads else None)
+        return labels if labels.any() else None
+
+    @cached_property
+    def _in_cells(self) -> Array:
+        """The coefficient, or no values if it has no cell field. One on the points has no jumps."""
         factors = [self.arrays.find(name, on_cells=True) for name in self.coefficient.names]
         values = {own.name: self.arrays.values(own) for own in factors if own.on_cells}
-        if not values:
-            return None
-        # A factor on the points has no jumps.
-        size = len(next(iter(values.values())))
-        labels = material_numbers(
-            self.coefficient.evaluate(lambda n: values.get(n, np.ones(size)), size)
-        )
-        return labels if labels.any() else None
+        size = max(map(len, values.values()), default=0)
+        return self.coefficient.evaluate(lambda name: values.get(name, np.ones(size)), size)
 
     def note_one_coefficient(self, faces: Walls) -> None:
         """Say if one number is the coefficient of `faces` of several of CalculiX's materials."""

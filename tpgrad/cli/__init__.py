@@ -16,7 +16,7 @@ from collections.abc import Iterator, Sequence
 from tpgrad.cli import notes
 from tpgrad.cli.arguments import parser
 from tpgrad.compiled import set_threads
-from tpgrad.errors import TpgradError
+from tpgrad.errors import IN_PIECES, TpgradError
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -32,18 +32,21 @@ def main(arguments: Sequence[str] | None = None) -> int:
         with notes.printed(), _termination_as_interrupt():
             importlib.import_module(f"{__name__}.{options.command.replace('-', '_')}").run(options)
     except TpgradError as error:
-        return _fail(str(error), 2)
+        return _fail(error, str(error), 2)
     except BrokenPipeError:  # whoever read the report has stopped, as `head` does
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    except MemoryError:
-        return _fail("out of memory; choose fewer fields with -f, or use a larger machine", 2)
-    except KeyboardInterrupt:
-        return _fail("interrupted; any earlier output is unchanged", 130)
+    except MemoryError as error:
+        return _fail(error, f"out of memory; choose fewer fields with -f; {IN_PIECES}", 2)
+    except KeyboardInterrupt as error:
+        unchanged = "; any earlier output is unchanged" * ("kept" not in vars(error))
+        return _fail(error, f"interrupted{unchanged}", 130)
     return 0
 
 
-def _fail(message: str, status: int) -> int:
-    print("tpgrad:", " ".join(message.splitlines()), file=sys.stderr)
+def _fail(error: BaseException, message: str, status: int) -> int:
+    """A series that stops leaves word of its finished steps on the `error`."""
+    kept = f". {vars(error)['kept']}" if "kept" in vars(error) else ""
+    print("tpgrad:", " ".join(message.splitlines()) + kept, file=sys.stderr)
     return status
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NoReturn
@@ -18,7 +19,9 @@ _EXAMPLES = {
   tpgrad recover flow.vts -f U --derive curl    vorticity too
   tpgrad recover part.frd -f DISP --derive von_mises --young 210e3 --poisson 0.3
   tpgrad recover part.e --regions block --method ppr --estimate
-  tpgrad recover run.pvd --time last -o end.vtu""",
+  tpgrad recover run.pvd --time last -o end.vtu
+  tpgrad recover 'run_*.vtu' --resume           numbered files, and only the new ones
+  tpgrad recover big.pvtu -o out.pvtu --workers 4    piece by piece""",
     "wall": """\
   tpgrad wall case.foam -f T --coefficient 0.6  heat flux on every patch, and its table
   tpgrad wall case.foam -f U --patch 'wing*' --coefficient 1e-5+nut --pressure p    drag, lift
@@ -39,6 +42,8 @@ class _Parser(argparse.ArgumentParser):
         )
 
     def error(self, message: str) -> NoReturn:
+        if re.fullmatch(r"unrecognized arguments:( [^-]\S*\d\S*)+", message):
+            raise TpgradError("several files are named; for a series, quote a pattern: 'run_*.vtu'")
         raise TpgradError(f"{message}; see {self.prog} --help")
 
 
@@ -62,7 +67,10 @@ def parser() -> argparse.ArgumentParser:
         )
         if name != "paraview-plugin":
             added.add_argument(
-                "input", type=Path, metavar="IN", help="a solver's result file, or an OpenFOAM case"
+                "input",
+                type=Path,
+                metavar="IN",
+                help="a solver's result file, an OpenFOAM case, or 'run_*.vtu'",
             )
         return added
 
@@ -79,12 +87,7 @@ def _add_recover(recover: argparse.ArgumentParser) -> None:
     add: Callable[..., object] = recover.add_argument
     add("-o", "--output", type=Path, metavar="OUT", help="default: <name>_recovered, beside IN")
     add("-f", "--field", action="append", help="may be repeated; U,V,W joins arrays; default: all")
-    add(
-        "--time",
-        metavar="STEP",
-        help="first, last, all or an index; default: all for .pvd, else last",
-    )
-    add("--threads", type=int, metavar="N", help="default: every core")
+    _add_running(recover)
     listed = "".join(f"  {name:<14}{quantity.summary}\n" for name, quantity in DERIVED.items())
     recover.epilog = f"quantities:\n{listed}\n{recover.epilog}"
     _add_options(recover)
@@ -112,7 +115,23 @@ def _add_wall(wall: argparse.ArgumentParser) -> None:
     add("--poisson", metavar="NU", help=OPTIONS["poisson"].summary)
     add("--plane", choices=PLANES, help=OPTIONS["plane"].summary)
     add("--source", choices=PLACES, help=OPTIONS["source"].summary)
-    add("--time", metavar="STEP", help="first, last, all or an index; default: all for .pvd")
+    _add_running(wall)
+
+
+def _add_running(command: argparse.ArgumentParser) -> None:
+    group = command.add_argument_group("long series and large results")
+    group.add_argument(
+        "--time",
+        metavar="STEP",
+        help="first, last, all, an index, 10:20:2, t=0.1, t=1:2; default: all for .pvd, else last",
+    )
+    group.add_argument(
+        "--resume", action="store_true", help="do only the steps that are missing or have changed"
+    )
+    group.add_argument("--threads", type=int, metavar="N", help="default: every core")
+    add = group.add_mutually_exclusive_group().add_argument
+    add("--workers", type=int, metavar="N", help="share the pieces or the steps among N processes")
+    add("--scheduler", metavar="ADDRESS", help="or among the workers of this Dask scheduler")
 
 
 def _add_plot(plot: argparse.ArgumentParser) -> None:
@@ -130,7 +149,12 @@ def _add_plot(plot: argparse.ArgumentParser) -> None:
     add("--error", action="store_true", help="show the error indicator")
     add("--no-arrows", dest="arrows", action="store_false", help="leave the arrows out")
     _add_options(plot, for_plot=True)
-    add("--time", default="last", metavar="STEP", help="first, last (the default) or an index")
+    add(
+        "--time",
+        default="last",
+        metavar="STEP",
+        help="first, last (the default), an index or t=0.1",
+    )
 
 
 def _add_options(command: argparse.ArgumentParser, for_plot: bool = False) -> None:

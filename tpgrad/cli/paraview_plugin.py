@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import shlex
 from argparse import Namespace
 
-from tpgrad.paraview import DEBIAN_FIX, write_plugin
+from tpgrad.paraview import DEBIAN, write_plugin
 
 
 def run(arguments: Namespace) -> None:
@@ -18,6 +19,6 @@ In ParaView: Tools > Manage Plugins > Load New, and choose that file. Tick Auto 
 Then select your data and choose Filters > Alphabetical > Gradient Recovery.
 In pvpython: LoadPlugin({str(plugin)!r}, ns=globals())
 
-If loading fails with "cannot import name 'getargspec'", as in Debian's ParaView 5.11, first run
-this line in View > Python Shell, or at the top of your script:
-    {DEBIAN_FIX}""")
+If loading fails with "cannot import name 'getargspec'", as in Debian's ParaView 5.11, start
+paraview, pvpython, pvbatch or pvserver with this, and give mpirun the option -x PYTHONPATH:
+    export PYTHONPATH={shlex.quote(str(plugin.with_name(DEBIAN)))}""")

@@ -18,6 +18,6 @@ def run(arguments: Namespace) -> None:
     series = open_series(options.pop("input"))
     step = series.index(options.pop("time"))
     plot(pyvista.wrap(series.step(step)), **options)
-    report.steps(series, [step])
+    report.steps(series, [step], step)
     if arguments.output:
-        report.wrote(arguments.output, 1)
+        report.say("Wrote", str(arguments.output))

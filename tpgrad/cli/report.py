@@ -4,15 +4,13 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
-
-import numpy as np
 
 from tpgrad.plan.words import counted
 
 if TYPE_CHECKING:
     from tpgrad.formats.readers.series import Series
+    from tpgrad.jobs.running import Finished
 
 
 def say(label: str, text: str) -> None:
@@ -26,30 +24,18 @@ def say_all(label: str, lines: Iterable[str]) -> None:
         say("" if index else label, line)
 
 
-def contents(dataset: Any) -> str:
+def contents(counts: Counter[str]) -> str:
     """The numbers of blocks, points and cells of each type."""
-    from tpgrad.adapters import cell_types, datasets
-
-    leaves, cells = datasets.leaves(dataset), Counter[str]()
-    for leaf in leaves:
-        if datasets.is_structured(leaf):
-            cells["structured"] += leaf.GetNumberOfCells()
-            continue
-        counts = np.bincount(datasets.cells_of(leaf).types)
-        for kind in np.flatnonzero(counts).tolist():
-            cells[cell_types.name(kind)] += int(counts[kind])
-    parts = [counted(len(leaves), "block")] * (len(leaves) > 1)
-    parts += [counted(sum(leaf.GetNumberOfPoints() for leaf in leaves), "point")]
-    return ", ".join(
-        parts + [counted(count, f"{name} cell") for name, count in cells.most_common()]
-    )
+    nouns = ["block"] * (counts["block"] > 1) + ["point"]
+    nouns += [noun for noun, _ in counts.most_common() if noun.endswith(" cell")]
+    return ", ".join(counted(counts[noun], noun) for noun in nouns)
 
 
-def steps(series: Series, chosen: list[int]) -> None:
-    """Say which step the figures are for, if there are several."""
+def steps(series: Series, chosen: list[int], last: int) -> None:
+    """Say that the figures are for the step `last`, if there are several."""
     if len(series) < 2:
         return
-    times, last = series.times, chosen[-1]
+    times = series.times
     which = "the last step" if last == len(series) - 1 else f"step {last}"
     text = f"{len(series)} steps, from {times[0]:g} to {times[-1]:g}; "
     if len(chosen) > 1:
@@ -58,9 +44,12 @@ def steps(series: Series, chosen: list[int]) -> None:
         say("Time", f"{text}only {which} is used, at time {times[last]:g}")
 
 
-def wrote(output: Path, count: int) -> None:
-    """Say where the results of `count` steps are."""
-    say("Wrote", f"{output}" + f", with {count} time steps" * (count > 1))
+def wrote(finished: Finished[Any]) -> None:
+    """Say where the results are."""
+    if finished.kept:
+        say("Kept", f"{counted(finished.kept, 'step')}, whose input has not changed")
+    text = f"{finished.output}" + f", with {finished.count} time steps" * (finished.count > 1)
+    say("Wrote", text + f", in {finished.pieces} pieces" * (finished.pieces > 1))
 
 
 def table(rows: list[list[str]], names: int = 1) -> None:

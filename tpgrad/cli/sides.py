@@ -9,25 +9,31 @@ import numpy as np
 from tpgrad.adapters import datasets
 from tpgrad.adapters.datasets import Dataset
 from tpgrad.arrays import Array
-from tpgrad.mesh.walls import Walls
 from tpgrad.quantities.section import AXES
+from tpgrad.ragged import Ragged
 
 # A coordinate below this fraction of the mesh's size is rounding, even in single precision.
 ROUNDING = 1e-6
 
 
-def lines(dataset: Dataset, walls: Walls) -> list[str]:
-    """The extent of each such side among `walls`, and for a list of cells whence its name."""
-    points, found = walls.mesh.points, []
-    extents = np.ptp(points, axis=0)
-    least = ROUNDING * extents.max()
-    columns = np.flatnonzero(extents > least).tolist()
-    for number, name in enumerate(walls.names):
-        if re.fullmatch("[ijk]m(in|ax)", name) and (own := walls.patch == number).any():
-            corners = points[walls.mesh.faces.corners(walls.sides[own]).items]
+def lines(
+    surface: Dataset, patch: Array, names: list[str], extents: Array, is_list: bool
+) -> list[str]:
+    """The extent of each such side among the faces of `surface`, whose mesh has these `extents`.
+
+    For a mesh that `is_list` of cells, a last line says whence the names come.
+    """
+    points, found, least = datasets.points_of(surface), [], ROUNDING * extents.max()
+    faces, columns = (
+        Ragged(*datasets.cells_of(surface)[1:]),
+        np.flatnonzero(extents > least).tolist(),
+    )
+    for number, name in enumerate(names):
+        if re.fullmatch("[ijk]m(in|ax)", name) and (own := np.flatnonzero(patch == number)).size:
+            corners = points[faces.take(own).items]
             spans = (_span(a, corners[:, a], least) for a in columns)
             found.append(f"{name}: {', '.join(spans)}")
-    if found and not all(map(datasets.is_structured, datasets.leaves(dataset))):
+    if found and is_list:
         found.append(
             "these names follow the order in which the cells are stored, so in another file of "
             "this mesh they may mean other sides"

@@ -34,7 +34,7 @@ class _Tables:
     def __init__(self, found: WallResults, options: WallOptions, field: Field) -> None:
         self.found, self.options, self.field = found, options, field
         self.areas = datasets.to_numpy(found.surface.GetCellData().GetArray(AREA))
-        self.titles = ["patch", "type"][: 1 + bool(found.walls.types)]
+        self.titles = ["patch", "type"][: 1 + bool(found.types)]
 
     def values(self, kind: str) -> Array | None:
         array = self.found.surface.GetCellData().GetArray(f"{self.field.name}_{kind}")
@@ -55,7 +55,7 @@ class _Tables:
             other = "points" if field.on_cells else "cells"
             text += f"; for those on the {other}, use --source {other}"
         say(kind.title(), text)
-        is_line = self.found.walls.mesh.cell_dim == 2 and not options.axis
+        is_line = self.found.cell_dim == 2 and not options.axis
         rows = [[*self.titles, "length" if is_line else "area", "mean", "peak"]]
         rows[0].append("integral" if kind == "flux" else "force")
         for names, faces, is_sum in self._groups(values):
@@ -77,7 +77,7 @@ class _Tables:
             text = f"on the solid; young {options.young}, poisson {options.poisson}"
             text += f", plane {options.plane}" * bool(options.plane)
             text += f"; for the full turn about {axis}" * bool(axis)
-            text += "; per unit thickness" * (self.found.walls.mesh.cell_dim == 2 and not axis)
+            text += "; per unit thickness" * (self.found.cell_dim == 2 and not axis)
             parts = {"force": traction}
         else:
             text = f"on the wall; pressure {options.pressure}"
@@ -94,16 +94,17 @@ class _Tables:
 
     def _groups(self, values: Array) -> Iterator[tuple[list[str], Array, bool]]:
         """The labels and faces of each row, and whether it is a sum over patches."""
-        walls, known = self.found.walls, np.asarray(np.isfinite(values).all(axis=1))
+        walls, patch = self.found, self.found.patch
+        known = np.asarray(np.isfinite(values).all(axis=1))
         has_field = self.found.fields[self.field]
-        numbers = np.unique(walls.patch[has_field] if has_field.any() else walls.patch)
+        numbers = np.unique(patch[has_field] if has_field.any() else patch)
         for number in numbers:
             labels = [walls.names[number], *walls.types[number : number + 1]]
-            yield labels, known & (walls.patch == number), False
+            yield labels, known & (patch == number), False
         blank, is_wall = [""] * bool(walls.types), np.isin(walls.types, WALL_TYPES)
         if walls.types and is_wall[numbers].any() and not is_wall[numbers].all():
-            yield ["sum of walls", *blank], known & is_wall[walls.patch], True
-            yield ["sum of others", *blank], known & ~is_wall[walls.patch], True
+            yield ["sum of walls", *blank], known & is_wall[patch], True
+            yield ["sum of others", *blank], known & ~is_wall[patch], True
         if len(numbers) > 1:
             yield ["sum", *blank], known, True
 

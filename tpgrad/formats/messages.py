@@ -48,7 +48,7 @@ def library_errors() -> Iterator[io.StringIO]:
     try:
         with _lock, redirect_stdout(printed), redirect_stderr(printed), own_notes() as notes:
             yield printed
-    except TpgradError:
+    except (TpgradError, MemoryError):
         raise
     except (Exception, SystemExit) as error:
         reason = printed.getvalue() if isinstance(error, SystemExit) else str(error)

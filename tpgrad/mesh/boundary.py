@@ -80,16 +80,14 @@ class Boundary:
         order, names = np.argsort(self.faces), self.patches.names
         members = [order[self.patch[order] == number] for number in range(len(names))]
         areas = self.areas[:, None] * self.normals
-        return list(
-            find_cyclic(
-                members,
-                self.patches.partners,
-                self.centres,
-                areas,
-                self.offsets,
-                self.mesh.cell_count,
-            )
-        )
+        partners, numbers = self.patches.partners, self.patches.pair_numbers
+        if numbers is not None:  # a piece has only some faces, and not every one's partner
+            keys = [numbers[self.faces[own]] for own in members]
+            for one, other in partners.items():
+                members[one] = members[one][np.intersect1d(keys[one], keys[other], False, True)[1]]
+        measures = self.centres, areas, self.offsets
+        count = self.mesh.cell_count
+        return list(find_cyclic(members, partners, *measures, count, numbers is not None))
 
 
 def _in_patches(mesh: Mesh, patches: Patches) -> tuple[Array, Array, Array]:

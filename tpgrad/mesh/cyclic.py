@@ -39,16 +39,18 @@ def find_cyclic(
     areas: Array,
     offsets: Array,
     cell_count: int,
+    in_order: bool,
 ) -> Iterator[Cyclic]:
     """The patches with declared `partners`; or if there are none, as in an export, all that fit.
 
     `members` lists each patch's faces. Those have `centres`, outward `areas`, and `offsets` from
-    their cells.
+    their cells. They may be known to come `in_order` on the two patches of a pair.
     """
     for pair in partners.items() or itertools.permutations(range(len(members)), 2):
         faces, others = (members[number] for number in pair)
         fits, match = 0 < len(faces) == len(others) < (np.inf if partners else cell_count), None
-        if found := fits and _matched(centres[faces], areas[faces], centres[others], areas[others]):
+        sides = centres[faces], areas[faces], centres[others], areas[others]
+        if found := fits and _matched(*sides, in_order):
             others, turn = others[found[0]], found[1]
             whole = offsets[faces] - offsets[others] @ turn.T
             share = dot(offsets[faces], areas[faces]) / dot(whole, areas[faces])
@@ -58,7 +60,7 @@ def find_cyclic(
 
 
 def _matched(
-    centres: Array, areas: Array, other_centres: Array, other_areas: Array
+    centres: Array, areas: Array, other_centres: Array, other_areas: Array, in_order: bool
 ) -> tuple[Array, Array] | None:
     """The order of the other faces, and the turn. A turn is found only if they come in order."""
     from scipy.spatial import KDTree
@@ -73,4 +75,4 @@ def _matched(
         opposed = norm(areas + other_areas[order] @ turn.T) < AREA_TOLERANCE * norm(areas)
         if gaps.max() < PLACE_TOLERANCE * size and opposed.all():
             return order, turn
-    return None
+    return (np.arange(len(here)), fitted) if in_order else None

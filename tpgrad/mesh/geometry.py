@@ -10,7 +10,7 @@ import numpy as np
 
 from tpgrad.arrays import Array, is_counting, mask_of
 from tpgrad.compiled import take_rows
-from tpgrad.mesh import cuts
+from tpgrad.mesh import cuts, straight
 from tpgrad.mesh.block import find_block
 from tpgrad.mesh.blocks import Blocks
 from tpgrad.mesh.layer import Layer, find_layer
@@ -129,7 +129,13 @@ class Arranged(NamedTuple):
 
 
 def as_block(mesh: Mesh) -> Arranged | None:
-    """`mesh` as a grid, if it is one block."""
+    """`mesh` as a grid, if it is one block, or is cut from a straight one."""
+    if mesh.whole:
+        compact, kept = mesh.compacted()
+        if not (planes := mesh.whole.is_straight and straight.find_planes(compact)):
+            return None
+        nodes, cells = straight.filled(planes, compact)
+        return Arranged(Geometry(planes.grid), kept[nodes], mesh.cell_ids[cells])
     if not (block := find_block(mesh)):
         return None
     nodes = block.nodes

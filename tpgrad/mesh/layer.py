@@ -52,6 +52,8 @@ def find_layer(mesh: Mesh) -> Layer | None:
     """The layer that `mesh` is made of, if it is a volume one linear cell thick."""
     if mesh.cell_dim != 3 or not mesh.is_linear or len(mesh.faces.open) < 2 * mesh.cell_count:
         return None
+    if mesh.whole and not mesh.whole.middle:
+        return None
     slabs = _choose([*_of_elements(mesh), *_of_polyhedra(mesh)], mesh)
     if not slabs or not _turn_alike(slabs, mesh.size):
         return None
@@ -74,6 +76,8 @@ def find_layer(mesh: Mesh) -> Layer | None:
     loops = Ragged.joined([index[slab.front] for slab in slabs if slab.is_polygon])
     cells = concatenated([slab.cells for slab in slabs])
     middle = Mesh(points @ axes.T, groups, cells, Polytopes.polygons(loops))
+    if mesh.whole and mesh.own is not None:
+        middle.whole, middle.own = mesh.whole.middle, mesh.own[cells]
     thickness, on_axis = norm(far - near), np.zeros(len(front), bool)
     if thickness.min() <= COLLAPSE_RATIO * thickness.max():
         nodes = middle.cell_nodes
@@ -155,8 +159,11 @@ def _choose(options: list[_Slab], mesh: Mesh) -> list[_Slab]:
         return []
     best = counts[owners] == 1
     if not best.all():
-        corners = ((mesh.points.take(own[:, 0], axis=0) for own in o[1:3]) for o in options)
-        directions = unit(np.concatenate([back - front for front, back in corners]))
+        # Two opposite corners, since on an axis the front and the back share one or two.
+        sums = (
+            (mesh.points[own[:, 0]] + mesh.points[own[:, -1]] for own in o[1:3]) for o in options
+        )
+        directions = unit(np.concatenate([back - front for front, back in sums]))
         sure, rows = directions[best], np.flatnonzero(~best)
         fits = dot(directions[rows] @ (sure.T @ sure), directions[rows])
         rows = rows[np.lexsort([-fits, owners[rows]])]

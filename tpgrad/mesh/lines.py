@@ -83,6 +83,7 @@ class Lines:
     last: Array
     ends: Array
     ranks: Array
+    by_index: bool = False  # whether the centred rule is the paper's central difference
 
     @classmethod
     def of_table(cls, points: Array, table: Array, rank: int, sites: Array | None = None) -> Lines:
@@ -167,9 +168,8 @@ class Lines:
         own, three = sites[rows], far >= 0
         far = np.where(three, far, near)
         length = norm(self._chords(own, near))
-        place = np.where(
-            centred, -norm(self._chords(own, far)), length + norm(self._chords(near, far))
-        )
+        behind = length if self.by_index else norm(self._chords(own, far))
+        place = np.where(centred, -behind, length + norm(self._chords(near, far)))
         weights = np.c_[1 / np.where(length > 0, length, np.inf), np.zeros(len(rows))]
         three &= (length > 0) & (place != 0) & (place != length)
         weights[three] = end_weights(np.c_[0 * place, length, place][three])
@@ -182,7 +182,7 @@ class Lines:
 
     def is_compiled(self, count: int) -> bool:
         """Whether this many sites go through the kernel."""
-        return _is_compiled(self.points, 3 * count)
+        return not self.by_index and _is_compiled(self.points, 3 * count)
 
     def follow(self, sites: Array, values: Array, out: Array, inspects: bool) -> Quality:
         """Set `out` to the gradient of `values` by the kernel, which `inspects` if asked.

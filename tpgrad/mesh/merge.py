@@ -53,9 +53,11 @@ def across_faces(mesh: Mesh, pairs: Array, joined: Mesh | None = None) -> Array:
     neighbours = np.concatenate([near[faces.owner(faces.pairs())], np.c_[near, near]])
     kept = _in_neighbours(mesh, pairs, neighbours)
     bodies = representatives(mesh.size, pairs[kept])[pairs]
-    if (bodies[used, 0] != bodies[used, 1]).any() and joined.hanging:
-        kept |= _in_neighbours(mesh, pairs, joined.hanging.neighbours)
-        bodies = representatives(mesh.size, pairs[kept])[pairs]
+    if (bodies[used, 0] != bodies[used, 1]).any():
+        is_first = first_copies(joined) == np.arange(mesh.cell_count)  # a copy hides open faces
+        if hanging := joined.with_cells(is_first).hanging:
+            kept |= _in_neighbours(mesh, pairs, np.flatnonzero(is_first)[hanging.neighbours])
+            bodies = representatives(mesh.size, pairs[kept])[pairs]
     together: Array = pairs[(bodies[:, 0] == bodies[:, 1]) | ~used]
     return together
 

@@ -17,6 +17,7 @@ from tpgrad.mesh.faces import Faces
 from tpgrad.mesh.hanging import Hanging, find_hanging
 from tpgrad.mesh.hashing import COLLAPSED
 from tpgrad.mesh.polytopes import Polytopes
+from tpgrad.mesh.whole import Whole
 from tpgrad.ragged import Ragged
 from tpgrad.tensor.grid import Grid
 from tpgrad.tensor.quality import Faults
@@ -59,6 +60,8 @@ class Mesh:
     patched: Patched | None = None
     at_centroids: bool = False  # whether cell values lie at centroids, as finite volumes' do
     conforming: bool = False  # whether it is known to have no hanging nodes
+    whole: Whole | None = None  # if it is a piece of a larger one
+    own: Array | None = None  # and then the mask of the cells that are not of its halo
 
     def __post_init__(self) -> None:
         dims = [group.element.dim for group in self.groups]
@@ -106,6 +109,8 @@ class Mesh:
             polytopes=self.polytopes and self.polytopes.take(rows),
             patched=patched,
             conforming=self.conforming or vars(self).get("hanging", True) is None,
+            whole=self.whole and self.whole.less_cells(),
+            own=None if self.own is None else self.own[chosen],
         )
 
     def with_ids(self, cell_ids: Array) -> Mesh:
@@ -149,7 +154,7 @@ class Mesh:
     @cached_property
     def varying_columns(self) -> Array:
         """The coordinates that vary, if there are just enough to span the cells; else all."""
-        if self.cell_dim < self.dim:
+        if self.cell_dim < self.dim and (not self.whole or self.whole.is_flat):
             extent = np.array([np.ptp(column) for column in self.points.T])
             varying = np.flatnonzero(extent > NO_EXTENT * extent.max())
             if len(varying) == self.cell_dim:

@@ -32,6 +32,7 @@ class Patches(NamedTuple):
     has_solver_values: bool = False  # whether cell values on them are sure to be no reader's
     types: tuple[str, ...] = ()  # of each patch, if the file says
     shares: Array | None = None  # how much of each face counts, as it may be partly open
+    pair_numbers: Array | None = None  # in a piece, equal on two faces that lie against each other
 
     def are_of_type(self, numbers: Array, *wanted: str) -> Array:
         """Whether the patches with these `numbers`, or −1 for none, have one of these types."""

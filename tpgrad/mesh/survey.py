@@ -8,7 +8,7 @@ field, so the survey hands out a `View` for each field, and reuses those that it
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -24,6 +24,7 @@ from tpgrad.mesh.patches import Patches
 from tpgrad.mesh.regions import region_numbers, split_regions
 from tpgrad.mesh.tiling import join_blocks
 from tpgrad.mesh.view import Numbering, View, recent
+from tpgrad.mesh.whole import Whole
 from tpgrad.tensor.grid import Grid
 
 
@@ -43,6 +44,15 @@ class Stored:
     last_axis_first: bool = False  # whether a cell's first axis is the grid's last, as in VTK
     patches: Patches | None = None  # if the cells are a finite volume solver's
     bodies: Array | None = None  # a number for each point, if the file has meshes that stay apart
+
+    def within(self, whole: Whole, own: Array) -> Stored:
+        """The same, as a piece of a `whole`: the cells in the mask `own`, and their halo."""
+        cells = self.cells
+        if not (isinstance(cells, Grid) and whole.is_block and not whole.middle):
+            mesh = Geometry(cells).mesh
+            return replace(self, cells=replace(mesh, whole=whole, own=own[mesh.cell_ids]))
+        is_too_straight = cells.directions is not None and not whole.is_straight
+        return replace(self, cells=Grid.faultless(cells.points)) if is_too_straight else self
 
 
 class Survey:
@@ -247,7 +257,10 @@ class Survey:
         if isinstance(cells, Blocks):
             return repeats.NONE if cells.recut else repeats.on_blocks(cells.arrays)
         if isinstance(cells, Mesh) and (
-            self._point_regions is not None or _is_apart(cells) or not cells.used.all()
+            cells.whole
+            or self._point_regions is not None
+            or _is_apart(cells)
+            or not cells.used.all()
         ):
             return None
         view = self._plain
@@ -263,7 +276,14 @@ class Survey:
     def _pairs(self) -> Array:
         """All pairs of repeated points that may be one node."""
         pairs = repeats.all_pairs(self._repeats)
-        return pairs if self.merge else merge.across_faces(self.mesh, pairs)
+        kept = pairs if self.merge else merge.across_faces(self.mesh, pairs)
+        if self._point_regions is None or len(kept) == len(pairs):
+            return kept
+        # Two cells of a region that meet at an edge are of one body if another region joins them.
+        mesh = self.mesh
+        links = merge.across_faces(mesh, repeats.all_pairs(self._search(None)))
+        bodies = merge.representatives(mesh.size, links[mesh.used[links].all(axis=1)])[pairs]
+        return np.asarray(pairs[(bodies[:, 0] == bodies[:, 1]) | ~mesh.used[pairs].all(axis=1)])
 
     def _agreeing(self, values: Array, name: str) -> Array | None:
         """The mask of the `_pairs` at which `values` agree, or `None` if they do at all."""
@@ -295,6 +315,8 @@ class Survey:
             found = merge.joined_points(self.mesh, self._pairs, joined)
         elif len(found) and not self.overlaps:
             found = merge.without_touching(self.mesh, found)
+            if self._point_regions is not None and len(found) < len(self._repeats):
+                found = merge.joined_points(self.mesh, self._pairs)
         if not len(found):
             plain = blocks or isinstance(self._cells, Grid)
             return self._plain if plain else self._view_of(arrange(self.mesh, False))
@@ -302,7 +324,7 @@ class Survey:
         if self._has_copies:
             first, own = merge.first_copies(mesh), np.arange(mesh.cell_count)
             cell_repeats = mesh.cell_ids[np.c_[first, own][first != own]]
-            mesh = mesh.with_cells(first == own)
+            mesh = replace(mesh.with_cells(first == own), whole=mesh.whole)
         return self._view_of(arrange(mesh, blocks), found, cell_repeats)
 
     @cached_property

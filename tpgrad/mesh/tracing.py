@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -29,6 +30,13 @@ def through_nodes(mesh: Mesh) -> Lines:
     else:
         table = _table_at(mesh, np.arange(mesh.size))
     return Lines.of_table(mesh.points, table, mesh.cell_dim)
+
+
+def as_in_grid(mesh: Mesh, nodes: Array) -> Lines:
+    """The lines that matter to some regular `nodes`, with the rule that a `Grid` has on them."""
+    sites = np.union1d(nodes, (beside := _table_at(mesh, nodes))[beside >= 0])
+    lines = Lines.of_table(mesh.points, _table_at(mesh, sites), mesh.cell_dim, sites)
+    return replace(lines, by_index=True)
 
 
 def through_centres(mesh: Mesh) -> tuple[Lines, Array]:

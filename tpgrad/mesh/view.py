@@ -169,6 +169,15 @@ class View:
         vars(view)["built"] = self.built
         return view
 
+    def counted(self, chosen: Array, ghosts: Array | None) -> Array:
+        """The mask `chosen` of stored cells, less `ghosts` and those that lie on an earlier one."""
+        is_true = np.full(len(chosen), True) if ghosts is None else ~ghosts
+        if self.cells.repeats is not None:
+            first, later = self.cells.repeats[is_true[self.cells.repeats[:, 1]]].T
+            is_first = mask_of(np.unique(first, return_index=True)[1], len(first))
+            is_true[later[is_true[first] | ~is_first]] = False
+        return np.asarray(chosen & is_true)
+
     def on_cells(self, chosen: Array | None, blocks: bool = True) -> View:
         """The view on the stored cells of a flat mask; or this one, if that has all or none."""
         if chosen is None:

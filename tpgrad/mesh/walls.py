@@ -53,23 +53,10 @@ class Walls(NamedTuple):
         )
 
     def in_patches(self, chosen: Sequence[str]) -> Walls:
-        """The faces of the patches `chosen`, or of all, patch by patch. Each face gets a name.
-
-        A choice is a name, a pattern such as "wing*", or a type as in "type:wall".
-        """
-        if not len(self.sides):
-            raise TpgradError("the mesh is a closed surface, and so has no walls")
-        names = [*self.names, "other" if (self.patch >= 0).any() else UNNAMED]
-        numbers = self.patch % len(names)
-        present = list(dict.fromkeys(names[number] for number in np.unique(numbers)))
-        types = dict(zip(names, (*self.types, ""), strict=True)) if self.types else {}
-        matches = (name for choice in chosen for name in _matching(choice, present, types))
-        wanted = list(dict.fromkeys(matches)) or present
-        numbers = np.array([wanted.index(n) if n in wanted else -1 for n in names])[numbers]
+        """The faces of the patches `chosen`, or of all, patch by patch. Each gets a name."""
+        numbers, names, types = choose_patches(self.patch, self.names, self.types, chosen)
         rows = np.flatnonzero(numbers >= 0)
-        named = self._replace(
-            patch=numbers, names=wanted, types=tuple(types[n] for n in wanted if types)
-        )
+        named = self._replace(patch=numbers, names=names, types=types)
         return named.take(rows[np.argsort(numbers[rows], kind="stable")])
 
     def by_sides_of_block(self, view: View) -> Walls:
@@ -101,7 +88,24 @@ class Walls(NamedTuple):
         return np.where(self.faces >= 0, in_patches, positions(boundary.sides, sides))
 
 
-def _matching(choice: str, names: list[str], types: dict[str, str]) -> list[str]:
+def choose_patches(
+    patch: Array, names: list[str], types: tuple[str, ...], chosen: Sequence[str]
+) -> tuple[Array, list[str], tuple[str, ...]]:
+    """For faces in these patches: their numbers among those `chosen` or −1, and those patches."""
+    if not len(patch):
+        raise TpgradError("the mesh is a closed surface, and so has no walls")
+    names = [*names, "other" if (patch >= 0).any() else UNNAMED]
+    numbers = patch % len(names)
+    present = list(dict.fromkeys(names[number] for number in np.unique(numbers)))
+    kinds = dict(zip(names, (*types, ""), strict=True)) if types else {}
+    matches = (name for choice in chosen for name in matching(choice, present, kinds))
+    wanted = list(dict.fromkeys(matches)) or present
+    numbers = np.array([wanted.index(n) if n in wanted else -1 for n in names])[numbers]
+    return numbers, wanted, tuple(kinds[name] for name in wanted if kinds)
+
+
+def matching(choice: str, names: list[str], types: dict[str, str]) -> list[str]:
+    """The patches that a name, a pattern such as "wing*", or a type as in "type:wall" means."""
     if choice in names:
         return [choice]
     if not choice.startswith("type:"):
@@ -141,8 +145,11 @@ def of_elements(
     the faces of the others towards them are the patch `RIM`.
     """
     view, cells = view or survey.view(), survey.stored.cells
-    if (twins := view.cells.repeats) is not None:  # of cells that lie on each other, one counts
-        own = own & ~mask_of(twins[own[twins[:, 0]], 1], len(own))
+    # Of cells that lie on each other one counts, and is there to tell its neighbours' walls.
+    own, is_there = view.counted(own, survey.stored.ghosts), np.full(len(own), True)
+    if (twins := view.cells.repeats) is not None:
+        is_there[twins[~own[twins[:, 1]], 1]] = False
+        is_there[twins[own[twins[:, 1]], 0]] = False
     outer = view.nodes.scatter(view.geometry.on_boundary.reshape(view.nodes.shape), fill=False)
     near = outer.ravel()
     if holes is not None:
@@ -152,23 +159,28 @@ def of_elements(
             near = mask_of(places[near], len(near))[places]
     mesh, points = Geometry(cells).around(np.flatnonzero(near), 1)
     mesh = mesh.with_ids(cells.cell_ids[mesh.cell_ids]) if isinstance(cells, Mesh) else mesh
-    mesh = mesh.with_cells(own[mesh.cell_ids])
+    mesh = mesh.with_cells(is_there[mesh.cell_ids])
     joined, first = mesh, np.arange(mesh.size)
-    if not mesh.cell_count:
-        raise TpgradError("the mesh is a closed surface, and so has no walls")
+    if not own[mesh.cell_ids].any():
+        none = np.zeros(0, int)
+        return Walls(survey.mesh, none, none, none, np.zeros((0, 3)), none, [])
     if view.nodes.repeats is not None:
         stored = repeats.representatives(len(outer), view.nodes.repeats)[points]
         first = positions(stored, stored)
         joined = mesh.renumbered(mesh.points, first)
     sides = joined.boundary_sides
     sides = sides[mesh.faces.corners(sides).reduce(np.logical_and, outer[points])]
+    sides = sides[own[mesh.cell_ids[mesh.faces.owner(sides)]]]
     areas, numbers = side_geometry(mesh, sides)[1], np.full(len(sides), -1)
     if patches.names:
         located = patches.locate(mesh, points, survey.first_at_place)
         numbers = np.append(patches.numbers, -1)[faces_of(mesh, located, sides)]
     walls = Walls(mesh, points, first, sides, areas, numbers, patches.names).take(norm(areas) > 0)
     walls = walls if patches.names else walls.by_sides_of_block(view)
-    return walls if holes is None else _with_rims(walls, joined, holes[mesh.cell_ids])
+    if holes is None:
+        return walls
+    walls = _with_rims(walls, joined, holes[mesh.cell_ids])
+    return walls.take(own[walls.cells])
 
 
 def _with_rims(walls: Walls, joined: Mesh, holes: Array) -> Walls:

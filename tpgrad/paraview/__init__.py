@@ -12,7 +12,9 @@ from pathlib import Path
 
 from tpgrad.errors import TpgradError
 
-# ParaView 5.11's loader imports a function that Python 3.11 has removed.
+# ParaView 5.11's loader imports a function that Python 3.11 has removed. Python runs the cure
+# as it starts, on every rank of MPI, if the folder `DEBIAN` is on PYTHONPATH.
+DEBIAN = "tpgrad_debian"
 DEBIAN_FIX = "import inspect; inspect.getargspec = inspect.getfullargspec"
 
 
@@ -30,6 +32,8 @@ def write_plugin(folder: Path) -> Path:
                 library.rename(draft / "old")
             (draft / "new").rename(library)
             (draft / plugin.name).replace(plugin)
+        (folder / DEBIAN).mkdir(exist_ok=True)
+        (folder / DEBIAN / "sitecustomize.py").write_text(f"{DEBIAN_FIX}\n", encoding="utf-8")
     except OSError as error:
         raise TpgradError(f"cannot write in {folder}: {error.strerror}; choose another") from error
     return plugin

@@ -14,16 +14,17 @@ from paraview.util.vtkAlgorithm import VTKPythonAlgorithmBase, smproperty, smpro
 from vtkmodules.vtkCommonCore import vtkOutputWindow
 from vtkmodules.vtkCommonDataModel import vtkDataObject, vtkUnstructuredGrid
 from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline as Pipeline
+from vtkmodules.vtkParallelCore import vtkMultiProcessController
 
 sys.path.insert(0, str(Path(__file__).with_name("tpgrad_library")))
 
 from tpgrad.adapters.datasets import Dataset, as_unstructured, is_composite
 from tpgrad.adapters.patches import finite_volumes
 from tpgrad.api.options import ADDED, DATA, HOW, OPTIONS, STRESS, Options, as_number
-from tpgrad.api.recoverer import Recoverer
 from tpgrad.api.wall_inputs import WallOptions
-from tpgrad.api.walls import walls
 from tpgrad.errors import TpgradError, own_notes
+from tpgrad.paraview.ranks import ElsewhereError
+from tpgrad.paraview.work import Work
 from tpgrad.quantities.table import DERIVED
 from tpgrad.schemes.method import RINGS
 
@@ -155,6 +156,10 @@ def _with_setters(cls: type) -> type:
 
 
 class _Filter(VTKPythonAlgorithmBase):
+    def __init__(self, output_type: str) -> None:
+        super().__init__(nInputPorts=1, inputType="vtkDataObject", outputType=output_type)
+        self._work = Work(vtkMultiProcessController.GetGlobalController())
+
     def _set(self, settings: dict[str, Any], name: str, value: object) -> None:
         settings[name] = value
         self.Modified()
@@ -164,7 +169,8 @@ class _Filter(VTKPythonAlgorithmBase):
         given, wanted = inputs[0].GetInformationObject(0), outputs.GetInformationObject(0)
         if given.Has(Pipeline.WHOLE_EXTENT()):
             given.Set(Pipeline.UPDATE_EXTENT(), given.Get(Pipeline.WHOLE_EXTENT()), 6)
-        if wanted.Get(Pipeline.UPDATE_NUMBER_OF_PIECES()) > 1:
+        # Ranks trade the cells that they need, but a piece that is streamed has only ghosts.
+        if _is_piece(outputs) and not self._work.ranks:
             levels = wanted.Get(Pipeline.UPDATE_NUMBER_OF_GHOST_LEVELS()) + RINGS
             given.Set(Pipeline.UPDATE_NUMBER_OF_GHOST_LEVELS(), levels)
         return 1
@@ -189,7 +195,7 @@ class GradientRecovery(_Filter):
     """Recovers a smooth, accurate gradient from a field on a quad or hex mesh."""
 
     def __init__(self) -> None:
-        super().__init__(nInputPorts=1, inputType="vtkDataObject", outputType="vtkDataObject")
+        super().__init__("vtkDataObject")
         self._options: dict[str, Any] = {}
         self._derive: dict[str, bool] = {}
         self._parts: str | None = None
@@ -222,7 +228,7 @@ class GradientRecovery(_Filter):
 
         def recover(dataset: Dataset) -> Dataset:
             options = Options(derive=derive, **self._options | parts)
-            return Recoverer(options, is_part=_is_piece(outputs))(dataset)
+            return self._work.recovered(dataset, options, _is_piece(outputs))
 
         return _run("Gradient Recovery", recover, inputs, outputs)
 
@@ -250,7 +256,7 @@ class WallQuantities(_Filter):
     """Gives the boundary faces, with the flux of a scalar, or a vector's shear or traction."""
 
     def __init__(self) -> None:
-        super().__init__(nInputPorts=1, inputType="vtkDataObject", outputType="vtkUnstructuredGrid")
+        super().__init__("vtkUnstructuredGrid")
         self._field = self._patches = self._coefficient = self._pressure = ""
         self._source = "points"
         self._solid: dict[str, Any] = {}
@@ -286,9 +292,10 @@ class WallQuantities(_Filter):
         def on_walls(dataset: Dataset) -> Dataset:
             coefficient = self._coefficient or 1
             # ParaView makes the point values of finite volumes itself, and offers those first.
-            source = None if finite_volumes(dataset) is not None else self._source
+            is_fv, ranks = finite_volumes(dataset) is not None, self._work.ranks
+            source = None if (any(ranks.gathered(is_fv)) if ranks else is_fv) else self._source
             given = [self._field], chosen, coefficient, source, self._pressure or None
-            return walls(dataset, WallOptions(*given, **self._solid), _is_piece(outputs)).surface
+            return self._work.walls(dataset, WallOptions(*given, **self._solid), _is_piece(outputs))
 
         return _run("Wall Quantities", on_walls, inputs, outputs)
 
@@ -308,7 +315,8 @@ def _run(label: str, work: Callable[[Dataset], Dataset], inputs: Any, outputs: A
         with own_notes() as notes:
             result = work(vtkDataObject.GetData(inputs[0], 0))
     except TpgradError as error:
-        window.DisplayErrorText(f"{label}: {error}\n")
+        if not isinstance(error, ElsewhereError):
+            window.DisplayErrorText(f"{label}: {error}\n")
         output.Initialize()
         return 1
     for note in notes:

@@ -104,15 +104,19 @@ class Plan:
         """From finite volumes and their boundary faces to the nodes."""
         return self._kept("means", lambda: VolumeMeans(self.geometry.mesh, patches))
 
-    def finite_volumes(self, patches: Patches, conditions: Array) -> FiniteVolumes:
+    def finite_volumes(
+        self, patches: Patches, conditions: Array, is_bounded: bool
+    ) -> FiniteVolumes:
         """The scheme for these conditions on the faces of the boundary of `volume_means`."""
         lazy = functools.cache(functools.partial(_for_cells, self.geometry, DEFAULT))
         sampled, means = self._kept("one-sided", lambda: lazy), self.volume_means(patches)
 
         def build() -> FiniteVolumes:
-            return FiniteVolumes(means, conditions, lambda cells: sampled().gradient(cells))
+            return FiniteVolumes(
+                means, conditions, is_bounded, lambda cells: sampled().gradient(cells)
+            )
 
-        return recent(self._kept("finite volumes", dict), conditions.tobytes(), build)
+        return recent(self._kept("finite volumes", dict), (conditions.tobytes(), is_bounded), build)
 
     def for_estimate(self, method: Method) -> Method:
         """`method`; but in place of "auto" a fit, which alone is sound on any mesh."""
@@ -134,6 +138,9 @@ class Plan:
 def _node_gradient(geometry: Geometry, method: Method) -> Operator:
     """On a grid; else on blocks, in a layer one cell thick, or on the list of cells."""
     if geometry.grid and (gradient := method.on_grid(geometry.grid)):
+        return gradient
+    whole = geometry.mesh.whole if geometry.is_listed and geometry.degree == 1 else None
+    if whole and whole.is_block and (gradient := method.on_cut_block(geometry.mesh)):
         return gradient
     layer = geometry.layer if method.is_local else None
     by_blocks = geometry.blocks and (not layer or method.widens(1))
@@ -197,11 +204,11 @@ def _in_layer(geometry: Geometry, within: _ForCells) -> _ForCells:
     assert geometry.layer
     axes, order, count = geometry.layer.axes, geometry.middle.cells.ravel(), geometry.cell_count
     places = np.empty(count, int)
-    places[order] = np.arange(count)
+    places[order] = np.arange(len(order))
 
     def gradient(cells: Array) -> Operator:
-        own = np.flatnonzero(mask_of(places[cells], count))
-        pick = (np.cumsum(mask_of(own, count)) - 1)[places[cells]]
+        wanted = mask_of(places[cells], len(order))
+        own, pick = np.flatnonzero(wanted), (np.cumsum(wanted) - 1)[places[cells]]
         return Embedded(Reindexed(within.gradient(own), count, order, pick), axes)
 
     return _ForCells(gradient, lambda: _from_layer(geometry, within.to_nodes()))

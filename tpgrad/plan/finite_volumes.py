@@ -33,7 +33,8 @@ class AtCentroids(AtCentres):
         self._turning = functools.partial(turning, components=self._u.shape[1], layout=field.layout)
         self.boundary = self.plan.volume_means(patches).boundary
         self._data = conditions.on_boundary(self.boundary, field.boundary, self._u, self._turning)
-        self._scheme = self.plan.finite_volumes(patches, self._data.conditions)
+        is_bounded = field.is_bounded_elsewhere or bool(self._data.conditions.any())
+        self._scheme = self.plan.finite_volumes(patches, self._data.conditions, is_bounded)
         self._beyond = self._scheme.samples(self._u, self._data, self._turning)
         conditions.check_precision(self.boundary, self._data, self._u, field)
         # The formats that give a solver's face values are those of solvers that use centroids.
@@ -73,7 +74,7 @@ class AtCentroids(AtCentres):
 
         first, dim = as_table(self._in_cells), self.geometry.dim
         none, beyond = BoundaryData.unknown(len(self._beyond), first.shape[1])
-        scheme = self.plan.finite_volumes(self._patches, none)
+        scheme = self.plan.finite_volumes(self._patches, none, is_bounded=False)
         second = scheme.in_cells(first, beyond, turned)
         if not at_cells:
             second = scheme.at_nodes(second, scheme.at_faces(first, beyond, second, turned), turned)

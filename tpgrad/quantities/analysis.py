@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -31,11 +31,13 @@ class Settings:
     limit: bool = False
     coefficient: Array | None = None
     mark: float | None = None
+    least_marked: float | None = None  # the indicator that `mark` leads to, if the mesh is a piece
     material: Material | None = None
     heating: Heating | None = None
     plane: str | None = None
     axis: str | None = None
     hidden: Array | None = None  # the mask of the blanked cells
+    counted: Array | None = None  # that of the cells in the estimate's totals, if not all
     raw: bool = False  # whether to take each cell's own gradient, for pictures that compare
 
 
@@ -121,21 +123,26 @@ class Analysis:
         settings = self.settings
         elastic = self.is_vector and settings.material is not None
         integrals = self._weighted_squares if elastic or self._meridian else None
-        given = settings.estimate_method, settings.coefficient, settings.hidden
+        given = settings.estimate_method, settings.coefficient, settings.hidden, settings.counted
         return estimate(self.recovery, *given, integrals)
 
     @property
     def strain_estimate(self) -> ErrorEstimate:
         """That of a vector in the norm of its strain, to which a rigid turn adds nothing."""
         settings = self.settings
-        given = settings.estimate_method, settings.coefficient, settings.hidden
+        given = settings.estimate_method, settings.coefficient, settings.hidden, settings.counted
         return estimate(self.recovery, *given, partial(self._weighted_squares, of_strain=True))
 
     @property
     def marked(self) -> Array:
         """The mask of the cells that hold the fraction of the error that was asked for."""
+        if self.settings.least_marked is not None:
+            return np.asarray(self.estimate.cells >= self.settings.least_marked)
         assert self.settings.mark
-        return self.estimate.mark(self.settings.mark)
+        if (cells := self.recovery.view.cells).repeats is None:
+            return self.estimate.mark(self.settings.mark)
+        once = replace(self.estimate, cells=cells.gather(self.estimate.cells))  # not with ghosts
+        return cells.scatter(once.mark(self.settings.mark), fill=False)
 
     def _stored(self, result: Array) -> Array:
         return self.recovery.stored(result, self.settings.at_cells)

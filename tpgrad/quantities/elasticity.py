@@ -71,10 +71,24 @@ def within_surface(gradient: Array, identity: Array) -> tuple[Array, Array]:
     return gradient @ (axes / np.where(sizes > 1e-9, sizes, np.inf)) @ back, axes @ back
 
 
-def material_numbers(constant: Array) -> Array:
-    """A label for each cell's value of a constant, the same where it does not jump."""
-    values, labels = np.unique(np.nan_to_num(constant), return_inverse=True)
+def material_numbers(constant: Array, spread: Array | None = None) -> Array:
+    """A label for each cell's value of a constant, the same where it does not jump.
+
+    If these are only some of the cells, `spread` is the `spread_of` all.
+    """
+    given = np.nan_to_num(constant).ravel()
+    values = np.unique(given if spread is None else np.append(given, spread))
+    labels = np.searchsorted(values, given)
     if len(values) <= MOST_MATERIALS:
-        return labels.ravel()
+        return labels
     steps = np.diff(values) > LEAST_STEP * np.abs(values[1:]).clip(min=1e-3 * np.ptp(values))
-    return np.asarray(np.append(0, steps.cumsum())[labels.ravel()])
+    return np.asarray(np.append(0, steps.cumsum())[labels])
+
+
+def spread_of(constant: Array) -> Array:
+    """Few of its values, which have the same steps: the ends of runs too short to hold one."""
+    values = np.unique(np.nan_to_num(constant))
+    sizes = np.log(np.abs(values.astype(float)).clip(np.finfo(float).tiny))
+    is_last = (np.diff(sizes // (LEAST_STEP / 2)) != 0) | (np.diff(np.sign(values + 0.0)) != 0)
+    is_end = np.append(is_last, True) | np.append(True, is_last)
+    return np.asarray(values[is_end[: len(values)] | (np.arange(len(values)) <= MOST_MATERIALS)])

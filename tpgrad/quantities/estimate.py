@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from tpgrad.arrays import Array
+from tpgrad.arrays import Array, mask_of
 from tpgrad.errors import TpgradError, warn
 from tpgrad.mesh.geometry import Geometry
 from tpgrad.plan import arrays
@@ -37,6 +37,7 @@ class ErrorEstimate:
     cells: Array
     total: float
     relative: float
+    _energy: float = field(default=0.0, repr=False, compare=False)  # ‖∇u_h‖²
 
     def mark(self, fraction: float = 0.5) -> Array:
         """The mask of the fewest cells that hold `fraction` of η² (Dörfler's bulk marking)."""
@@ -60,12 +61,14 @@ def estimate(
     method: Method,
     coefficient: Array | None,
     hidden: Array | None,
+    counted: Array | None = None,
     integrals: Integrals | None = None,
 ) -> ErrorEstimate:
     """η_K² = ∫_K k |G u_h − ∇u_h|² for the field's nodal values and stored coefficients k.
 
     G is `method`, whatever the field's own. `hidden` is the mask of the stored cells that are
-    blanked. `integrals` measure in another norm.
+    blanked, and `counted` that of those which the totals are for. `integrals` measure
+    in another norm.
     """
     view, geometry, method = recovery.view, recovery.geometry, recovery.plan.for_estimate(method)
     if not geometry.cell_dim:
@@ -95,14 +98,28 @@ def estimate(
             raise TpgradError("the coefficient must be finite and not negative in every cell")
         errors, energies = errors * weights, energies * weights
     known = np.isfinite(errors + energies)
-    error, energy = errors[known].sum(), energies[known].sum()
+    summed = known
+    if counted is not None:
+        summed = known & mask_of(view.cells.own_index(np.flatnonzero(counted)), len(known) + 1)[:-1]
     indicators = np.where(known, np.sqrt(errors), np.nan).astype(u.real.dtype)
     indicators = view.cells.scatter(indicators.reshape(geometry.cell_shape), fill=0)
     indicators.flat[view.tangled] = np.nan
     for holes in (mask for mask in (hidden, view.unknown) if mask is not None):
         indicators[holes] = np.nan
+    return _of_squares(indicators, errors[summed], energies[summed])
+
+
+def total_of(parts: list[ErrorEstimate]) -> ErrorEstimate:
+    """That of a mesh, without its indicators, from those of its pieces."""
+    squares = np.array([(own.total**2, own._energy) for own in parts]).reshape(-1, 2)
+    return _of_squares(np.zeros(0), *squares[np.isfinite(squares[:, 0])].T)
+
+
+def _of_squares(indicators: Array, errors: Array, energies: Array) -> ErrorEstimate:
+    error, energy = errors.sum(), energies.sum()
     return ErrorEstimate(
         indicators,
-        float(np.sqrt(error)) if known.any() else np.nan,
+        float(np.sqrt(error)) if len(errors) else np.nan,
         float(np.sqrt(error / (energy + error))) if error else 0.0,
+        float(energy),
     )

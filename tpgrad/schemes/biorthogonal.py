@@ -20,13 +20,15 @@ from tpgrad.mesh.geometry import Geometry
 from tpgrad.mesh.lines import Lines
 from tpgrad.mesh.mesh import Mesh
 from tpgrad.operators import Operator, Override, Reindexed, Stacked
+from tpgrad.schemes import thin
 from tpgrad.schemes.average import CellAverage
 from tpgrad.schemes.lines import AlongLines
 from tpgrad.schemes.method import Method, in_space, nearby
 from tpgrad.schemes.ppr import Ppr, beside_hanging, fitted_where_singular
 from tpgrad.schemes.spr import Spr
-from tpgrad.tensor.curvilinear import CurvilinearGradient
+from tpgrad.tensor.curvilinear import END_FLATNESS, CurvilinearGradient
 from tpgrad.tensor.grid import Grid
+from tpgrad.tensor.jacobian import reciprocal
 from tpgrad.tensor.rectilinear import RectilinearGradient
 
 
@@ -68,6 +70,25 @@ class Biorthogonal(Method):
             lambda rows: fit.on_mesh(mesh, nodes[rows]),
         )
 
+    def on_cut_block(self, mesh: Mesh) -> Operator:
+        """Inside, the average is the grid's stencil. Its walls take lines, however rough."""
+        return in_space(self._as_on_grid, mesh, np.arange(mesh.size))
+
+    def _as_on_grid(self, mesh: Mesh, nodes: Array) -> Operator:
+        average = Biorthogonal(edge_order=1).on_mesh(mesh, nodes)
+        if self.edge_order == 1:
+            return average
+        on_lines = mesh.on_boundary & mesh.regular
+        walls = np.flatnonzero(on_lines)
+        lines = tracing.as_in_grid(mesh, walls)
+        tangents = lines.rules(walls).tangents.reshape(len(walls), mesh.cell_dim, mesh.dim)
+        on_lines[walls] = np.isfinite(reciprocal(tangents, END_FLATNESS)[:, 0, 0])
+        along = Override(
+            average, np.flatnonzero(on_lines[nodes]), lambda rows: AlongLines(lines, nodes[rows])
+        )
+        others = np.flatnonzero((mesh.on_boundary > on_lines)[nodes])
+        return Override(along, others, lambda rows: thin.on_any_mesh(Ppr(), mesh, nodes[rows]))
+
     def on_blocks(self, geometry: Geometry) -> Operator:
         """Within a block the average is its stencil. Only seams and rough walls need cells."""
         blocks, plain = geometry.blocks, Biorthogonal(edge_order=1)
@@ -108,7 +129,7 @@ class Biorthogonal(Method):
 def safest_fit(mesh: Mesh) -> Method:
     """That is ppr, but for quad8 and hex20 cells, on coarse meshes of which it is unsafe."""
     is_serendipity = any(e.is_cube and not e.is_tensor for e, _ in mesh.groups)
-    return Spr() if is_serendipity else Ppr()
+    return Spr() if is_serendipity or (mesh.whole and mesh.whole.has_serendipity) else Ppr()
 
 
 def _needs_fit(mesh: Mesh) -> Array:

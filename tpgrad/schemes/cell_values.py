@@ -75,6 +75,7 @@ class CellValues:
         fit = PolynomialFit.at_centres(mesh, cells, at_walls)
         guarded = or_lines(fit, fit.risk, cells, lambda _: lines)
         lacking = lines.ranks[cells] < lines.ranks.max()
+        lacking &= True if mesh.own is None else mesh.own[cells]  # a halo's rim is ragged
         if lacking.any():  # only then are the fits made early, to see which of those they miss
             thin = cells[guarded.rows[lacking[guarded.rows]]]
             if thin.size:

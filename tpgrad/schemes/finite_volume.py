@@ -29,16 +29,21 @@ from tpgrad.schemes.volume_means import SMOOTH, VolumeMeans
 class FiniteVolumes:
     """The scheme for all fields that have the same `conditions` on the faces of `means.boundary`.
 
-    `one_sided` builds the gradient in any cells from cell values alone. Values are `(cells, c)`,
-    and gradients have a further axis of 3. `turning` tells how a field's components turn.
+    A field `is_bounded` if it has a condition here, or in another piece of the mesh. `one_sided`
+    builds the gradient in any cells from cell values alone. Values are `(cells, c)`, and gradients
+    have a further axis of 3. `turning` tells how a field's components turn.
     """
 
     def __init__(
-        self, means: VolumeMeans, conditions: Array, one_sided: Callable[[Array], Operator]
+        self,
+        means: VolumeMeans,
+        conditions: Array,
+        is_bounded: bool,
+        one_sided: Callable[[Array], Operator],
     ) -> None:
         self.means, self.boundary, self.conditions = means, means.boundary, conditions
         self.mesh, self._one_sided = means.boundary.mesh, one_sided
-        self.known = conditions != Condition.NOTHING
+        self.known, self._is_bounded = conditions != Condition.NOTHING, is_bounded
         self._centroids = self.mesh.volumes.centroids
 
     def samples(self, u: Array, data: BoundaryData, turning: Turning) -> Array:
@@ -91,7 +96,7 @@ class FiniteVolumes:
         places, own = self._centroids[boundary.cells] + self.offsets, result[known]
         along = self._along_surface(np.c_[samples, places])
         own += along[:, :-3] - own @ along[:, -3:]
-        # A patch one face wide has no line across it, and a flow beside it is no guide to its slope.
+        # A patch one face wide has no line across it, and the flow beside it is no guide.
         even, normals = self._even_walls(samples)[known], boundary.normals[known, None]
         own[even] = dot(own[even], normals[even])[..., None] * normals[even]
         if wedge := boundary.wedge:
@@ -145,7 +150,7 @@ class FiniteVolumes:
         def from_cells(cells: Array) -> Operator:
             return Reindexed(one_sided(cells), sources, np.arange(count))
 
-        if not self.known.any():  # then nothing says that the slopes are a solver's
+        if not self._is_bounded:  # then nothing says that the slopes are a solver's
             return from_cells(np.arange(count))
         return Override(self._slopes, np.unique(self.boundary.cells[~self.known]), from_cells)
 

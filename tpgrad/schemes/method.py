@@ -62,6 +62,10 @@ class Method(ABC):
         """Likewise for `geometry.blocks`, with the same numbers as `on_mesh`."""
         return None
 
+    def on_cut_block(self, mesh: Mesh) -> Operator | None:
+        """Likewise for linear cells cut from a curved grid, with the numbers of `on_grid`."""
+        return None
+
     def resolved(self, geometry: Geometry) -> Method:
         """The method that does the work on this geometry: usually this one."""
         return self

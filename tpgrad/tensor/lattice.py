@@ -20,6 +20,8 @@ from tpgrad.tensor.jacobian import reciprocal
 # Beside a coordinate this many times the typical one, all others are rounding: it is a fill value
 # or a fault. Beyond the second figure, products of lengths overflow.
 FARTHEST, LARGEST = 1e15, 1e45
+# A node may leave a straight grid by this fraction of the shortest edge, which is rounding.
+STRAIGHT = 1e-11
 
 
 def as_coordinates(points: Array) -> Array:
@@ -73,7 +75,7 @@ def straight_axes(points: Array) -> tuple[list[Array], Array, Array] | None:
 
     offsets = [axis[:, None] * direction for axis, direction in zip(axes, directions, strict=True)]
     reach = np.abs(origin) + sum(np.abs(offset[-1]) for offset in offsets)
-    tolerance = 1e-11 * steps.min() + 8 * np.finfo(float).eps * reach
+    tolerance = STRAIGHT * steps.min() + 8 * np.finfo(float).eps * reach
     middle = points[tuple(len(offset) // 2 for offset in offsets)] - origin
     middle -= sum(offset[len(offset) // 2] for offset in offsets)
     if not (np.abs(middle) <= tolerance).all():  # most curved grids need go no further

@@ -21,7 +21,7 @@ from tpgrad.arrays import Array
 from tpgrad.errors import TpgradError, warn
 from tpgrad.formats.readers import exodus_file, nemesis
 from tpgrad.formats.readers.exodus_file import Contents, Fields
-from tpgrad.formats.readers.series import Series, reading
+from tpgrad.formats.readers.series import Piece, Series, reading
 
 
 def open_series(path: Path) -> Series:
@@ -53,8 +53,30 @@ def _series(path: Path, meshes: list[tuple[Path, ...]]) -> Series:
         files, step, _ = steps[index] if steps else (meshes[0], None, None)
         return mesh_of(files).at(step)
 
+    def pieces_of(index: int) -> list[Piece]:
+        files, step, _ = steps[index] if steps else (meshes[0], None, None)
+        return [
+            Piece(own, functools.partial(_piece, own.absolute(), step))
+            for own in files * (len(files) > 1)
+        ]
+
     others = [file for files in meshes for file in files if file != path]
-    return Series(path, load, [time for _, _, time in steps], others)
+    return Series(path, load, [time for _, _, time in steps], others, pieces_of=pieces_of)
+
+
+def _piece(file: Path, step: int | None) -> Dataset | None:
+    """It has all side sets, empty ones too, and the global numbers of its nodes."""
+    mesh = _Mesh((file,))
+    (contents,) = mesh.parts.values()
+    if not contents.blocks:
+        return None
+    grid = mesh.at(step)
+    for name, corners in contents.side_sets.items():
+        grid.GetFieldData().RemoveArray(SIDE_SET + name)
+        datasets.add_field_data(grid, SIDE_SET + name, corners)
+    if contents.node_ids is not None:
+        datasets.add_array(grid, datasets.POINT_NUMBERS, contents.node_ids, on_cells=False)
+    return grid
 
 
 def _times(files: tuple[Path, ...]) -> list[float]:
@@ -75,13 +97,13 @@ class _Mesh:
     """One unstructured grid with the block ids as a cell array, from a file or from pieces."""
 
     def __init__(self, files: tuple[Path, ...]) -> None:
-        self._parts: dict[Path, Contents] = {}
+        self.parts: dict[Path, Contents] = {}
         for file in files:
             with reading(file):
-                self._parts[file] = exodus_file.contents(file)
-        self._joined = nemesis.join(list(self._parts.values())) if len(files) > 1 else None
+                self.parts[file] = exodus_file.contents(file)
+        self._joined = nemesis.join(list(self.parts.values())) if len(files) > 1 else None
         points, _, blocks, side_sets, _, _ = (
-            self._joined.whole if self._joined else self._parts[files[0]]
+            self._joined.whole if self._joined else self.parts[files[0]]
         )
         cells = datasets.cell_list([(own.kind, own.nodes) for own in blocks])
         self._grid = datasets.unstructured(points, cells)
@@ -105,7 +127,7 @@ class _Mesh:
 
     def _fields(self, step: int) -> Fields:
         parts = []
-        for file, mesh in self._parts.items():
+        for file, mesh in self.parts.items():
             with reading(file):
                 parts.append(exodus_file.fields(file, step, mesh))
         if not self._joined:

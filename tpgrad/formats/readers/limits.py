@@ -6,7 +6,7 @@ import contextlib
 import os
 from collections.abc import Iterable
 
-from tpgrad.errors import TpgradError
+from tpgrad.errors import IN_PIECES, TpgradError
 
 # Values that one byte of a compressed file may stand for. LZMA reaches about 7,000 on zeros.
 COMPRESSION = 10_000
@@ -25,7 +25,7 @@ def check_counts(counts: Iterable[int], file_size: int | None, compressed: bool 
     if largest * BYTES_EACH > (memory := memory_size()):
         raise TpgradError(
             f"it declares {largest:,} items, more than fit in this process's "
-            f"{memory / 2**30:.1f} GiB of memory; use a larger machine, or Dask"
+            f"{memory / 2**30:.1f} GiB of memory; {IN_PIECES}"
         )
 
 

@@ -15,7 +15,7 @@ import numpy as np
 
 from tpgrad.adapters import datasets
 from tpgrad.adapters.datasets import Dataset
-from tpgrad.errors import TpgradError
+from tpgrad.errors import TpgradError, warn
 from tpgrad.formats.messages import library_errors
 
 BY_PARAVIEW = "if ParaView opens it, choose File > Save Data there and pick a VTK format"
@@ -25,6 +25,25 @@ _ENDED_EARLY = re.compile(
     r"|Error reading (binary|ascii) data|greater than file size|for key vtk",
     re.IGNORECASE,
 )
+# A time is that of a step if they differ by this fraction, as the report's six digits may.
+SAME_TIME = 1e-5
+
+
+class UnreadableError(TpgradError):
+    """A file is missing, damaged or cut short."""
+
+
+@dataclass(frozen=True)
+class Piece:
+    """One of the pieces of a step, which another process may read."""
+
+    path: Path
+    load: Callable[[], Dataset | None]
+
+    def read(self) -> Dataset | None:
+        """It, unless it has no points."""
+        with reading(self.path):
+            return _checked(self.load())
 
 
 @dataclass(frozen=True)
@@ -32,12 +51,17 @@ class Series:
     """A file's steps. A file without time has no `times`, and one step.
 
     A time that repeats is moved on slightly, since ParaView shows steps of one time together.
+    Where a format can tell without reading a step, it gives the last three for its index: all files
+    that the step depends on, its pieces, and the names of its fields.
     """
 
     path: Path
     load: Callable[[int], Dataset]
     times: Sequence[float] = ()
     other_files: Sequence[Path] = ()
+    files_of: Callable[[int], list[Path]] | None = None
+    pieces_of: Callable[[int], list[Piece]] | None = None
+    fields_of: Callable[[int], set[str]] | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "times", _apart(self.times))
@@ -45,28 +69,102 @@ class Series:
     def __len__(self) -> int:
         return max(1, len(self.times))
 
+    def time(self, index: int) -> float:
+        """That of a step, or 0 if the file has none."""
+        return self.times[index] if self.times else 0.0
+
     def index(self, time: int | str) -> int:
-        """The step that "first", "last" or an index means; a negative index counts from the end."""
+        """The step that "first", "last", "t=0.1" or an index means, which may be negative."""
+        if str(time).startswith("t="):
+            return self._at(_number(str(time)[2:], time))
         index: object = {"first": 0, "last": -1}.get(str(time), time)
         if isinstance(index, str) and index.removeprefix("-").isdecimal():
             index = int(index)
         if not isinstance(index, Integral) or not -len(self) <= int(index) < len(self):
             raise TpgradError(
-                f"no time step {time!r} in {self.path}; choose first, last, or an index from 0 "
-                f"to {len(self) - 1}"
+                f"no time step {time!r} in {self.path}; choose first, last, an index from 0 "
+                f"to {len(self) - 1}, or a time as in t={self.time(-1):g}"
             )
         return int(index) % len(self)
+
+    def indices(self, time: int | str) -> list[int]:
+        """Likewise for "all", a slice such as "10:20:2", or times from one to another: "t=1:2"."""
+        text, steps = str(time), list(range(len(self)))
+        if ":" not in text:
+            return steps if text == "all" else [self.index(time)]
+        if re.fullmatch(r"t=[^:]*:[^:]*", text):
+            ends = zip(text[2:].split(":"), (-math.inf, math.inf), strict=True)
+            low, high = (_number(own, time) if own else end for own, end in ends)
+            low, high = low - SAME_TIME * abs(low), high + SAME_TIME * abs(high)
+            steps = [step for step in steps if low <= self.time(step) <= high]
+        elif re.fullmatch(r"(-?\d+)?:(-?\d+)?(:0*[1-9]\d*|:)?", text):
+            steps = steps[slice(*(int(own) if own else None for own in text.split(":")))]
+        else:
+            raise TpgradError(
+                f"{text!r} is no range; give indices as in 10:20:2, or times as in t=1:2"
+            )
+        if not steps:
+            span = f"{len(self)}, from t={self.time(0):g} to t={self.time(-1):g}"
+            raise TpgradError(f"no time step of {self.path} lies in {text}; it has {span}")
+        return steps
+
+    def having(self, names: Sequence[str], steps: list[int]) -> list[int]:
+        """`steps`, less those that are known to lack a field of these `names`, unless all do.
+
+        OpenFOAM's function objects may write times of their own.
+        """
+        found = [step for step in steps if self._may_have(names, step)] or steps
+        if lacking := sorted({*steps} - {*found}):
+            fields = " or ".join(map(repr, names))
+            more = f" and {len(lacking) - 1} later are" if lacking[1:] else " is"
+            warn(f"the step at time {self.time(lacking[0]):g}{more} left out, for want of {fields}")
+        return found
+
+    def latest(self, names: Sequence[str], before: int | None = None) -> int:
+        """The last step, or the last `before` one, that may have the fields of these `names`."""
+        steps = range(len(self) if before is None else before)
+        last = next((step for step in reversed(steps) if self._may_have(names, step)), steps[-1])
+        return self.having(names, list(steps[last:]))[0]
+
+    def _may_have(self, names: Sequence[str], step: int) -> bool:
+        if not (self.fields_of and names):
+            return True
+        with reading(self.path):
+            present = self.fields_of(step)
+        return all({name, name.split(",")[0].strip()} & present for name in names)
 
     def step(self, index: int) -> Dataset:
         """Read one step."""
         with reading(self.path):
-            dataset = self.load(index)
-            leaves = [] if dataset is None else datasets.leaves(dataset)
-            if not leaves:
+            if (dataset := _checked(self.load(index))) is None:
                 raise TpgradError("it holds no points")
-            for leaf in leaves:
-                _check(leaf)
         return dataset
+
+    def pieces(self, index: int) -> list[Piece]:
+        """Those of one step, if it is stored in pieces."""
+        with reading(self.path):
+            return self.pieces_of(index) if self.pieces_of else []
+
+    def _at(self, time: float) -> int:
+        gaps = np.abs(np.subtract(self.times or [0], time))
+        if gaps.min() > SAME_TIME * abs(time):
+            nearest = " and ".join(f"t={self.time(i):g}" for i in sorted(np.argsort(gaps)[:2]))
+            raise TpgradError(f"no step of {self.path} is at t={time:g}; it has {nearest}")
+        return int(gaps.argmin())
+
+
+def _number(text: str, given: object) -> float:
+    with contextlib.suppress(ValueError):
+        if math.isfinite(number := float(text)):
+            return number
+    raise TpgradError(f"{given!r} is no time; give one as in t=0.1")
+
+
+def _checked(dataset: Dataset | None) -> Dataset | None:
+    leaves = [] if dataset is None else datasets.leaves(dataset)
+    for leaf in leaves:
+        _check(leaf)
+    return dataset if leaves else None
 
 
 def require_files(named: Iterable[Path]) -> None:
@@ -106,7 +204,7 @@ def reading(path: Path) -> Iterator[None]:
             reason = (
                 f"it is damaged, or has something that is not supported ({reason}); {BY_PARAVIEW}"
             )
-        raise TpgradError(f"cannot read {path}: {reason}") from cause
+        raise UnreadableError(f"cannot read {path}: {reason}") from cause
 
 
 def _check(leaf: Dataset) -> None:

@@ -3,23 +3,26 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import html
 import math
 import re
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from vtkmodules import vtkIOXML
 
-from tpgrad.adapters import datasets
+from tpgrad.adapters import datasets, geometry
 from tpgrad.adapters.datasets import Dataset
 from tpgrad.errors import TpgradError
 from tpgrad.formats.messages import vtk_errors
 from tpgrad.formats.readers import parsing, text, vtk_collections, vtk_legacy, xml_sizes
-from tpgrad.formats.readers.series import BY_PARAVIEW, Series, reading, require_files
+from tpgrad.formats.readers.series import BY_PARAVIEW, Piece, Series, reading, require_files
 from tpgrad.formats.readers.text import Content
+from tpgrad.pieces.pasting import restore_owners
 
 # The ending of each type of XML file.
 _SERIAL = {"ImageData": ".vti", "RectilinearGrid": ".vtr", "StructuredGrid": ".vts"}
@@ -40,6 +43,7 @@ _TIMES = re.compile(rb"""\sTimeValues\s*=\s*["']([^"']*)["']""")
 _TIMED_ARRAY = re.compile(
     rb"""(?s)(<DataArray\b[^>]*?)\sTimeStep\s*=\s*["']([^"']*)["']([^>]*?(?:/>|>.*?</DataArray>))"""
 )
+_TIME_VALUE = re.compile(rb"""<DataArray\b([^>]*\sName\s*=\s*["']TimeValue["'][^>]*)>([^<]*)""")
 _REFERENCE = re.compile(rb"""(\s(?:file|Source)\s*=\s*)(["'])(.+?)\2""")
 
 
@@ -52,27 +56,23 @@ def open_series(path: Path) -> Series:
         return open_timed(path, vtkHDFReader())
     if start.lstrip().startswith(b"{"):
         return _open_index(path)
-    others = list(_named_files(path, ()))
     if _kind(path) != "Collection":
-        listed = _TIMES.search(start)
+        others, listed = list(_named_files(path, ())), _TIMES.search(start)
         times = parsing.numbers(listed[1]).tolist() if listed else []
-        return Series(path, lambda step: _load(path, step), times, others)
-    parts = defaultdict(list)
+        series = Series(path, lambda step: _load(path, step), times, others)
+        return replace(
+            series, files_of=lambda _: [path, *others], pieces_of=lambda _: _pieces(path)
+        )
+    _require_ending(text.content(path))
+    parts: dict[float, list[tuple[str, Path]]] = defaultdict(list)
     for entry in text.xml_tree(path).iter("DataSet"):
         if "file" not in entry.attrib:
             raise TpgradError("one of its data sets names no file")
-        parts[_time(entry.get("timestep") or 0)].append(entry)
-    times = sorted(parts)
-    if not times:
+        own = parts[_time(entry.get("timestep") or 0)]
+        own.append((entry.get("name") or f"part {len(own)}", _resolve(path, entry.attrib["file"])))
+    if not parts:
         raise TpgradError("it lists no data sets")
-
-    def load(index: int) -> Dataset:
-        entries = parts[times[index]]
-        loaded = [_load(_resolve(path, entry.attrib["file"])) for entry in entries]
-        names = [entry.get("name") or f"part {position}" for position, entry in enumerate(entries)]
-        return datasets.one_or_blocks(list(zip(names, loaded, strict=True)))
-
-    return Series(path, load, times, others)
+    return _of_files(path, sorted(parts.items()))
 
 
 def _open_index(path: Path) -> Series:
@@ -84,11 +84,46 @@ def _open_index(path: Path) -> Series:
     entries = sorted((_time(e.get("time")), _resolve(path, str(e["name"]))) for e in listed)
     if not entries:
         raise TpgradError("it lists no files")
-    others = []
-    for _, file in entries:
-        require_files([file])
-        others += [file, *_named_files(file, ())]
-    return Series(path, lambda index: _load(entries[index][1]), [t for t, _ in entries], others)
+    return _of_files(path, [(time, [("", file)]) for time, file in entries])
+
+
+def _of_files(path: Path, steps: list[tuple[float, list[tuple[str, Path]]]]) -> Series:
+    """From each step's time and named parts. A solver may not have finished those of the last."""
+
+    def files_of(index: int) -> list[Path]:
+        require_files(parts := [file for _, file in steps[index][1]])
+        return parts + [own for file in parts for own in _named_files(file, (path.resolve(),))]
+
+    def load(index: int) -> Dataset:
+        files_of(index)
+        return datasets.one_or_blocks([(name, _load(file)) for name, file in steps[index][1]])
+
+    def pieces_of(index: int) -> list[Piece]:
+        (_, file), *others = steps[index][1]
+        return [] if others or not files_of(index)[1:] else _pieces(file)
+
+    files = [file for index in range(max(1, len(steps) - 1)) for file in files_of(index)]
+    with contextlib.suppress(TpgradError):
+        files += files_of(-1)
+    return Series(path, load, [time for time, _ in steps], files, files_of, pieces_of)
+
+
+def _pieces(path: Path) -> list[Piece]:
+    """Those of `.pvtu` and its kin."""
+    if _kind(path)[1:] not in _SERIAL:
+        return []
+    names = (own.get("Source") for own in text.xml_tree(path).iter("Piece"))
+    files = (_resolve(path, name) for name in names if name)
+    return [Piece(file, functools.partial(_load, file)) for file in files]
+
+
+def stated_time(path: Path) -> float | None:
+    """That in the field array `TimeValue` of an XML file, if its markup shows it."""
+    with contextlib.suppress(TpgradError, OSError, ValueError):
+        if tag := _TIME_VALUE.search(text.start(path)):
+            shown = re.search(rb"""RangeMin\s*=\s*["']([^"']+)""", tag[1])
+            return _time(shown[1] if shown and b"ascii" not in tag[1] else tag[2])
+    return None
 
 
 def _time(given: Any) -> float:
@@ -131,7 +166,11 @@ def _load(path: Path, step: int = 0) -> Dataset:
     with reading(path), contextlib.ExitStack() as stack:
         if (kind := _kind(path)) in _COLLECTIONS:
             return _COLLECTIONS[kind](text.xml_tree(path), lambda name: _load(_resolve(path, name)))
-        return run(_reader(kind), _prepared(path, stack, step))
+        dataset = run(_reader(kind), _prepared(path, stack, step))
+        is_joined = _is_index(kind) and datasets.is_structured(dataset)
+        if is_joined and (geometry.ghost_flags([dataset], True) & geometry.DUPLICATE_CELL).any():
+            restore_owners(dataset, filter(None, (piece.read() for piece in _pieces(path))))
+        return dataset
 
 
 def _kind(path: Path) -> str:

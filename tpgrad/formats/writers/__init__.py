@@ -1,4 +1,4 @@
-"""Write a data set or a series in the format that a name's ending says, losing nothing."""
+"""Write a data set in the format that a name's ending says, losing nothing."""
 
 from __future__ import annotations
 
@@ -11,10 +11,10 @@ from tpgrad.adapters import datasets
 from tpgrad.adapters.datasets import Dataset
 from tpgrad.errors import TpgradError
 from tpgrad.formats.messages import library_errors
-from tpgrad.formats.writers import atomic, gmsh, kinds, vtk_files, xdmf
+from tpgrad.formats.writers import atomic, gmsh, kinds, parallel, vtk_files, xdmf
 
 _OTHERS = {".msh": gmsh, ".xdmf": xdmf, ".xmf": xdmf}
-ENDINGS = (*kinds.SINGLE_ENDINGS, ".vtm", ".pvd", *_OTHERS)
+ENDINGS = (*kinds.SINGLE_ENDINGS, ".vtm", ".pvd", *parallel.ENDINGS, *_OTHERS)
 
 
 def check_output(path: Path, dataset: Dataset | None = None, widths: Iterable[int] = ()) -> None:
@@ -35,8 +35,8 @@ def check_output(path: Path, dataset: Dataset | None = None, widths: Iterable[in
         if not datasets.leaves(dataset):
             raise TpgradError("the mesh has no points")
         kinds.check_names(ending, dataset)
-        if ending not in (".vtm", ".pvd"):
-            kinds.check(".vtu" if ending in _OTHERS else ending, dataset)
+        if ending not in (".vtm", ".pvd", ".pvtu"):
+            kinds.check(".vtu" if ending in _OTHERS else parallel.serial(ending), dataset)
         if ending in _OTHERS:
             _OTHERS[ending].check(dataset, widths)
 
@@ -45,33 +45,21 @@ def write_dataset(path: Path, dataset: Dataset) -> None:
     """Write one data set."""
     ending = path.suffix.lower()
     check_output(path, dataset)
-    if ending == ".pvd":
-        write_series(path, [(0.0, dataset)])
-        return
     with writing(path), atomic.replacing(path) as draft:
         if ending in _OTHERS:
             _OTHERS[ending].write(kinds.converted(".vtu", dataset), draft.file)
+        elif ending == ".pvd":
+            step = vtk_files.write_step(dataset, draft.parts(), "step_0000")
+            vtk_files.write_collection([(0.0, step, "")], draft.file)
+        elif ending in parallel.ENDINGS:
+            piece = parallel.write_piece(
+                dataset, draft.parts() / f"piece_0{parallel.serial(ending)}"
+            )
+            parallel.write_index([piece], draft.file, draft.parts().name)
         elif ending == ".vtm":
             vtk_files.write_blocks(dataset, draft.file, draft.parts(), "block")
         else:
             vtk_files.write_single(ending, dataset, draft.file)
-
-
-def write_series(path: Path, steps: Iterable[tuple[float, Dataset]]) -> None:
-    """Write a `.pvd` file and its steps, which are taken, written and let go one at a time."""
-    check_output(path)
-    with contextlib.ExitStack() as stack:
-        with writing(path):
-            draft = stack.enter_context(atomic.replacing(path))
-        entries: list[tuple[float, Path]] = []
-        for time, dataset in steps:
-            with writing(path):
-                kinds.check_names(".pvd", dataset)
-                entries.append((time, vtk_files.write_step(dataset, draft.parts(), len(entries))))
-            del dataset
-        with writing(path):
-            vtk_files.write_collection(entries, draft.file)
-            stack.close()
 
 
 @contextlib.contextmanager

@@ -12,19 +12,18 @@ import os
 import re
 import shutil
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from xml.etree import ElementTree
 
-_PART = r"(step|block)[\d_]*\.vt[irsupm]"
+_PART = r"(step|block|piece)[\d_]*\.p?vt[irsupm]"
 
 
 class Draft:
     """Where to write: `file` for the output itself, and `parts()` for the files that it names."""
 
     def __init__(self, target: Path) -> None:
-        self.target = target
-        self.file = target.with_name(f".tpgrad-{uuid.uuid4().hex[:12]}.part")
+        self.target, self.file = target, hidden_beside(target)
         self.folder: Path | None = None
         self.earlier_parts = earlier_parts(target)
 
@@ -42,31 +41,59 @@ class Draft:
         assert self.folder
         return self.folder
 
+    def settle(self, part: Path) -> None:
+        """See that a part is on the disk, and has the access of the earlier ones."""
+        _settle(part, [own for own in self.earlier_parts[:1] if own.exists()])
+
 
 @contextlib.contextmanager
 def replacing(path: Path) -> Iterator[Draft]:
     """A draft that becomes `path` if the block ends well, and otherwise leaves no trace."""
-    target = path.resolve()
-    draft = Draft(target)
+    draft = Draft(path.resolve())
     try:
-        if target.exists():
-            draft.file.touch(0o600)  # private until it gets the earlier file's access
-        yield draft
-        for file in [draft.file, *(draft.folder.iterdir() if draft.folder else ())]:
-            with file.open("rb+") as written:
-                os.fsync(written.fileno())
-            if earlier := [target] * target.exists() if file == draft.file else draft.earlier_parts:
-                _copy_access(earlier[0], file)
+        with replacing_file(draft.target, like=draft.target) as draft.file:
+            yield draft
+            for file in draft.folder.iterdir() if draft.folder else ():
+                draft.settle(file)
     except BaseException:
-        draft.file.unlink(missing_ok=True)
-        if draft.folder:
+        if draft.folder and draft.folder not in (own.parent for own in earlier_parts(draft.target)):
             shutil.rmtree(draft.folder, ignore_errors=True)
         raise
-    draft.file.replace(target)
-    for part in draft.earlier_parts:
+    remove(draft.earlier_parts)
+
+
+@contextlib.contextmanager
+def replacing_file(target: Path, like: Path) -> Iterator[Path]:
+    """A file that becomes `target` if the block ends well, with the access of any file `like`."""
+    file = hidden_beside(target)
+    try:
+        if like.exists():
+            file.touch(0o600)  # private until it gets that access
+        yield file
+        _settle(file, [like] * like.exists())
+        file.replace(target)
+    finally:
+        file.unlink(missing_ok=True)
+
+
+def hidden_beside(path: Path) -> Path:
+    """A name that nothing has, in the folder of `path`."""
+    return path.with_name(f".tpgrad-{uuid.uuid4().hex[:12]}.part")
+
+
+def remove(parts: Iterable[Path]) -> None:
+    """Remove these files, and their folder with the last, unless someone has put others there."""
+    for part in parts:
         with contextlib.suppress(OSError):
             part.unlink()
-            part.parent.rmdir()  # succeeds with the last, unless someone has put other files there
+            part.parent.rmdir()
+
+
+def _settle(file: Path, earlier: list[Path]) -> None:
+    with file.open("rb+") as written:
+        os.fsync(written.fileno())
+    if earlier:
+        _copy_access(earlier[0], file)
 
 
 def _copy_access(earlier: Path, new: Path) -> None:
@@ -75,25 +102,39 @@ def _copy_access(earlier: Path, new: Path) -> None:
     shutil.copymode(earlier, new)
 
 
-def earlier_parts(path: Path) -> list[Path]:
-    """The files that tpgrad wrote as parts of the present output at `path`.
+def unfinished(path: Path) -> Path:
+    """The index of a series that is to replace the one at `path`, once it is complete."""
+    return path.with_name(f"{path.name}.unfinished")
 
-    They are those that it names, if they lie in its folder of parts and are called as ours are.
-    """
-    if path.suffix.lower() not in (".pvd", ".vtm"):
-        return []
-    parts = _named_in(path, rf"{re.escape(_folder_stem(path))}\d*/{_PART}")
-    steps = (part for part in parts if part.suffix == ".vtm")
-    return parts + [block for step in steps for block in _named_in(step, _PART)]
+
+def earlier_parts(path: Path) -> list[Path]:
+    """The files that tpgrad wrote as parts of the present output at `path`."""
+    return parts_named_in(path, path) if _is_index(path) else []
+
+
+def parts_named_in(index: Path, output: Path) -> list[Path]:
+    """Those that `index` names, if they lie in a folder of `output` and are called as ours are."""
+    named = _named_in(index, rf"{re.escape(_folder_stem(output))}\d*/{_PART}")
+    return [part for file in named for part in with_parts(file) if part.is_file()]
+
+
+def with_parts(file: Path) -> list[Path]:
+    """A step's file, and any that it names."""
+    return [file, *(_named_in(file, _PART) if _is_index(file) else ())]
+
+
+def _is_index(path: Path) -> bool:
+    return bool(re.fullmatch(r"\.(pvd|vtm|pvt[irsu])", path.suffix.lower()))
 
 
 def _named_in(index: Path, pattern: str) -> list[Path]:
     try:
-        names = [entry.get("file", "") for entry in ElementTree.parse(index).iter("DataSet")]
+        names = [
+            own.get("file") or own.get("Source", "") for own in ElementTree.parse(index).iter()
+        ]
     except (OSError, ValueError, LookupError, ElementTree.ParseError):
         return []
-    files = (index.parent / name for name in names if re.fullmatch(pattern, name))
-    return [file for file in files if file.is_file()]
+    return [index.parent / name for name in names if re.fullmatch(pattern, name)]
 
 
 def _folder_stem(path: Path) -> str:

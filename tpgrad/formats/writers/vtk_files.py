@@ -24,8 +24,8 @@ from tpgrad.formats.writers.kinds import XML_KINDS, converted, fitting_ending
 LZ4_FROM = 32 * 1024
 
 
-def write_single(ending: str, dataset: Dataset, file: Path, whole: Dataset | None = None) -> None:
-    """Write one data set to one file. If it is a block, the size of the `whole` counts."""
+def write_single(ending: str, dataset: Dataset, file: Path, whole_size: int = 0) -> None:
+    """Write one data set to one file. If it is a part, the whole's size in kibibytes counts."""
     dataset = converted(ending, dataset)
     if ending == ".vtk":
         from vtkmodules.vtkIOLegacy import vtkDataSetWriter
@@ -34,7 +34,7 @@ def write_single(ending: str, dataset: Dataset, file: Path, whole: Dataset | Non
         writer.SetFileTypeToBinary()
     else:
         writer, dataset = _xml_writer(ending), _with_safe_names(dataset)
-        if (dataset if whole is None else whole).GetActualMemorySize() > LZ4_FROM:
+        if (whole_size or dataset.GetActualMemorySize()) > LZ4_FROM:
             writer.EncodeAppendedDataOff()
             writer.SetCompressorTypeToLZ4()
         else:  # over twice as fast as the default, and hardly larger
@@ -67,21 +67,21 @@ def write_blocks(dataset: Dataset, index: Path, folder: Path, stem: str) -> None
                 add(entry, block)
             elif block is not None and datasets.leaves(block):
                 file = folder / f"{stem}_{next(numbers)}{fitting_ending(block)}"
-                write_single(file.suffix, block, file, dataset)
+                write_single(file.suffix, block, file, dataset.GetActualMemorySize())
                 entry.set("file", file.relative_to(index.parent).as_posix())
 
-    root, body = _index("vtkMultiBlockDataSet")
+    root, body = new_index("vtkMultiBlockDataSet")
     add(body, dataset)
     if datasets.is_composite(dataset) and dataset.GetFieldData().GetNumberOfArrays():
         carrier = vtkImageData()
         carrier.GetFieldData().ShallowCopy(dataset.GetFieldData())
         root.extend(ElementTree.fromstring(_as_text(_with_safe_names(carrier))).iter("FieldData"))
-    _save(root, index)
+    save_index(root, index)
 
 
-def write_step(dataset: Dataset, folder: Path, number: int) -> Path:
+def write_step(dataset: Dataset, folder: Path, stem: str) -> Path:
     """Write one step of a series in `folder`, and return its file."""
-    file = folder / f"step_{number:04d}{fitting_ending(dataset)}"
+    file = folder / f"{stem}{fitting_ending(dataset)}"
     if datasets.is_composite(dataset):
         write_blocks(dataset, file, folder, file.stem)
     else:
@@ -89,21 +89,24 @@ def write_step(dataset: Dataset, folder: Path, number: int) -> Path:
     return file
 
 
-def write_collection(steps: list[tuple[float, Path]], index: Path) -> None:
-    """Write a `.pvd` index."""
-    root, body = _index("Collection")
-    for time, file in steps:
+def write_collection(steps: list[tuple[float, Path, str]], index: Path) -> None:
+    """Write a `.pvd` index, from each step's time, its file, and any digest of its making."""
+    root, body = new_index("Collection")
+    for time, file, digest in steps:
         name = file.relative_to(index.parent).as_posix()
-        ElementTree.SubElement(body, "DataSet", timestep=repr(float(time)), part="0", file=name)
-    _save(root, index)
+        entry = {"timestep": repr(float(time)), "part": "0", "file": name, "digest": digest}
+        ElementTree.SubElement(body, "DataSet", {key: own for key, own in entry.items() if own})
+    save_index(root, index)
 
 
-def _index(kind: str) -> tuple[ElementTree.Element, ElementTree.Element]:
+def new_index(kind: str) -> tuple[ElementTree.Element, ElementTree.Element]:
+    """The root of an index file of this type, and the element that lists its parts."""
     root = ElementTree.Element("VTKFile", type=kind, version="1.0")
     return root, ElementTree.SubElement(root, kind)
 
 
-def _save(root: ElementTree.Element, file: Path) -> None:
+def save_index(root: ElementTree.Element, file: Path) -> None:
+    """Write an index."""
     ElementTree.indent(root)
     file.write_bytes(ElementTree.tostring(root, "utf-8", xml_declaration=True) + b"\n")
 

@@ -5,6 +5,7 @@ The blocks are named and ordered as by VTK's own reader, which drops both.
 
 from __future__ import annotations
 
+import functools
 import re
 from pathlib import Path
 
@@ -17,7 +18,7 @@ from tpgrad.formats.readers.openfoam.folders import Folders
 from tpgrad.formats.readers.openfoam.frames import frames_of
 from tpgrad.formats.readers.openfoam.region import Region
 from tpgrad.formats.readers.openfoam.topology import Topology
-from tpgrad.formats.readers.series import Series
+from tpgrad.formats.readers.series import Piece, Series
 
 
 def open_series(path: Path) -> Series:
@@ -30,7 +31,12 @@ def open_series(path: Path) -> Series:
     times = [time for time in folders.times if float(time)] or folders.times
     steps = _Steps(case, folders, times or ["constant"])
     name = case / f"{case.resolve().name}.foam" if path.is_dir() else path
-    return Series(name, steps.load, list(map(float, times)) or [0.0])
+    listed = steps.files_of, steps.pieces_of, steps.fields_of
+    return Series(name, steps.load, list(map(float, times)) or [0.0], (), *listed)
+
+
+def _piece(case: Path, folders: Folders, time: str) -> Dataset | None:
+    return _Steps(case, folders, [time]).load(0)
 
 
 class _Steps:
@@ -44,19 +50,44 @@ class _Steps:
         )
         self._kept: dict[str, tuple[object, Topology]] = {}
 
-    def load(self, index: int) -> Dataset:
+    def files_of(self, index: int) -> list[Path]:
+        folders, time = self._folders, self._times[index]
+        meshes = ("points", "faces", "boundary")
+        holders = {
+            folders.mesh_file(time, r, own).parent for r in folders.regions for own in meshes
+        }
+        holders |= {Path(time, region) for region in folders.regions}
+        listed = (own for root in folders.roots for at in holders for own in (root / at).glob("*"))
+        frames = self._case.glob("constant/**/MRFProperties")
+        return sorted(own for own in (*listed, *frames) if own.is_file())
+
+    def pieces_of(self, index: int) -> list[Piece]:
+        case, time = self._case.absolute(), self._times[index]
+        return [
+            Piece(own.roots[-1], functools.partial(_piece, case, own, time))
+            for own in self._folders.each_piece(time)
+        ]
+
+    def fields_of(self, index: int) -> set[str]:
+        folders, time = self._folders, self._times[index]
+        return {own.name for name in folders.regions for own in folders.field_files(time, name)}
+
+    def load(self, index: int) -> Dataset | None:
         names, time = self._folders.regions, self._times[index]
-        blocks = [self._region(time, name).blocks() for name in names]
+        regions = (self._region(time, name) for name in names)
+        blocks = [region and region.blocks() for region in regions]
         if names == [""]:
             return blocks[0]
         return datasets.as_blocks(
             zip((name or "defaultRegion" for name in names), blocks, strict=True)
         )
 
-    def _region(self, time: str, name: str) -> Region:
+    def _region(self, time: str, name: str) -> Region | None:
         folders = self._folders
         files = [folders.mesh_file(time, name, own) for own in ("points", "faces", "boundary")]
         points = [file.numbers("vector") for file in folders.open(files[0])]
+        if folders.piece is not None and not len(points[0]):
+            return None
         key = files[1].parent, files[2], list(map(len, points))
         if name not in self._kept or self._kept[name][0] != key:
             self._kept[name] = key, Topology(folders, *key)

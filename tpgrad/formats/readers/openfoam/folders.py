@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
+import copy
 import re
 from pathlib import Path
 
 from tpgrad.errors import TpgradError
-from tpgrad.formats.readers.openfoam.syntax import FoamFile, content
+from tpgrad.formats.readers.openfoam.syntax import HEADER_SIZE, FoamFile, content, mapped
 
 _TIME = re.compile(r"-?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _FIELD = re.compile(rb"\bclass\s+(vol|point)(Scalar|Vector|SphericalTensor|SymmTensor|Tensor)Field")
 # Copies, and the earlier time levels that a solver keeps for a restart.
 _NO_FIELD = re.compile(r"(~|\.bak|\.BAK|\.old|\.orig|\.save|_0)$")
-# A header lies within this many bytes of the start of its file.
-HEADER_SIZE = 4096
 
 
 class Folders:
@@ -21,6 +20,7 @@ class Folders:
 
     def __init__(self, roots: list[Path]) -> None:
         self.roots, first = roots, roots[0]
+        self.piece: int | None = None  # the one processor whose files are opened, if not all
         names = (own.name for own in first.iterdir() if own.is_dir() and _has_results(own))
         self.times = sorted(filter(_TIME.fullmatch, names), key=float)
         meshes = (
@@ -77,8 +77,25 @@ class Folders:
 
     def open(self, path: Path) -> list[FoamFile]:
         """A file of each processor in turn."""
-        files = [FoamFile(root / path, content(root / path)) for root in self.roots]
-        return files[0].blocks() if files[0].kind == "decomposedBlockData" else files
+        roots = self.roots if self.piece is None else self.roots[-1:]
+        files = [FoamFile(root / path, mapped(root / path)) for root in roots]
+        return files[0].blocks(self.piece) if files[0].kind == "decomposedBlockData" else files
+
+    def each_piece(self, time: str) -> list[Folders]:
+        """For each processor of a decomposed case, the same with that as its `piece`."""
+        if not re.fullmatch(r"processor(0|s\d*)", self.roots[0].name):
+            return []
+        is_collated = self.roots[0].name.startswith("processors")
+        count = (
+            len(self.open(self.mesh_file(time, self.regions[0], "boundary")))
+            if is_collated
+            else len(self.roots)
+        )
+        pieces = [copy.copy(self) for _ in range(count)]
+        for number, own in enumerate(pieces):
+            roots = self.roots[0], self.roots[0 if is_collated else number]
+            own.piece, own.roots = number, [root.absolute() for root in roots]
+        return pieces
 
 
 def _has_results(folder: Path) -> bool:

@@ -10,8 +10,8 @@ import numpy as np
 
 from tpgrad.arrays import Array, mask_of, unit
 from tpgrad.errors import TpgradError
-from tpgrad.formats.readers.openfoam.folders import HEADER_SIZE, Folders
-from tpgrad.formats.readers.openfoam.syntax import Entries, FoamFile, content, word
+from tpgrad.formats.readers.openfoam.folders import Folders
+from tpgrad.formats.readers.openfoam.syntax import HEADER_SIZE, Entries, FoamFile, content, word
 from tpgrad.formats.readers.openfoam.topology import Patch
 
 # From version 11, the Foundation's solvers turn a wall only by a condition that has its values.

@@ -12,7 +12,7 @@ from tpgrad.adapters import datasets, geometry, patches
 from tpgrad.adapters.datasets import Dataset
 from tpgrad.adapters.parts import parts_of
 from tpgrad.arrays import Array, concatenated, dot, mask_of, positions, unit
-from tpgrad.errors import TpgradError, warn
+from tpgrad.errors import TpgradError, must_be_joined, warn
 from tpgrad.formats.readers.openfoam import conditions
 from tpgrad.formats.readers.openfoam.frames import Frame
 from tpgrad.formats.readers.openfoam.syntax import WIDTHS, Entries, FoamFile, word
@@ -90,7 +90,14 @@ class Region:
                 patches.mark(
                     leaf, patches.CYCLIC, min(map(list(found).index, (name, partner.name)))
                 )
+                if self.topology.piece is not None:
+                    numbers = [
+                        patches.pair_numbers(*s.pieces, len(s.cells)) for s in patch.segments
+                    ]
+                    datasets.add_array(leaf, patches.PAIR_NUMBERS, np.concatenate(numbers), True)
             if partner and (closed := self._blocks.get(word(patch.entries, "nonOverlapPatch"))):
+                if self.topology.piece is not None:
+                    raise must_be_joined(f"the partly open interface {name}")
                 shares = overlap.covered(self.points, patch.faces, partner.faces)
                 datasets.add_field_data(leaf, patches.SHARES, shares)
                 datasets.add_field_data(closed, patches.SHARES, 1 - shares)
@@ -133,9 +140,8 @@ class Region:
             kinds.append(kind)
             parts.append(part)
         _add(self._blocks[patch.name], name, np.concatenate(parts), True)
-        if kinds:  # the least that is known of any part holds for all
-            order = patches.SLOPE, patches.PARTNER, patches.VALUE
-            self._conditions[patch.name][name] = max(kinds, key=lambda k: (*order, k).index(k))
+        if kinds:
+            self._conditions[patch.name][name] = patches.least_known(kinds)
 
     def _normals(self, segment: Segment) -> Array:
         return unit(volumes.polygon_geometry(self.points, segment.faces)[1])

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import contextlib
 import gzip
+import mmap
 import re
 import warnings
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -24,6 +25,8 @@ WIDTHS = {"label": 1, "scalar": 1, "sphericalTensor": 1, "vector": 3, "symmTenso
 DEFAULT_DIGITS = 6
 # Files may include each other this deep, which stops one that includes itself.
 DEEPEST = 20
+# A header lies within this many bytes of the start of its file.
+HEADER_SIZE = 4096
 
 _TOKEN = re.compile(
     rb"""(?:\s+|\A\xef\xbb\xbf|//[^\r\n]*|/\*.*?\*/)*
@@ -45,6 +48,14 @@ def content(path: Path, size: int = -1) -> bytes:
         raise TpgradError(f"{path} is missing")
     with path.open("rb") as file:
         return file.read(size)
+
+
+def mapped(path: Path) -> bytes:
+    """Likewise, but a collated file is mapped, so that only the blocks in use take memory."""
+    if path.is_file() and b"decomposedBlockData" in content(path, HEADER_SIZE):
+        with path.open("rb") as file:
+            return cast(bytes, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ))
+    return content(path)
 
 
 class FoamFile:
@@ -121,15 +132,19 @@ class FoamFile:
             raise self._damaged("a face has fewer than three points")
         return Ragged.of_sizes(sizes, nodes)
 
-    def blocks(self) -> list[FoamFile]:
-        """The processors' files in a collated one. All but the first may lack a header."""
-        files: list[FoamFile] = []
+    def blocks(self, only: int | None = None) -> list[FoamFile]:
+        """The processors' files in a collated one, or `only` one. The first has their header."""
+        parts = []
         while self._peek():
             count = self._count()
             self._expect("(")
-            files.append(FoamFile(self.path, bytes(self._bytes(count)), files and files[0].header))  # type: ignore[arg-type]
+            parts.append(self._bytes(count))
             self._expect(")")
-        return files
+        if not parts or (only or 0) >= len(parts):
+            raise self._damaged("")
+        header = FoamFile(self.path, bytes(parts[0][:HEADER_SIZE])).header
+        chosen = parts if only is None else [parts[only]]
+        return [FoamFile(self.path, bytes(part), header) for part in chosen]
 
     def _dictionary(self, outer: list[Entries], end: str) -> Entries:
         entries: Entries = {}

@@ -25,6 +25,7 @@ class Segment(NamedTuple):
     name: str
     faces: Ragged  # their nodes, and their cells, among those of all processors
     cells: Array
+    pieces: tuple[int, int]  # on a cyclic patch: the processors of the pair's two patches
 
 
 class Patch(NamedTuple):
@@ -65,15 +66,15 @@ class Topology:
     def __init__(
         self, folders: Folders, mesh: Path, boundary: Path, point_counts: list[int]
     ) -> None:
-        self.point_counts, self.cell_counts = point_counts, list[int]()
+        self.point_counts, self.cell_counts, self.piece = point_counts, list[int](), folders.piece
         self._patches: dict[str, Patch] = {}
-        self._between: list[tuple[tuple[int, ...], Patch, Segment]] = []
+        self._between: list[tuple[Patch, Segment]] = []
         files = [folders.open(mesh / name) for name in ("faces", "owner", "neighbour")]
         files.append(folders.open(boundary))
         if {*map(len, files)} != {len(point_counts)}:
             raise TpgradError(f"the files of {mesh} are for different numbers of processors")
         parts = [self._add_piece(*own) for own in zip(*files, strict=True)]
-        for _, patch, segment in sorted(self._between, key=lambda item: item[0]):
+        for patch, segment in sorted(self._between, key=lambda item: item[1].pieces):
             patch.segments.append(segment)
         self.patches = list(self._patches.values())
         self._cells = _grid([part for part in parts if part])
@@ -108,7 +109,8 @@ class Topology:
             ):
                 raise TpgradError(f"the patch {name} does not fit the faces in {folder}")
             rows = np.arange(start, start := start + int(count))
-            own = Segment(piece, name, faces.take(rows), owner[rows] + sum(self.cell_counts))
+            inside, number = owner[rows] + sum(self.cell_counts), piece + (self.piece or 0)
+            own = Segment(piece, name, faces.take(rows), inside, (number, number))
             self._add_segment(own, entries)
             if name in doubles:  # its faces are those of a partly open interface once more
                 taking_part = taking_part.copy()
@@ -123,9 +125,11 @@ class Topology:
         """Faces of a cyclic pair that lie on two processors go back to it, in the same order."""
         kind = word(entries, "type")
         if kind == "processorCyclic" and (patch := self._patches.get(word(entries, "referPatch"))):
-            pieces = segment.piece, int(word(entries, "neighbProcNo"))
+            own, other = segment.pieces[0], int(word(entries, "neighbProcNo"))
             leads = patch.name < word(patch.entries, "neighbourPatch")
-            self._between.append((pieces if leads else pieces[::-1], patch, segment))
+            self._between.append(
+                (patch, segment._replace(pieces=(own, other) if leads else (other, own)))
+            )
         elif not kind.startswith("processor"):
             self._patches.setdefault(segment.name, Patch(segment.name, entries, []))
             self._patches[segment.name].segments.append(segment)

@@ -3,22 +3,40 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
 from tpgrad.errors import TpgradError
 from tpgrad.formats import writers
 from tpgrad.formats.readers.series import Series
+from tpgrad.formats.writers import parallel
 from tpgrad.formats.writers.atomic import earlier_parts
 
 
-def steps(series: Series, time: str | None, output: Path | None) -> list[int]:
-    """All of them if the output can hold them, and otherwise the last; or that asked for."""
-    holds_series = output is None or output.suffix.lower() == ".pvd"
-    if time == "all" and not holds_series and len(series) > 1:
-        raise TpgradError(f"{output} can hold only one time step; name a .pvd file")
-    if time == "all" or (time is None and holds_series):
-        return list(range(len(series)))
-    return [series.index(time or "last")]
+def is_series(series: Series, time: int | str | None, ending: str, resume: bool) -> bool:
+    """Whether the output, which has this `ending` or is the default, is a `.pvd` file.
+
+    Several steps in pieces are one too, whose entries have the ending that was named.
+    """
+    if ending == ".pvd":
+        return True
+    if ending and ending not in parallel.ENDINGS:
+        if resume:
+            raise TpgradError(f"{ending} holds one time step, so has nothing to resume; use .pvd")
+        return False
+    is_several = len(series.indices("all" if time is None else time)) > 1
+    return resume or (is_several and (time is not None or not ending))
+
+
+def steps(
+    series: Series, time: int | str | None, ending: str, fields: Sequence[str], are_several: bool
+) -> list[int]:
+    """Those asked for, or all if the output holds several, or the last; but only with `fields`."""
+    time = time if time is not None else "all" if are_several else "last"
+    chosen = series.indices(time)
+    if len(chosen) > 1 and not are_several:
+        raise TpgradError(f"{ending} can hold only one time step; name a .pvd file")
+    return [series.latest(fields)] if time == "last" else series.having(fields, chosen)
 
 
 def beside(series: Series, word: str, ending: str) -> Path:
