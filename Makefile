@@ -28,6 +28,7 @@ check-oldest:
 benchmark: .venv/installed-dev
 	$(BIN)/python benchmarks/speed.py --chart docs/images/speed.png
 	$(BIN)/python benchmarks/scaling.py
+	$(BIN)/python benchmarks/pieces.py
 
 pictures: .venv/installed-dev
 	$(BIN)/python docs/make_pictures.py

@@ -28,7 +28,7 @@ def with_ghosts(mesh, own, layers, stale=None):
     rows = np.repeat(np.arange(mesh.n_cells), np.diff(mesh.cell_offsets))
     for _ in range(layers):
         chosen[rows[np.isin(mesh.cell_connectivity, mesh.cell_connectivity[chosen[rows]])]] = True
-    piece = mesh.extract_cells(chosen, pass_cell_ids=False, pass_point_ids=False)
+    piece = mesh.extract_cells(chosen, pass_cell_ids=False, pass_point_ids=False).copy()
     if layers and piece.n_cells:
         _make_stale(piece, ~own[chosen], stale)
     return piece

@@ -16,8 +16,8 @@ from tests.tutorials import decomposed
 SAVING = """
 
 
-def save(source, name, time=None):
-    source.UpdatePipeline(time)
+def keep(source, name, time=None):
+    before = dict(globals())  # the script below pours NumPy's names into ours
     named = ProgrammableFilter(Input=source, CopyArrays=1)
     named.Script = '''
 names = inputs[0].VTKObject.GetFieldData().GetAbstractArray("patch_names")
@@ -39,6 +39,7 @@ if append.GetTotalNumberOfInputConnections():
     writer.Write()
 '''.replace("{NAME}", name)
     named.UpdatePipeline(time)
+    globals().update(before)
 """
 
 
@@ -75,18 +76,18 @@ def test_both_filters_give_the_serial_numbers(in_paraview, tmp_path):
         + f"""
 for name, file in { {name: file.name for name, file in files.items()} }.items():
     source = OpenDataFile(file)
-    save(GradientRecovery(Input=source, Field=["POINTS", "u"], Estimate=1), name + "_u")
-    save(GradientRecovery(Input=source, Field=["CELLS", "c"], Regions="zone"), name + "_c")
-    save(WallQuantities(Input=source, Field=["POINTS", "u"]), name + "_wall")
-save(WallQuantities(Input=source, Field=["CELLS", "c"], Patches="imax"), "one")
+    keep(GradientRecovery(Input=source, Field=["POINTS", "u"], Regions="zone"), name + "_u")
+    keep(GradientRecovery(Input=source, Field=["CELLS", "c"], Estimate=1), name + "_c")
+    keep(WallQuantities(Input=source, Field=["POINTS", "u"]), name + "_wall")
+keep(WallQuantities(Input=source, Field=["CELLS", "c"], Patches="imax"), "one")
 """,
         ranks=3,
     )
     assert not log
     for (name, file), mesh in zip(files.items(), [bent, bent, block, block, grid], strict=True):
         assert len(saved(tmp_path, f"{name}_u")) == {"empty": 2, "serial": 1}.get(name, 3)
-        assert_same(saved(tmp_path, f"{name}_u"), tpgrad.recover(mesh, "u", estimate=True))
-        assert_same(saved(tmp_path, f"{name}_c"), tpgrad.recover(mesh, "c", regions="zone"))
+        assert_same(saved(tmp_path, f"{name}_u"), tpgrad.recover(mesh, "u", regions="zone"))
+        assert_same(saved(tmp_path, f"{name}_c"), tpgrad.recover(mesh, "c", estimate=True))
         check_walls(tmp_path, f"{name}_wall", tpgrad.wall(file, "u"))
     check_walls(tmp_path, "one", tpgrad.wall(grid, "c", "imax"))
 
@@ -98,10 +99,10 @@ def test_openfoam_by_processor_and_by_block(in_paraview, tmp_path):
     script = """
 case = OpenFOAMReader(FileName="case/case.foam", CaseType="Decomposed Case")
 case.MeshRegions = [own for own in case.MeshRegions.Available if not own.startswith("group")]
-time = max(list(case.TimestepValues) or [0])
+time = (list(case.TimestepValues) or [0])[-1]
 for name, source in ("case", case), ("export", OpenDataFile("spheres/spheres.vtm")):
-    save(GradientRecovery(Input=source, Field=["CELLS", "T"]), name + "{0}", time)
-    save(WallQuantities(Input=source, Field=["CELLS", "T"]), name + "{0}_wall", time)
+    keep(GradientRecovery(Input=source, Field=["CELLS", "T"]), name + "{0}", time)
+    keep(WallQuantities(Input=source, Field=["CELLS", "T"]), name + "{0}_wall", time)
 """
     for ranks in 1, 3:
         assert not in_paraview(SAVING + script.format(ranks), ranks)[1]
@@ -116,11 +117,10 @@ for name, source in ("case", case), ("export", OpenDataFile("spheres/spheres.vtm
 
 
 def test_a_refusal_on_one_rank_ends_the_work_on_all(in_paraview, tmp_path):
-    mesh = with_fields(l_shape(curved(30, 8)))
+    mesh = with_fields(l_shape(curved(60, 8)))
     labels = (mesh.cell_centers().points[:, 0] * 2.5).astype(int)
-    mesh.cell_data["E"] = np.where(
-        np.arange(mesh.n_cells) == np.flatnonzero(labels == 2)[-1], -1.0, 1
-    )
+    mesh.cell_data["E"] = np.ones(mesh.n_cells)
+    mesh["E"][mesh.cell_centers().points[:, 0].argmax()] = -1
     mesh["U"] = mesh.points * [1, 2, 0]
     write_pvtu(tmp_path / "in.pvtu", mesh, labels)
     _, log = in_paraview(
@@ -128,9 +128,9 @@ def test_a_refusal_on_one_rank_ends_the_work_on_all(in_paraview, tmp_path):
         + """
 solid = dict(Field=["POINTS", "U"], Stress=1, Young="E", Poisson="0.3", Plane="stress")
 recovery = GradientRecovery(Input=OpenDataFile("in.pvtu"), **solid)
-save(recovery, "refused")
+keep(recovery, "refused")
 recovery.Young = "2"
-save(recovery, "mended")
+keep(recovery, "mended")
 """,
         ranks=3,
     )
@@ -160,7 +160,7 @@ for name, kind in ("u", GradientRecovery), ("wall", WallQuantities):
     own, results[name] = kind(Input=source, Field=["POINTS", "u"]), []
     for time in range(3):
         surveys.clear()
-        save(own, f"{name}{time}", time)
+        keep(own, f"{name}{time}", time)
         results[name].append(len(surveys))
 """
     for ranks, counts in (1, [1, 0, 1]), (3, [2, 0, 1]):

@@ -8,7 +8,6 @@ the upper corners.
 from __future__ import annotations
 
 import itertools
-import math
 
 import numpy as np
 
@@ -20,7 +19,9 @@ MARGIN = 0.02
 # The voxels of a `Cover`: enough to follow the outline of a piece, and few enough to send.
 VOXELS = 1 << 18
 # So many of the widest gaps between boxes, along each axis, get voxels of their own.
-GAPS = 8
+GAPS = 4
+# About this many boxes place the planes. Any are right, but well-placed ones take fewer cells.
+SAMPLE = 4096
 
 
 def boxes_of(points: Array, cells: Ragged) -> Array:
@@ -46,11 +47,10 @@ class Cover:
     def __init__(self, boxes: Array) -> None:
         self.bounds, self._planes = bounds_of(boxes), _planes(boxes)
         shape = tuple(len(planes) + 2 for planes in self._planes)
-        counts = np.zeros(math.prod(shape))
+        counts = np.zeros(shape, np.int32)
         for sign, corners in self._corners(boxes):
-            counts += sign * np.bincount(np.ravel_multi_index(corners, shape), None, len(counts))
-        covered = np.pad(_running_sums(counts.reshape(shape)) > 0, [(1, 0)] * 3)
-        self._sums = _running_sums(covered).astype(np.int32)
+            np.add.at(counts.reshape(-1), np.ravel_multi_index(corners, shape), np.int32(sign))
+        self._sums = _running_sums(np.pad(_running_sums(counts) > 0, [(1, 0)] * 3))
 
     def touches(self, boxes: Array) -> Array:
         """The rising indices of the `boxes` that reach into one of the voxels."""
@@ -74,24 +74,32 @@ class Cover:
 
 
 def _running_sums(values: Array) -> Array:
-    return np.asarray(values.cumsum(axis=0).cumsum(axis=1).cumsum(axis=2))
+    for axis in range(3):
+        values = values.cumsum(axis, np.int32)
+    return values
 
 
 def _planes(boxes: Array) -> list[Array]:
     """Through the boxes' centres, and more along the other axes if a mesh is flat."""
-    sample = boxes[:, :, :: boxes.shape[2] // VOXELS + 1]
+    sample = boxes[:, :, np.arange(SAMPLE) * 2_654_435_761 % boxes.shape[2]]  # a prime stride
     centres = [np.unique(own) for own in sample.mean(axis=0)]
     room = float(min(VOXELS, 8 * boxes.shape[2]))
     for left, axis in zip((3, 2, 1), np.argsort([*map(len, centres)]).tolist(), strict=True):
         count = min(len(centres[axis]), max(1, round(room ** (1 / left))))
         centres[axis] = centres[axis][np.linspace(0, len(centres[axis]) - 1, count).astype(int)]
         room /= count
-    return [np.union1d(own, _ends_of_gaps(*sample[:, axis])) for axis, own in enumerate(centres)]
+    return [
+        np.union1d(own, _ends_of_gaps(sample[:, axis], boxes[:, axis]))
+        for axis, own in enumerate(centres)
+    ]
 
 
-def _ends_of_gaps(low: Array, high: Array) -> Array:
-    """Planes just within the widest gaps between these intervals, as between cyclic patches."""
-    low, high = np.sort(low)[1:], np.sort(high)[:-1]
+def _ends_of_gaps(sample: Array, intervals: Array) -> Array:
+    """Planes just within the widest gaps in `intervals` `(2, m)`, as between cyclic patches."""
+    low, high = np.sort(sample[0])[1:], np.sort(sample[1])[:-1]
     widest = np.flatnonzero(low > high)
-    widest = widest[np.argsort((high - low)[widest])[:GAPS]]
-    return np.append(high[widest], np.nextafter(low[widest], -np.inf))
+    ends = []
+    for middle in (low + high)[widest[np.argsort((high - low)[widest])[:GAPS]]] / 2:
+        below, above = intervals[1][intervals[1] < middle], intervals[0][intervals[0] > middle]
+        ends += [below.max(initial=-np.inf), np.nextafter(above.min(initial=np.inf), -np.inf)]
+    return np.array(ends)

@@ -84,30 +84,35 @@ def _has_skin(member: Member, bounds: Array) -> bool:
 def _within(member: Member, bounds: Array, rings: int) -> Wanted:
     """The others' cells within `rings` of the member's. `bounds` are the boxes of all skins."""
     own: Outline | None = member.get(SKIN).outline if _has_skin(member, bounds) else None
-    found: dict[int, Outline] = {}
+    found, front = dict[int, Outline](), [own] if own else []
     for _ in range(rings):
         questions = {}
-        if own:
-            reached = Outline.joined([own, *found.values()])
+        if any(len(outline.rows) for outline in front):
+            reached = Outline.joined(front)
             cover, numbers = Cover(reached.boxes), reached.pair_numbers[reached.pair_numbers > 0]
             near = {*cover.touches(bounds).tolist(), *patches.pieces_of_pairs(numbers).tolist()}
             question = functools.partial(Skin.beside, cover=cover, pair_numbers=numbers)
             questions = dict.fromkeys(sorted(near - {member.number}), question)
-        found = dict(zip(questions, member.ask(questions), strict=True))
-    return _less_copies(own, found) if own else {}
+        front = []
+        for number, answer in zip(questions, member.ask(questions), strict=True):
+            known = [found[number]] if number in found else []
+            is_new = ~np.isin(answer.rows, known[0].rows if known else -1)
+            front.append(answer.take(np.flatnonzero(is_new)))
+            found[number] = Outline.joined([*known, front[-1]])
+    return _less_copies(own, dict(sorted(found.items()))) if own else {}
 
 
 def _less_copies(own: Outline, found: dict[int, Outline]) -> Wanted:
     """Leave out the ghosts that have an owner. Any others are cells beyond the boundary."""
     if not any(outline.is_ghost.any() for outline in found.values()):
-        return {number: outline.rows for number, outline in found.items()}
+        return {number: np.sort(outline.rows) for number, outline in found.items()}
 
     def keys(outline: Outline) -> Array:
         return np.ascontiguousarray(outline.boxes.reshape(6, -1).T + 0).view("V48").ravel()
 
     owners = np.concatenate([keys(o)[~o.is_ghost] for o in (own, *found.values())])
     copies = {number: o.is_ghost & np.isin(keys(o), owners) for number, o in found.items()}
-    return {number: outline.rows[~copies[number]] for number, outline in found.items()}
+    return {number: np.sort(outline.rows[~copies[number]]) for number, outline in found.items()}
 
 
 def _fetched(member: Member, wanted: Wanted) -> dict[int, list[Plain]]:
