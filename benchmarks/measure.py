@@ -5,6 +5,8 @@ import os
 import platform
 import re
 import statistics
+import subprocess
+import sys
 import time
 from importlib.metadata import version
 from pathlib import Path
@@ -33,6 +35,19 @@ def medians(jobs, repeats=3):
             times[name].append(time.perf_counter() - start)
             del result
     return {name: statistics.median(values) for name, values in times.items()}
+
+
+def peak_memory(command, cap=0, **settings):
+    """That in MiB of the largest process of a `command`, or `None` if it fails under a `cap`.
+
+    A small process starts it, as a child's peak begins at its parent's size.
+    """
+    script = f"""import resource, subprocess, sys
+if {cap}: resource.setrlimit(resource.RLIMIT_DATA, ({cap}, {cap}))
+if not subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL).returncode:
+    print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss >> 10)"""
+    printed = subprocess.check_output([sys.executable, "-c", script, *command], **settings)
+    return int(printed) if printed else None
 
 
 def field(x, y, z=0.0):

@@ -63,21 +63,13 @@ def write_case(folder, cells):
     return folder
 
 
-def run(job, case, prefix=()):
-    """Run one of the `COMMANDS`, or a program, and return what it printed."""
+def run(job, case, launch=subprocess.check_output):
+    """Run one of the `COMMANDS`, or a program, and return what `launch` does."""
     settings = {"WM_PROJECT_DIR": "/usr/share/openfoam"} | dict(os.environ)
     settings.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its byte code
-    printed = subprocess.check_output([*prefix, *COMMANDS.get(job, [job])], cwd=case, env=settings)
+    result = launch(COMMANDS.get(job, [job]), cwd=case, env=settings)
     (case / "2" / "vorticity").unlink(missing_ok=True)  # postProcess's, which the others would read
-    return printed
-
-
-def peak_memory(job, case):
-    """In MiB. A small process starts the job, as a child's peak begins at its parent's size."""
-    script = """import resource, subprocess, sys
-subprocess.run(sys.argv[1:], check=True)
-print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss >> 10)"""
-    return int(run(job, case, [sys.executable, "-c", script]).split()[-1])
+    return result
 
 
 def check(case):

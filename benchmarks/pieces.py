@@ -1,8 +1,5 @@
 """Time and peak memory of whole commands on results in pieces, beside the joined mesh."""
 
-import os
-import resource
-import subprocess
 import sys
 import tempfile
 import time
@@ -10,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pyvista
-from measure import check, listed, machine, structured
+from measure import check, listed, machine, peak_memory, structured
 
 from tpgrad.formats.writers import parallel
 
@@ -36,18 +33,13 @@ def write_pieces(path, layout):
     parallel.write_index(written, path)
 
 
-def run(*arguments, cap=None):
+def run(*arguments, cap=0):
     """Seconds, and the peak in MiB of the largest process; or `None` if it fails under `cap`."""
-
-    def limit():
-        if cap:
-            resource.setrlimit(resource.RLIMIT_DATA, (cap, cap))
-
-    start, command = time.perf_counter(), [sys.executable, "-m", "tpgrad", *map(str, arguments)]
-    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, preexec_fn=limit)
-    _, status, usage = os.wait4(process.pid, 0)
-    assert cap or not status
-    return None if status else (time.perf_counter() - start, usage.ru_maxrss / 1024)
+    command = [sys.executable, "-m", "tpgrad", *map(str, arguments)]
+    start = time.perf_counter()
+    peak = peak_memory(command, cap)
+    assert cap or peak
+    return peak and (time.perf_counter() - start, peak)
 
 
 def measure(folder, ending, layout):

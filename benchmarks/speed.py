@@ -35,6 +35,7 @@ from measure import (
     machine,
     medians,
     on_cells,
+    peak_memory,
     ring,
     shell,
     structured,
@@ -335,7 +336,7 @@ def openfoam_case():
         for run in jobs.values():
             run()
         openfoam.check(case)
-        times, peaks = medians(jobs), {job: openfoam.peak_memory(job, case) for job in jobs}
+        times, peaks = medians(jobs), {job: openfoam.run(job, case, peak_memory) for job in jobs}
     for job, rival in itertools.product(("recover", "wall"), ("PyVista", "postProcess")):
         yield f"OpenFOAM, 1M hexes, {job}, whole process", times[job], rival, times[rival]
     print(f"Their peak memory in MiB: {peaks}", file=sys.stderr)

@@ -20,7 +20,7 @@ def client():
     settings = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
     with (
         LocalCluster(n_workers=2, threads_per_worker=2, **settings) as cluster,
-        Client(cluster) as own,
+        Client(cluster, set_as_default=False) as own,
     ):
         yield own
 

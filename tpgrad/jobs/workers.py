@@ -14,6 +14,9 @@ from tpgrad.errors import TpgradError, own_notes
 Result = TypeVar("Result")
 # Seconds to wait for the user's scheduler.
 PATIENCE = 10
+_ENVIRONMENT = "distributed.nanny.pre-spawn-environ"
+# Ctrl-C reaches the workers too, and each would print a traceback. The command closes them.
+_NO_INTERRUPT = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)"
 # Readers, and the capture of notes, belong to a whole process. A task has all its threads anyway.
 _one_at_a_time = threading.Lock()
 
@@ -33,7 +36,7 @@ def each_result(
         for position, (name, task) in enumerate(tasks.items())
     }
     try:
-        for future in as_completed(futures):
+        for future in as_completed(futures, loop=client.loop):
             position, name = futures.pop(future)
             try:
                 result, notes = future.result()
@@ -69,6 +72,7 @@ def connected(workers: int | None, scheduler: str | None) -> Iterator[Any]:
     if workers is not None and workers < 1:
         raise TpgradError(f"the number of workers must be a whole number from 1 up, not {workers}")
     try:
+        import dask
         from distributed import Client, LocalCluster
     except ImportError:
         raise TpgradError(
@@ -77,6 +81,8 @@ def connected(workers: int | None, scheduler: str | None) -> Iterator[Any]:
     with contextlib.ExitStack() as stack:
         address: Any = scheduler
         if workers:
+            # Dask would have each freed array handed back to the system, which doubles the time.
+            stack.enter_context(dask.config.set({f"{_ENVIRONMENT}.MALLOC_TRIM_THRESHOLD_": None}))
             address = stack.enter_context(
                 LocalCluster(
                     n_workers=workers,
@@ -85,6 +91,7 @@ def connected(workers: int | None, scheduler: str | None) -> Iterator[Any]:
                     dashboard_address="127.0.0.1:0",
                     scheduler_kwargs={"dashboard": False},
                     memory_limit=0,  # nothing can be spilled, so a paused worker would stay so
+                    preload=[_NO_INTERRUPT],
                     silence_logs=logging.CRITICAL,
                     env={"TPGRAD_THREADS": str(max(1, compiled.thread_count() // workers))},
                 )
