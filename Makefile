@@ -26,6 +26,7 @@ check-oldest:
 	build/oldest/bin/pytest -q -n 2
 
 benchmark: .venv/installed-dev
+	$(BIN)/python benchmarks/command.py
 	$(BIN)/python benchmarks/speed.py --chart docs/images/speed.png
 	$(BIN)/python benchmarks/scaling.py
 	$(BIN)/python benchmarks/pieces.py

@@ -5,9 +5,7 @@ python benchmarks/speed.py [GROUP ...] [--chart docs/images/speed.png]
 
 import argparse
 import itertools
-import os
 import shutil
-import subprocess
 import sys
 import tempfile
 import time
@@ -46,12 +44,6 @@ from measure import (
 import tpgrad
 from tpgrad.api.options import Options
 from tpgrad.api.recoverer import Recoverer
-
-PYVISTA_SCRIPT = """
-import sys, pyvista, vtkmodules.vtkCommonCore as core
-core.vtkSMPTools.SetBackend("STDThread")
-pyvista.read(sys.argv[1]).compute_derivative("u").save(sys.argv[2])
-"""
 
 
 def compare(work, ours, rivals, verify):
@@ -320,12 +312,6 @@ def series():
     )
 
 
-def processes():
-    for work, cells in ("1M-point .vtu", 99), ("small .vtu, first run ever", 12):
-        with tempfile.TemporaryDirectory() as folder:
-            yield from whole_process(f"{work}, whole process", cell_list(cells), Path(folder))
-
-
 def openfoam_case():
     """Whole processes on a binary case of a million hexes."""
     if not shutil.which("blockMesh"):
@@ -342,30 +328,7 @@ def openfoam_case():
     print(f"Their peak memory in MiB: {peaks}", file=sys.stderr)
 
 
-def whole_process(work, mesh, folder):
-    mesh.save(source := folder / "in.vtu")
-    settings = os.environ | {"NUMBA_CACHE_DIR": str(folder)}  # empty at first
-    settings.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its byte code
-
-    def run(*arguments):
-        command = [sys.executable, *arguments, folder / "out.vtu"]
-        subprocess.run(command, check=True, capture_output=True, env=settings)
-
-    def verify(_):
-        result = pyvista.read(folder / "out.vtu")
-        check(result[next(n for n in result.array_names if "gradient" in n)], mesh.points, 0.5)
-
-    rows = compare(
-        work,
-        lambda: run("-m", "tpgrad", "recover", source, "-o"),
-        {"PyVista": lambda: run("-c", PYVISTA_SCRIPT, source)},
-        verify,
-    )
-    assert "first run" not in work or not list(folder.rglob("*.nbi")), "a kernel was compiled"
-    return rows
-
-
-GROUPS = [curved, blocks, unstructured, estimates, walls, series, processes, openfoam_case]
+GROUPS = [curved, blocks, unstructured, estimates, walls, series, openfoam_case]
 GROUPS += [rectilinear, high_order, layouts, small_and_long]
 
 

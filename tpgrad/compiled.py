@@ -11,6 +11,7 @@ import functools
 import importlib
 import os
 import sys
+import threading
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -67,6 +68,18 @@ def worthwhile(work: int, kernels: str) -> bool:
     return (work >= MINIMUM_WORK or (is_loaded and work >= SMALLEST_WORK)) and _has_numba()
 
 
+def load_meanwhile(*others: str) -> None:
+    """Import Numba and any `others` on another thread, while this one waits for a large file."""
+
+    def load() -> None:
+        for name in "numba", *others:
+            with contextlib.suppress(ImportError):
+                importlib.import_module(name)
+
+    if "numba" not in sys.modules:
+        threading.Thread(target=load).start()
+
+
 @functools.cache
 def _has_numba() -> bool:
     try:
@@ -76,9 +89,7 @@ def _has_numba() -> bool:
     return True
 
 
-def kernel(
-    function: Callable[..., Result], reorder: bool = False, inline: bool = False
-) -> Callable[..., Result]:
+def kernel(function: Callable[..., Result], reorder: bool = False) -> Callable[..., Result]:
     """Compile `function` on first use, without the GIL, and keep it on disk where possible.
 
     A kernel allocates nothing. That lets Numba drop its reference counts, over which threads would
@@ -86,16 +97,35 @@ def kernel(
     """
     import numba
 
-    # No "nnan" among the flags: holes in the data are found by their NaNs.
-    flags = {"contract", "reassoc"} if reorder else {"contract"}
-    options = {"nogil": True, "_nrt": False, "error_model": "numpy", "fastmath": flags}
-    options["forceinline"] = inline
+    options = _options(reorder) | {"nogil": True}
     try:
         dispatcher = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # no writable cache folder
         return cast(Callable[..., Result], numba.njit(**options)(function))
     _load_without_compiler(dispatcher)
     return cast(Callable[..., Result], dispatcher)
+
+
+def helper(
+    function: Callable[..., Result], reorder: bool = False, inline: bool = False
+) -> Callable[..., Result]:
+    """Let kernels call `function`. It needs no way in from Python, which halves its compiling."""
+    from numba.extending import register_jitable
+
+    return cast(
+        Callable[..., Result], register_jitable(forceinline=inline, **_options(reorder))(function)
+    )
+
+
+def inlined(function: Callable[..., Result]) -> Callable[..., Result]:
+    """A `helper` with so many arrays that passing them would outweigh it."""
+    return helper(function, inline=True)
+
+
+def _options(reorder: bool) -> dict[str, object]:
+    # No "nnan" among the flags: holes in the data are found by their NaNs.
+    flags = {"contract", "reassoc"} if reorder else {"contract"}
+    return {"_nrt": False, "error_model": "numpy", "fastmath": flags, "no_cfunc_wrapper": True}
 
 
 def _load_without_compiler(dispatcher: Any) -> None:
@@ -115,11 +145,6 @@ def _load_without_compiler(dispatcher: Any) -> None:
         return usual(*arguments)
 
     cache.load_overload = load
-
-
-def inlined(function: Callable[..., Result]) -> Callable[..., Result]:
-    """A `kernel` for others to call, with so many arrays that passing them would outweigh it."""
-    return kernel(function, inline=True)
 
 
 def in_slabs(

@@ -8,7 +8,8 @@ import pyvista
 from vtkmodules import vtkCommonDataModel, vtkIOLegacy, vtkIOXML
 
 import tpgrad
-from tests.meshes import cell_list, close, curved, structured
+from tests.meshes import cell_list, close, curved, structured, with_polyhedra
+from tpgrad.formats.readers import xml_raw
 
 
 def image(**settings):
@@ -200,3 +201,30 @@ def samples(folder):
     cells.save((path := place("a.vtu.series")).with_name("a.vtu"))
     path.write_text('{"file-series-version": "1.0", "files": [{"name": "a.vtu", "time": 1.5}]}')
     return [(own, own) for own in [*found, path]]
+
+
+@pytest.mark.parametrize("compressor", ["None", "ZLib", "LZ4"])
+@pytest.mark.parametrize("mode", ["Binary", "Appended"])
+@pytest.mark.parametrize("header", ["UInt32", "UInt64"])
+def test_base64_is_decoded_to_what_vtk_reads(header, mode, compressor, tmp_path, monkeypatch):
+    mesh = with_polyhedra(curved(5, 4, 4))
+    mesh["U"], mesh.cell_data["k"] = mesh.points**2, np.arange(mesh.n_cells, dtype=np.uint8)
+    mesh.field_data.update({"names": ["a", "bc"], "none": np.zeros(0), "one": [1.5]})
+    writer = vtkIOXML.vtkXMLUnstructuredGridWriter()
+    for setting in f"DataModeTo{mode}", f"CompressorTypeTo{compressor}", f"HeaderTypeTo{header}":
+        getattr(writer, f"Set{setting}")()
+    writer.SetInputData(mesh)
+    writer.SetFileName(str(path := tmp_path / "a.vtu"))
+    writer.Write()
+    monkeypatch.setattr(xml_raw, "SMALLEST", 0)
+    with xml_raw.decoded(path) as copy:
+        assert b'encoding="raw"' in copy.read_bytes()
+    assert tpgrad.read(path) == pyvista.read(path)
+    assert tpgrad.read(path).active_scalars_name == pyvista.read(path).active_scalars_name
+
+
+def test_base64_in_lines_is_left_to_vtk(tmp_path, monkeypatch):
+    path = edited(image(), tmp_path / "a.vti", rb'(format="binary"[^>]*>\s*\w{8})', rb"\1\n")
+    monkeypatch.setattr(xml_raw, "SMALLEST", 0)
+    with xml_raw.decoded(path) as copy:
+        assert copy == path

@@ -13,16 +13,19 @@ import sys
 import threading
 from collections.abc import Iterator, Sequence
 
-from tpgrad.cli import notes
-from tpgrad.cli.arguments import parser
-from tpgrad.compiled import set_threads
 from tpgrad.errors import IN_PIECES, TpgradError
+
+OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command and return its exit status: 0, 2 for bad input, or 130 if interrupted."""
-    if arguments is None:  # the process ends with it, and need not collect its modules' garbage
-        atexit.register(gc.freeze)
+    if arguments is None:
+        _set_up_process()
+    from tpgrad.cli import notes
+    from tpgrad.cli.arguments import parser
+    from tpgrad.compiled import set_threads
+
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
     try:
@@ -41,6 +44,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
         unchanged = "; any earlier output is unchanged" * ("kept" not in vars(error))
         return _fail(error, f"interrupted{unchanged}", 130)
     return 0
+
+
+def _set_up_process() -> None:
+    """Spare a process that ends with the command some tenths of a second."""
+    # Importing and compiling make many objects and little garbage. At the end none matters.
+    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
+    # Each OpenBLAS that loads would keep all other cores spinning for 2²⁸ cycles.
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "16")
 
 
 def _fail(error: BaseException, message: str, status: int) -> int:

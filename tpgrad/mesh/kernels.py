@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 
 from tpgrad.arrays import Array
-from tpgrad.compiled import inlined, kernel
+from tpgrad.compiled import helper, inlined, kernel
 from tpgrad.mesh.hashing import BRANCHED, COLLAPSED, OPEN, scramble
 from tpgrad.tensor.vectors import ZERO, Vector, cofactors, dot, is_suspect, minus, plus, vector
 
@@ -18,7 +18,7 @@ Tables = tuple[Array, Array, Array, Array, Array, Array]
 
 ONE = np.uint64(1)
 
-_scramble = kernel(scramble)
+_scramble = helper(scramble)
 
 
 @inlined

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from tpgrad.arrays import Array
-from tpgrad.compiled import kernel
+from tpgrad.compiled import helper, kernel
 from tpgrad.tensor.vectors import cofactors, combination, dot, minus, scaled, vector
 
 
@@ -62,7 +62,7 @@ def integrate(
         errors[cell], energies[cell] = error, energy
 
 
-@kernel
+@helper
 def _add(total: Array, factor: float, row: Array) -> None:
     for q in range(len(total)):
         total[q] += factor * row[q]

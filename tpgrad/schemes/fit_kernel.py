@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tpgrad.arrays import Array
-from tpgrad.compiled import Pattern, inlined, kernel
+from tpgrad.compiled import Pattern, helper, inlined, kernel
 from tpgrad.schemes.least_squares import WEIGHT_RANGE, exponents
 from tpgrad.schemes.trust import largest_inflation
 from tpgrad.tensor.vectors import (
@@ -194,7 +194,7 @@ def _place(
             local[m, 5 + c, lane] = values[members[m], c] - base
 
 
-@kernel
+@helper
 def _weigh(sample: Array, axes: Array, k: int, out: Array) -> None:
     """Set `out` to the coordinates of one sample of each neighbourhood, and its weight."""
     for axis in range(3):
@@ -208,7 +208,7 @@ def _weigh(sample: Array, axes: Array, k: int, out: Array) -> None:
         weight[lane] = present[lane] / (squared if squared > 1 else 1.0)
 
 
-@kernel
+@helper
 def _assemble(terms: Terms, work: Work, count: int) -> None:
     """Sum the normal equations, four samples at a time. The last data are a shell's heights."""
     rows, system, n = work.rows, work.system, work.system.shape[1]
@@ -240,7 +240,7 @@ def _assemble(terms: Terms, work: Work, count: int) -> None:
                     )
 
 
-@kernel
+@helper
 def _solve(terms: Terms, work: Work) -> None:
     """Cholesky's method in place. A pivot that is too small makes the inflation NaN.
 
@@ -281,13 +281,13 @@ def _solve(terms: Terms, work: Work) -> None:
             _scale(system[i, j], system[j, j])
 
 
-@kernel
+@helper
 def _subtract(total: Array, a: Array, b: Array) -> None:
     for lane in range(BUNDLE):
         total[lane] -= a[lane] * b[lane]
 
 
-@kernel
+@helper
 def _scale(total: Array, factor: Array) -> None:
     for lane in range(BUNDLE):
         total[lane] *= factor[lane]

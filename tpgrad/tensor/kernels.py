@@ -12,7 +12,7 @@ import functools
 from collections.abc import Callable
 
 from tpgrad.arrays import Array
-from tpgrad.compiled import kernel
+from tpgrad.compiled import helper, kernel
 from tpgrad.tensor.vectors import combination, store
 
 Triple = tuple[Array, Array, Array]
@@ -80,7 +80,7 @@ def banded(dim: int) -> Callable[..., bool]:
     return gradient
 
 
-@kernel
+@helper
 def _sum_runs(u: Array, i: int, j: int, runs: Array, weights: Array, sums: Array) -> None:
     """Set `sums[a]` to the derivative of the row `u[i, j]` along each axis a."""
     sums[:] = 0
@@ -136,7 +136,7 @@ def solve_banded(
                 target[origins[n]] = row[n]
 
 
-@kernel
+@helper
 def _subtract(row: Array, factor: float, other: Array, count: int) -> None:
     for n in range(count):
         row[n] -= factor * other[n]

@@ -15,11 +15,12 @@ from typing import Any
 
 from vtkmodules import vtkIOXML
 
+from tpgrad import compiled
 from tpgrad.adapters import datasets, geometry
 from tpgrad.adapters.datasets import Dataset
 from tpgrad.errors import TpgradError
 from tpgrad.formats.messages import vtk_errors
-from tpgrad.formats.readers import parsing, text, vtk_collections, vtk_legacy, xml_sizes
+from tpgrad.formats.readers import parsing, text, vtk_collections, vtk_legacy, xml_raw, xml_sizes
 from tpgrad.formats.readers.series import BY_PARAVIEW, Piece, Series, reading, require_files
 from tpgrad.formats.readers.text import Content
 from tpgrad.pieces.pasting import restore_owners
@@ -37,6 +38,9 @@ _COLLECTIONS = {
     "vtkNonOverlappingAMR": vtk_collections.refined,
     "vtkHierarchicalBoxDataSet": vtk_collections.refined,
 }
+
+# A file of more bytes is sure to need the compiled kernels.
+LARGE = 4 << 20
 
 _HEADER = re.compile(rb"""<VTKFile\s[^>]*?\btype\s*=\s*["'](\w+)[^>]*>""")
 _TIMES = re.compile(rb"""\sTimeValues\s*=\s*["']([^"']*)["']""")
@@ -166,7 +170,11 @@ def _load(path: Path, step: int = 0) -> Dataset:
     with reading(path), contextlib.ExitStack() as stack:
         if (kind := _kind(path)) in _COLLECTIONS:
             return _COLLECTIONS[kind](text.xml_tree(path), lambda name: _load(_resolve(path, name)))
-        dataset = run(_reader(kind), _prepared(path, stack, step))
+        file = _prepared(path, stack, step)
+        file = stack.enter_context(xml_raw.decoded(file)) if kind in _SERIAL else file
+        if file.stat().st_size > LARGE and kind in _SERIAL:  # VTK reads without Python's lock
+            compiled.load_meanwhile(*["scipy.sparse"] * (kind == "UnstructuredGrid"))
+        dataset = run(_reader(kind), file)
         is_joined = _is_index(kind) and datasets.is_structured(dataset)
         if is_joined and (geometry.ghost_flags([dataset], True) & geometry.DUPLICATE_CELL).any():
             restore_owners(dataset, filter(None, (piece.read() for piece in _pieces(path))))
