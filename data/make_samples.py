@@ -60,6 +60,19 @@ def solutions():
     tpgrad.write(HERE / "block_twisted.vtu", block)
 
 
+def cooling():
+    """A hot steel bar, 0.2 by 0.1 m, whose walls are held at 20 °C: by Fourier's series."""
+    x, y = np.linspace(0, 0.2, 13), np.linspace(0, 0.1, 9)
+    (HERE / "cooling").mkdir(exist_ok=True)
+    for number, time in enumerate(range(0, 161, 20)):
+        bar, rise = pyvista.RectilinearGrid(x, y, [0.0]), 0
+        for waves, height in ([1, 1], 200), ([2, 1], 60):
+            k = np.pi * np.array(waves) / [0.2, 0.1]
+            rise += height * np.exp(-12e-6 * k @ k * time) * np.sin(k * bar.points[:, :2]).prod(1)
+        bar["T"], bar.field_data["TimeValue"] = 20 + rise, [float(time)]
+        bar.save(HERE / "cooling" / f"bar_{number}.vtr", binary=False)
+
+
 def plate_with_hole(order, size):
     """A quarter of a 10 × 10 plate with a hole of radius 1, in unstructured quads."""
     gmsh.clear()
@@ -160,4 +173,5 @@ def meshes():
 
 if __name__ == "__main__":
     solutions()
+    cooling()
     meshes()

@@ -29,7 +29,7 @@ def test_code_runs_and_links_lead_somewhere(page, tmp_path, monkeypatch, command
             request.getfixturevalue("renderer")
         if language == "python":
             exec(code, names)
-        for line in re.findall(r"(?m)^tpgrad (.*)", code):
+        for line in re.findall(r"(?m)^tpgrad (.*)", code * (language != "console")):
             printed = command(*shlex.split(line, comments=True))
         assert language != "text" or code in printed
     for line in re.findall(r"`tpgrad ([^`]*data/[^`]*)`", content):

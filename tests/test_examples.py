@@ -1,5 +1,6 @@
 import adapt_to_boundary_layer
 import compare_methods
+import gradient_along_a_wall
 import heat_flux_in_a_block
 import pytest
 import reproduce_the_paper
@@ -13,6 +14,13 @@ from tests.meshes import ROOT
 
 def test_the_paper(tmp_path):
     assert reproduce_the_paper.main(tmp_path) == pytest.approx({"met": 2, "broken": 1}, abs=0.05)
+
+
+def test_the_readmes_first_picture(tmp_path):
+    errors = gradient_along_a_wall.main(tmp_path)
+    readme = (ROOT / "README.md").read_text("utf-8")
+    assert errors["tpgrad"] < errors["ParaView's filter"] / 5
+    assert all(f"{error:.1%}" in readme for error in errors.values())
 
 
 def test_the_manual_has_todays_table_of_methods():

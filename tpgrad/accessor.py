@@ -7,7 +7,7 @@ from typing import Any
 import pyvista
 
 from tpgrad.api.datasets import recover
-from tpgrad.api.options import Names
+from tpgrad.api.declarations import Names
 from tpgrad.api.signatures import PyVistaMesh
 from tpgrad.plotting import plot
 
@@ -23,7 +23,7 @@ class Accessor:
         result: PyVistaMesh = recover(self._mesh, field, **options)
         return result
 
-    def plot(self, field: str | None = None, **options: Any) -> pyvista.Plotter | None:
+    def plot(self, field: str | None = None, **options: Any) -> Any:
         """`tpgrad.plot` on this mesh."""
         return plot(self._mesh, field, **options)
 

@@ -113,14 +113,10 @@ def test_wall():
     close(tpgrad.wall(flow()["T"], patch="imin", time=0)["T_flux"], 2)
 
 
-def test_plot_is_given_the_last_step(monkeypatch):
-    from tpgrad.plotting import backend, figure
-
-    shown = []
-    monkeypatch.setattr(backend, "check", lambda *_: None)
-    monkeypatch.setattr(figure, "draw", lambda content, *_, **__: shown.append(content))
-    tpgrad.plot(flow(), "T", component="y", show=False)
-    close(shown[0].mesh[shown[0].panels[0].title], 6)
+def test_plot_is_given_the_last_step(renderer):
+    plotter = tpgrad.plot(flow(), "T", component="y", show=False)
+    close(plotter.meshes[0]["Recovered gradient"], 6)
+    plotter.close()
 
 
 @pytest.mark.parametrize("names", ["Vr,Vtheta", "u_r,u_t,u_z", "Radial,Tangential"])

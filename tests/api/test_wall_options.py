@@ -40,7 +40,7 @@ def test_a_sum_of_products(coefficient, rate):
         ("", "no sum of products"),
         ("1/0", "finite number"),
         ("__import__('os')", "no scalar field"),
-        ([1, 2], "finite number"),
+        ([1, 2, 3, 4], "3, 6 or 9"),
     ],
 )
 def test_what_is_no_sum_of_products_is_refused(coefficient, message):
@@ -76,7 +76,7 @@ def test_sums_for_the_full_turn(is_thick, tmp_path, command):
     mesh["p"] = y
     mesh.save(path := tmp_path / f"section.vt{'u' if is_thick else 's'}")
     report = command("wall", path, "-f", "U", "--axis", "y", "--pressure", "p")
-    rows = [line.split()[-4:] for line in report.splitlines()[-5:-1]]
+    rows = [line.split()[-4:] for line in report.partition("Largest")[0].splitlines()[-4:]]
     close(np.array([row[1:] for row in rows[2:]], float), np.outer([12, 48], [0, np.pi, 0]), 0.01)
     with pytest.raises(tpgrad.TpgradError, match="cannot be z"):
         tpgrad.wall(mesh, "T", axis="z")

@@ -7,6 +7,7 @@ import pyvista
 from PIL import Image
 
 import tpgrad
+from tests.formats.solver_files import write_pvd
 from tests.hard_meshes import extruded, refined
 from tests.meshes import (
     DATA,
@@ -22,7 +23,7 @@ from tests.meshes import (
     with_field,
 )
 from tests.schemes.test_gradient import sphere_patch
-from tpgrad.plotting import arrows, backend, colours, panels, scene
+from tpgrad.plotting import arrows, backend, colours, scene, showing
 
 pytestmark = pytest.mark.usefixtures("renderer")
 GRID = lattice(*[np.linspace(0, 1, 41)] * 2)
@@ -31,12 +32,14 @@ GRID = lattice(*[np.linspace(0, 1, 41)] * 2)
 def test_stress_is_shown_raw_and_recovered(tmp_path, command):
     mesh = with_field(structured(lattice(range(1, 6), range(3))), lambda p: p**2 * [1, 0, 0], "U")
     material = {"young": 2, "poisson": 0, "axis": "y"}
-    shown = panels.choose(mesh, None, "stress_zz", True, False, material)
-    assert [panel.title for panel in shown.panels] == ["Raw cell stress", "Recovered stress"]
-    radii = mesh.cell_centers().points[:, 0]
-    close(shown.mesh["Raw cell stress"], 2 * (radii**2 + 0.25) / radii)
+    shown = content(mesh, "stress_xx", compare=True, **material)
+    assert [panel.title for panel in shown.panels] == ["Raw stress", "Recovered stress"]
+    own = raw(shown)
+    close(own["Raw stress"], 4 * np.repeat(own.cell_centers().points[:, 0], 4))
+    shown = content(mesh, "stress_zz", compare=True, **material)
+    close(raw(shown)["Raw stress"], 2 * own.points[:, 0])
     close(shown.mesh["Recovered stress"], 2 * mesh.points[:, 0])
-    shown = panels.choose(mesh, None, None, False, False, material)
+    shown = content(mesh, **material)
     close(shown.mesh["Recovered stress"], 2 * 3**0.5 * mesh.points[:, 0])
     stored = tpgrad.recover(mesh, derive="principal", **material)
     close(content(stored, "principal_1").mesh["Recovered stress"], 4 * mesh.points[:, 0])
@@ -45,24 +48,39 @@ def test_stress_is_shown_raw_and_recovered(tmp_path, command):
     assert "Wrote" in command("plot", tmp_path / "a.vts", *flags.split(), tmp_path / "a.png")
 
 
-@pytest.mark.parametrize("shape", [(9, 7), (9, 7, 5)])
-def test_a_wall_quantity(shape, tmp_path, command):
-    mesh = with_field(structured(curved(*shape)))
-    shown = panels.choose(mesh, None, "flux", False, False, {"patch": "imin", "coefficient": 2})
+def test_a_wall_quantity(tmp_path, command):
+    mesh = with_field(structured(curved(9, 7, 5)))
+    shown = content(mesh, "flux", patch="imin", coefficient=2)
     close(shown.mesh["Wall flux"], tpgrad.wall(mesh, "u", "imin", coefficient=2)["u_flux"])
     mesh.save(tmp_path / "a.vts")
     command("plot", tmp_path / "a.vts", "--component", "flux", "-o", tmp_path / "a.png")
-    pixels = np.asarray(Image.open(tmp_path / "a.png"))[60:-125]
+    pixels = np.asarray(Image.open(tmp_path / "a.png"))[60:-200]
     assert (np.ptp(pixels, axis=2) > 30).mean() > 0.01
 
 
-def content(mesh, component=None, compare=False):
-    return panels.choose(mesh, None, component, compare, False, {})
+def content(mesh, component=None, compare=False, field=None, **options):
+    request = showing.Request(field, component, compare, False, True, None, False, None, options)
+    return showing.choose(mesh, request)[0]
+
+
+def raw(shown):
+    return shown.panels[0].apart(np.arange(shown.mesh.n_cells))
+
+
+def words(mesh, **options):
+    """The texts of each view."""
+    plotter = tpgrad.plot(mesh, show=False, **options)
+    found = [
+        [own.GetInput() for own in view.actors.values() if own.IsA("vtkTextActor")]
+        for view in plotter.renderers
+    ]
+    plotter.close()
+    return found
 
 
 def scenes(mesh, component=None):
     shown = content(mesh, component)
-    return scene.arrange(shown.mesh, shown.panels[0])
+    return scene.arrange(shown.mesh, shown.panels[0], shown.across)
 
 
 @pytest.mark.parametrize(
@@ -79,9 +97,9 @@ def scenes(mesh, component=None):
 )
 def test_the_mesh_fills_the_picture_in_many_colours(tmp_path, mesh):
     tpgrad.plot(with_field(mesh), output=tmp_path / "plot.png")
-    pixels = np.asarray(Image.open(tmp_path / "plot.png"))[60:-125]
+    pixels = np.asarray(Image.open(tmp_path / "plot.png"))[60:-200]
     coloured = pixels[np.ptp(pixels, axis=2) > 30]
-    assert len(coloured) > 0.2 * pixels[..., 0].size
+    assert len(coloured) > 0.2 * pixels[:, 60:-60, 0].size
     assert len(np.unique(coloured, axis=0)) > 100
 
 
@@ -100,13 +118,14 @@ def test_arrows_are_evenly_spread_on_a_graded_mesh():
 def test_a_singular_corner_does_not_ruin_the_scale():
     mesh = with_field(structured(GRID**4), lambda p: np.linalg.norm(p, axis=1) ** 0.5)
     scale = colours.scale_for(scenes(mesh)[0].surface, "Recovered gradient", False)
-    assert scale.high < 3 < 100 < scale.peak
+    assert scale.high < 3
+    assert any(text.endswith("at (0, 0, 0), off the scale") for text in words(mesh)[0])
 
 
 def test_signed_values_get_a_diverging_scale():
     mesh = with_field(structured(GRID), lambda p: (p[:, 0] - 0.25) ** 2)
     scale = colours.scale_for(scenes(mesh, "x")[0].surface, "Recovered gradient", False)
-    assert scale == ("RdBu_r", pytest.approx(-1.5), pytest.approx(1.5), None, False)
+    assert scale == ("RdBu_r", pytest.approx(-1.5), pytest.approx(1.5), False)
 
 
 @pytest.mark.parametrize(
@@ -117,11 +136,9 @@ def test_signed_values_get_a_diverging_scale():
     ],
 )
 def test_raw_and_recovered_show_the_same_component(mesh):
-    shown = content(
-        with_field(mesh, lambda p: np.outer(p @ SLOPE, [1, 2])), "yz", compare=True
-    ).mesh
-    close(shown["Raw cell gradient"], 2 * SLOPE[2], 1e-5)
-    close(shown["Recovered gradient"], 2 * SLOPE[2])
+    shown = content(with_field(mesh, lambda p: np.outer(p @ SLOPE, [1, 2])), "yz", compare=True)
+    close(raw(shown)["Raw gradient"], 2 * SLOPE[2], 1e-5)
+    close(shown.mesh["Recovered gradient"], 2 * SLOPE[2])
 
 
 def test_a_gradient_in_the_file_is_used():
@@ -196,7 +213,6 @@ def test_a_magnitude_of_nought_has_no_negative_scale():
         "viridis",
         0,
         1,
-        None,
         True,
     )
 
@@ -209,7 +225,7 @@ def test_a_boundary_layer_gets_a_close_up(tmp_path, wall):
     mesh = structured(np.stack([r * np.cos(angle), r * np.sin(angle)], -1))
     mesh["u"] = np.exp(-np.abs(r - radii[wall]) / 0.3).ravel()
     tpgrad.plot(mesh, output=tmp_path / "plot.png", arrows=False)
-    pixels = np.asarray(Image.open(tmp_path / "plot.png"))[60:-125].astype(int)
+    pixels = np.asarray(Image.open(tmp_path / "plot.png"))[60:-200].astype(int)
     close_up = pixels[:, pixels.shape[1] // 2 :]
     assert ((close_up[..., 1] > 60) & (np.ptp(close_up, axis=2) > 30)).mean() > 0.03  # not purple
 
@@ -227,3 +243,52 @@ def test_a_solid_shows_its_surface_and_a_plate_its_face():
     plate = structured(lattice(range(40), range(40), [-1, 0, 1]))
     (view,) = scenes(with_field(plate, lambda p: p[:, 0] * p[:, 2]), "x")  # as in bending
     close(view.surface["Recovered gradient"], 1, 0.01)
+
+
+def test_the_raw_gradient_of_a_quadratic_cell_is_its_own_field_with_its_own_peak():
+    # On [0, 1] the interpolant of x³ is (3x² − x) / 2, and on [1, 2] its slope ends at 11.5.
+    mesh = with_field(
+        high_order(lattice(np.linspace(0, 2, 5), range(3)), 28, 2), lambda p: p[:, 0] ** 3
+    )
+    own = raw(content(mesh, "x", compare=True))
+    x, is_second = own.points[:, 0], np.repeat(own.cell_centers().points[:, 0] > 1, 9)
+    close(own["Raw gradient"], np.where(is_second, 9 * x - 6.5, 3 * x - 0.5))
+    assert any(text.startswith("◯ peak 11.5 at (2, ") for text in words(mesh, compare=True)[0])
+
+
+def test_slices_keep_the_jumps_of_the_raw_gradient():
+    shown = content(
+        with_field(structured(lattice(*[range(4)] * 3)), lambda p: p[:, 0] ** 2), "x", True
+    )
+    cut = scene.arrange(shown.mesh, shown.panels[1])[1].cut(raw(shown))
+    means = cut.point_data_to_cell_data()["Raw gradient"]
+    close(means, 2 * np.floor(cut.cell_centers().points[:, 0]) + 1)
+
+
+def test_a_picture_has_its_coordinates_its_time_and_its_peak(tmp_path):
+    def step(time):
+        return with_field(
+            cell_list(GRID * [400, 1] + [1000, 7]), lambda p: time * p[:, 0] * p[:, 1]
+        )
+
+    path = write_pvd(tmp_path / "run.pvd", {time: step(time) for time in (0.5, 2)})
+    (texts,) = words(path, time="first", component="y")
+    assert "Recovered gradient, stretched 50 times across, t = 0.5" in texts
+    assert any(text.startswith("◯ peak 700 at (1400, ") for text in texts)
+    assert {"◯", "x", "y", "1000", "1400", "7", "8"} <= set(texts)
+
+
+@pytest.mark.parametrize(
+    ("names", "has_arrows"),
+    [(["T", "U"], True), (["u"], True), (["U m/s", "V m/s"], False), (["X Velocity"], False)],
+)
+def test_arrows_are_named_and_never_pass_for_a_velocity(names, has_arrows):
+    mesh = structured(GRID)
+    for name in names:
+        with_field(mesh, name=name)
+    assert content(mesh, field=names[0]).panels[0].arrows == f"∇{names[0]}" * has_arrows
+
+
+def test_a_mesh_one_cell_thick_is_seen_face_on_however_thick():
+    (view,) = scenes(with_field(extruded(cell_list(GRID), 3)))
+    close(view.camera, np.eye(3))

@@ -113,7 +113,7 @@ class Fields:
         return any(
             len(quantity.component_names(other.components)) == field.components
             or not quantity.is_elastic
-            for base, quantity in results.readings(field.name)
+            for base, quantity in results.sure_readings(field.name)
             for other in self.all
             if other.name == base
         )

@@ -19,6 +19,7 @@ _ROUND_AN_AXIS = re.compile(
     r"(?i)^(?:[uvwbecj]|vel\w*?|disp\w*?)?[ _-]?(?:theta?|th|phi|θ|φ)\b"
     r"|tangential|azimuth|circumf|swirl"
 )
+_AXIS_LETTER = re.compile(r"(?i)(?<![a-z])[uvw](?![a-z])|[xyz](?![a-z])")
 
 _PROMINENT = (
     r"temp|^(sv_)?t$",
@@ -98,6 +99,22 @@ def eddy_diffusivity(name: str, components: int) -> tuple[str, str]:
         return f"nut{phase}", f"1e-5+nut{phase}"
     is_heat = base in ("T", "TMean", "h", "e")
     return (f"alphat{phase}", f"0.026+1005*alphat{phase}") if is_heat else ("", "")
+
+
+def is_turbulent(name: str) -> bool:
+    """Whether this is OpenFOAM's name for a diffusivity with an eddy part, such as nut or nuEff."""
+    return bool(re.match(r"(nu|mu|alpha|kappa)(t|Eff|Sgs)(\.|$)", name))
+
+
+def is_component(name: str, others: Sequence[str]) -> bool:
+    """Whether a scalar is one of a vector: a velocity, or as u is beside v, or Bx beside By."""
+    pairs = "uv", "vu", "wu", "xy", "yx", "zx"
+    turns = [str.maketrans(p[0] + p[0].upper(), p[1] + p[1].upper()) for p in pairs]
+    places = [own.start() for own in _AXIS_LETTER.finditer(name)]
+    siblings = {
+        name[:at] + name[at].translate(turn) + name[at + 1 :] for turn in turns for at in places
+    }
+    return bool((siblings - {name}) & {*others}) or bool(places and "vel" in name.lower())
 
 
 def is_stress(name: str) -> bool:

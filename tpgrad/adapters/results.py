@@ -20,6 +20,11 @@ def readings(name: str) -> Iterator[tuple[str, Quantity]]:
             yield name.removesuffix(f"_{kind}"), QUANTITIES[kind]
 
 
+def sure_readings(name: str) -> Iterator[tuple[str, Quantity]]:
+    """Those that no solver is likely to have meant otherwise."""
+    return (own for own in readings(name) if not own[1].is_common)
+
+
 def _possible_labels(array: VtkArray) -> Iterator[list[str]]:
     """The component names that `array` would have as a result, for a field of any size."""
     width = array.GetNumberOfComponents()

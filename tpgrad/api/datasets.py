@@ -12,7 +12,8 @@ from typing import TYPE_CHECKING, Any, overload
 from numpy.typing import ArrayLike
 
 from tpgrad.api import inputs, labelled
-from tpgrad.api.options import OPTIONS, Names, Options, Place, RecoverOptions, names
+from tpgrad.api.declarations import OPTIONS, Names, Place, RecoverOptions
+from tpgrad.api.options import Options, names
 from tpgrad.api.signatures import AnyLabelled, AnyMesh, Labelled, PathLike, PyVistaMesh, SameMesh
 from tpgrad.errors import TpgradError
 
@@ -136,7 +137,7 @@ def wall(
     mesh: AnyMesh | AnyLabelled | PathLike,
     field: Names | None = None,
     patch: Names | None = None,
-    coefficient: float | str = 1,
+    coefficient: str | ArrayLike = 1,
     time: int | str | None = None,
     *,
     source: Place | None = None,
@@ -162,7 +163,8 @@ def wall(
         patches of its own, a block has "imin" to "kmax", and any other mesh has "boundary".
     coefficient : number, name of a field, or a sum of products of those
         The conductivity or the viscosity, such as "1e-5+nut". A field's values on a patch count,
-        where it has any. Where a cell field jumps, the materials are kept apart.
+        where it has any. Where a cell field jumps, the materials are kept apart. As for `recover`,
+        a conductivity may be a tensor, and an array by cell serves too.
     pressure : likewise, optional
         Adds `<field>_traction` = p n + shear for a vector: the force on the wall per area.
     axis : {"x", "y", "z"}, optional
@@ -177,6 +179,7 @@ def wall(
     from tpgrad.api.walls import walls
 
     dataset = inputs.dataset(one_step(mesh, field, time))
+    coefficient = inputs.joined_blocks(coefficient, mesh)
     chosen = names(field, "field"), names(patch, "patch")
     options = WallOptions(*chosen, coefficient, source, pressure, axis, young, poisson, plane)
     found = walls(dataset, options)

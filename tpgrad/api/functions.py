@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tpgrad.api import inputs, labelled
-from tpgrad.api.options import GradientOptions, Names
+from tpgrad.api.declarations import GradientOptions, Names
 from tpgrad.api.signatures import Geometry, Labelled
 from tpgrad.arrays import Array
 from tpgrad.errors import TpgradError, unknown

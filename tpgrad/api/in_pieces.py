@@ -11,7 +11,7 @@ import numpy as np
 from tpgrad.adapters.datasets import Dataset
 from tpgrad.adapters.fields import BLOCK_IDS, Fields
 from tpgrad.api import solids
-from tpgrad.api.options import Options, as_number
+from tpgrad.api.options import Options
 from tpgrad.api.recoverer import Recoverer
 from tpgrad.api.tasks import Task, tasks_of
 from tpgrad.arrays import Array
@@ -25,6 +25,8 @@ from tpgrad.schemes.method import Method
 
 # An operator reads the values within this many rings, though its choice of rule looks further.
 READ = 2
+# An array of more values than this is one by cell, which fits no piece.
+TENSOR = 9
 # Indicators are counted in bins of 1/128 of an octave: the upper half of the bits of a float32.
 _BIN_BITS = 16
 # The name under which a member puts its indicators.
@@ -44,9 +46,8 @@ def prepare(team: Team, options: Options) -> Prepared:
     """Give each member its halo, and settle all that is global."""
     _check_options(options)
     stages = 1 + ("hessian" in options.derived)
-    depth = functools.partial(
-        rings, options.gradient_method, options.fields, stages, options.estimate
-    )
+    used = [*options.fields, str(options.coefficient)] if options.fields else []
+    depth = functools.partial(rings, options.gradient_method, used, stages, options.estimate)
     census = take_census(team, Needs(depth, functools.partial(_labels, options)))
     tasks, spreads = tasks_of(census.specimen, options), census.spreads
     is_split = options.regions is not None and len(spreads.pop()) > 1
@@ -91,19 +92,18 @@ def _check_options(options: Options) -> None:
     if options.merge is False:
         raise must_be_joined("keeping repeated points apart")
     for name in "regions", "coefficient", "young", "poisson", "expansion":
-        if not isinstance(as_number(getattr(options, name) or 0), str | float):
+        if np.size(getattr(options, name)) > (TENSOR if name == "coefficient" else 1):
             raise TpgradError(f"for pieces, {name} must be a cell field's name, and not an array")
 
 
 def _labels(options: Options, dataset: Dataset) -> list[Array]:
-    """The material's constants, and then any regions."""
+    """Those of `solids.dividers`, and then any regions."""
     arrays = Fields(dataset)
     names = {field.name for field in arrays.all}
     name = options.regions
     if name in ("block", "folds") and not names & {name, name == "block" and BLOCK_IDS}:
         raise must_be_joined(f"regions={name!r}")
-    labels = [own.ravel()[: own.size * own.ndim] for own in solids.constants(options, dataset)]
-    return labels + ([arrays.labels(name)] if name else [])
+    return solids.dividers(options, dataset) + ([arrays.labels(name)] if name else [])
 
 
 def _least_marked(team: Team, options: Options, prepared: Prepared) -> dict[str, float]:

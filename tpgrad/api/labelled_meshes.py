@@ -17,8 +17,9 @@ from tpgrad.adapters.cf.variables import Variable
 from tpgrad.adapters.cf.xarrays import catalogue_of
 from tpgrad.adapters.datasets import Dataset
 from tpgrad.adapters.fields import Fields
+from tpgrad.api.declarations import Names
 from tpgrad.api.labelled import DIRECTIONS, as_xarray_dataset
-from tpgrad.api.options import Names, Options, names
+from tpgrad.api.options import Options, names
 from tpgrad.api.recoverer import Recoverer
 from tpgrad.api.tasks import Task
 from tpgrad.arrays import Array
@@ -111,7 +112,7 @@ def _default_names(catalogue: Catalogue) -> list[str]:
         for group in grids.by_grid(catalogue).values()
         for own in group
         if not meanings.is_id(own.name)
-        if not any(base in catalogue.variables for base, _ in results.readings(own.name))
+        if not any(base in catalogue.variables for base, _ in results.sure_readings(own.name))
     ]
     real = [own for own in fields if own.kind == "f" or "scale_factor" in own.attributes]
     return [own.name for own in real or fields]
@@ -138,7 +139,11 @@ def _on_grid(
     recoverer, steps = Recoverer(Options(chosen, **options)), defaultdict(list)
     fields = list(dict.fromkeys(own for name in chosen for own in _parts(catalogue, name)))
     named = [value for value in options.values() if isinstance(value, str)]  # as a temperature
-    fields += [own for own in grids.fitting(catalogue, layout, dim) if own.name in named]
+    fields += [
+        own
+        for own in grids.fitting(catalogue, layout, dim)
+        if any(own.name in text for text in named)
+    ]
     for at in [{dim: index} for index in range(catalogue.sizes[dim])] if dim else [{}]:
         arrays = Fields(recoverer(grids.as_dataset(catalogue, layout, fields, at)))
         for task in (outcome.task for outcome in recoverer.outcomes):

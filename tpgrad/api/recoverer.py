@@ -12,7 +12,8 @@ from tpgrad.adapters import geometry, meanings
 from tpgrad.adapters.datasets import Dataset, shallow_copy
 from tpgrad.adapters.fields import Fields
 from tpgrad.adapters.regions import split_dataset
-from tpgrad.api import checks, inputs, solids, stress_checks
+from tpgrad.api import checks, conductivity, inputs, solids, stress_checks
+from tpgrad.api.coefficients import Coefficient
 from tpgrad.api.options import Options
 from tpgrad.api.surveyor import Surveyor
 from tpgrad.api.tasks import Task, tasks_of
@@ -85,13 +86,14 @@ class Recoverer:
     ) -> Dataset:
         options, split, self.outcomes = self.options, None, []
         constants = solids.constants(options, dataset)
-        settings = self._settings(dataset, constants)
         labels = inputs.region_labels(options.regions, dataset, options.merge)
         regions = None if labels is None else solids.per_cell(labels, dataset)
-        regions = solids.split_at_jumps(regions, constants, piece.spreads if piece else ())
+        regions = solids.split_at_jumps(
+            regions, solids.dividers(options, dataset), piece.spreads if piece else ()
+        )
         if regions is None:
-            if settings.coefficient is not None:
-                checks.note_jumps(settings.coefficient)
+            if options.coefficient is not None and options.estimate:
+                checks.note_jumps(Coefficient(options.coefficient, Fields(dataset)).of_materials())
             result = shallow_copy(dataset)
         else:
             result, split = split_dataset(dataset, regions)
@@ -99,11 +101,8 @@ class Recoverer:
         if check:
             check(result)
         survey = self._survey_of(dataset, result, regions, split, piece)
-        settings = replace(settings, hidden=survey.stored.hidden)
         arrays = Fields(result)
-        if options.expansion is not None:
-            heating = solids.heating(options, constants[2], arrays, survey)
-            settings = replace(settings, heating=heating)
+        settings = self._settings(arrays, survey, constants)
         for index, task in enumerate(tasks):
             self.on_field(task.field.name, index / len(tasks))
             own = replace(settings, least_marked=(least_marked or {}).get(task.field.name))
@@ -213,18 +212,28 @@ class Recoverer:
             self._owners = faces[faces >= 0], cells.cell_ids[found.cells[faces >= 0]]
         return self._owners
 
-    def _settings(self, dataset: Dataset, constants: list[Array]) -> Settings:
-        options, weights = self.options, self.options.coefficient
-        if weights is not None:
-            weights = inputs.numbers(solids.per_cell(weights, dataset), "coefficient")
+    def _settings(self, arrays: Fields, survey: Survey, constants: list[Array]) -> Settings:
+        options, at_cells = self.options, self.options.at == "cells"
+        weights = factors = heating = None
+        if options.coefficient is not None:
+            coefficient = Coefficient(options.coefficient, arrays)
+            if options.estimate:
+                weights = conductivity.as_weights(coefficient, arrays, survey)
+            if "flux" in options.derived:
+                factors = conductivity.at_sites(coefficient, arrays, survey, at_cells)
+        if options.expansion is not None:
+            heating = solids.heating(options, constants[2], arrays, survey)
         return Settings(
             options.estimate_method,
-            options.at == "cells",
+            at_cells,
             bool(options.limit),
-            weights,
-            options.mark,
+            coefficient=weights,
+            conductivity=factors,
+            mark=options.mark,
             material=Material(*constants[:2]) if constants else None,
+            heating=heating,
             plane=options.plane,
             axis=options.axis,
+            hidden=survey.stored.hidden,
             raw=self._raw,
         )

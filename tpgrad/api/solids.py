@@ -11,6 +11,7 @@ from tpgrad.adapters import geometry, meanings
 from tpgrad.adapters.datasets import Dataset, leaves
 from tpgrad.adapters.fields import Field, Fields
 from tpgrad.api import inputs
+from tpgrad.api.coefficients import Coefficient
 from tpgrad.api.options import Options, as_number
 from tpgrad.arrays import Array
 from tpgrad.errors import TpgradError, warn
@@ -40,6 +41,14 @@ def constants(options: Options, dataset: Dataset) -> list[Array]:
     ]
 
 
+def dividers(options: Options, dataset: Dataset) -> list[Array]:
+    """The cell values at whose jumps the mesh is split: `constants`, and a flux's coefficient."""
+    found = constants(options, dataset)
+    if "flux" in options.derived and options.coefficient is not None:
+        found.append(Coefficient(options.coefficient, Fields(dataset)).of_materials())
+    return [own if own.ndim else np.zeros(0) for own in found]
+
+
 def split_at_jumps(
     regions: Array | None, constants: list[Array], spreads: Sequence[Array] = ()
 ) -> Array | None:
@@ -48,7 +57,7 @@ def split_at_jumps(
     On a piece, `spreads` begins with those of the constants over the whole.
     """
     for constant, spread in zip(constants, [*spreads, *[None] * len(constants)], strict=False):
-        if constant.ndim and (labels := material_numbers(constant, spread)).any():
+        if constant.ndim and constant.size and (labels := material_numbers(constant, spread)).any():
             own = 0 if regions is None else region_numbers(regions) * (labels.max() + 1)
             regions = own + labels
     return regions

@@ -8,6 +8,7 @@ from tpgrad.adapters import calculix, meanings, patches
 from tpgrad.adapters.datasets import Dataset
 from tpgrad.adapters.fields import Field, Fields
 from tpgrad.adapters.geometry import stored_geometry
+from tpgrad.api.coefficients import Coefficient
 from tpgrad.api.options import Options
 from tpgrad.errors import TpgradError
 from tpgrad.quantities.table import QUANTITIES, ROLES, Role
@@ -42,7 +43,10 @@ def tasks_of(dataset: Dataset, options: Options) -> list[Task]:
         chosen = [present.find(name, prefers_cells) for name in options.fields]
     else:
         require_results(present)
-        chosen = present.defaults(options.inputs, source == "cells", bool(options.gauss))
+        used = (
+            [] if options.coefficient is None else Coefficient(options.coefficient, present).names
+        )
+        chosen = present.defaults([*options.inputs, *used], source == "cells", bool(options.gauss))
     tasks = [_task(field, dataset, options) for field in chosen]
     for task in _displacements(tasks, options):
         task.roles.append("displacement")
@@ -86,6 +90,7 @@ def _task(field: Field, dataset: Dataset, options: Options) -> Task:
             )
     labels, roles = field.labels[:components], list[Role](["field"])
     roles += ["cell field"] if field.on_cells else []
+    roles += ["scalar"] if components == 1 else []
     is_vector = components in (2, 3) and not meanings.index_pairs(labels)
     if is_vector or (components == 6 and _is_shell_motion(field, dataset, options)):
         return Task(field, components, [*roles, "vector"], ["gradient"])
@@ -136,5 +141,7 @@ def _nothing_has(kind: str, tasks: list[Task], options: Options) -> TpgradError:
             f"{kind} needs the material: give young and poisson (--young, --poisson)"
         )
     needed = ", or ".join(ROLES[role] for role in quantity.formulas)
-    cure = "; arrays of one component can be named together, as in 'U,V,W'" * (kind != "nodal")
+    cure = "; arrays of one component can be named together, as in 'U,V,W'" * (
+        kind not in ("nodal", "flux")
+    )
     return TpgradError(f"{kind} needs {needed}, and none of the chosen fields is one{cure}")

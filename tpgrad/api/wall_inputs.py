@@ -7,13 +7,16 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from tpgrad.adapters import calculix, meanings, patches
 from tpgrad.adapters.datasets import Dataset
 from tpgrad.adapters.fields import Field, Fields
 from tpgrad.api import checks, inputs, solids, tasks
+from tpgrad.api.coefficients import Coefficient
+from tpgrad.api.declarations import PLACES
 from tpgrad.api.expressions import Expression
-from tpgrad.api.options import PLACES, Options, as_number, check_choice
+from tpgrad.api.options import Options, as_number, check_choice
 from tpgrad.arrays import Array
 from tpgrad.errors import TpgradError, warn
 from tpgrad.mesh.walls import Walls
@@ -29,13 +32,14 @@ class WallOptions:
 
     fields: Sequence[str] = ()
     patches: Sequence[str] = ()
-    coefficient: float | str = 1
+    coefficient: str | ArrayLike = 1
     source: str | None = None
     pressure: float | str | None = None
     axis: str | None = None
     young: float | str | None = None
     poisson: float | str | None = None
     plane: str | None = None
+    as_curves: bool = False  # whether `WallResults.ends` are wanted
 
     def __post_init__(self) -> None:
         check_choice("source", self.source or "points", PLACES)
@@ -61,12 +65,12 @@ class Given:
     def __init__(
         self, dataset: Dataset, options: WallOptions, spreads: Sequence[Array] = ()
     ) -> None:
-        self._spreads = spreads
+        self._spreads, self.as_curves = spreads, options.as_curves
         self.arrays, is_fv = Fields(dataset), patches.finite_volumes(dataset) is not None
         self.prefers_cells = options.source == "cells" if options.source else is_fv
         self.scalars = [own.name for own in self.arrays.all if own.components == 1]
-        self.coefficient = Expression.parse(options.coefficient, "coefficient", self.scalars)
-        self.pressure, used = None, self.coefficient.names
+        self.coefficient = Coefficient(options.coefficient, self.arrays)
+        self.pressure, used = None, [*self.coefficient.names]
         if options.pressure is not None:
             self.pressure = Expression.parse(options.pressure, "pressure", self.scalars)
             used += self.pressure.names
@@ -74,12 +78,17 @@ class Given:
         self.displacements, self.constants = list[Field](), list[Array]()
         self.solid: Settings | None = None
         if solid := options.solid:
-            self._take_solid(solid, as_number(options.coefficient) != 1)
+            self._take_solid(solid, not np.array_equal(as_number(options.coefficient), 1))
         elif not self.fields:
             tasks.require_results(self.arrays)
             self.fields = self.arrays.defaults(used, self.prefers_cells)
         if not solid:
             self._check_displacements(bool(options.fields))
+        if self.coefficient.is_tensor:
+            scalars = [field for field in self.fields if field.components == 1]
+            if not scalars or (options.fields and scalars != self.fields):
+                raise TpgradError("a tensor coefficient serves the flux of a scalar, and no shear")
+            self.fields = scalars
         if self.pressure and not any(field.components in (2, 3) for field in self.fields):
             raise TpgradError(
                 "the pressure adds to the shear of a velocity; name that as the field"
@@ -138,22 +147,33 @@ class Given:
 
     @cached_property
     def _in_cells(self) -> Array:
-        """The coefficient, or no values if it has no cell field. One on the points has no jumps."""
-        factors = [self.arrays.find(name, on_cells=True) for name in self.coefficient.names]
-        values = {own.name: self.arrays.values(own) for own in factors if own.on_cells}
-        size = max(map(len, values.values()), default=0)
-        return self.coefficient.evaluate(lambda name: values.get(name, np.ones(size)), size)
+        return self.coefficient.of_materials()
 
     def note_one_coefficient(self, faces: Walls) -> None:
         """Say if one number is the coefficient of `faces` of several of CalculiX's materials."""
         materials = calculix.materials(self.arrays.dataset)
-        if materials is None or self.coefficient.names or self.fields == self.displacements:
+        if (
+            materials is None
+            or self.coefficient.names
+            or len(self._in_cells)
+            or self.fields == self.displacements
+        ):
             return
         if np.ptp(materials[faces.cells]):
             warn(
                 "these faces lie on several materials, and all get the same coefficient; if that "
                 "differs, take the patches in turn, or give a cell field"
             )
+
+    def factors(self, quantities: WallQuantities) -> Array:
+        """The coefficient `(P,)`, or `(P, 3, 3)`. A material's value is that of the cell."""
+
+        def values_of(array: Field) -> Array:
+            field = inputs.field_of(self.arrays, array, quantities.survey.stored)
+            return quantities.values(field, extrapolates=False)
+
+        cells, own = quantities.walls.cells[quantities.rule.faces], self.coefficient.by_cell
+        return self.coefficient.evaluate(values_of, None if own is None else own[cells], len(cells))
 
     def on_walls(
         self, expression: Expression, quantities: WallQuantities, is_material: bool
@@ -163,6 +183,6 @@ class Given:
         def values_of(name: str) -> Array:
             array = self.arrays.find(name, is_material or self.prefers_cells)
             field = inputs.field_of(self.arrays, array, quantities.survey.stored)
-            return quantities.values(field, extrapolates=not is_material)
+            return quantities.values(field, extrapolates=not is_material)[:, 0]
 
         return expression.evaluate(values_of, len(quantities.rule.faces))[:, None]

@@ -14,13 +14,16 @@ from tpgrad.api import checks, inputs, stress_checks
 from tpgrad.api.expressions import Expression
 from tpgrad.api.surveyor import Surveyor
 from tpgrad.api.wall_inputs import Given, WallOptions
-from tpgrad.arrays import Array
+from tpgrad.arrays import Array, dot
 from tpgrad.errors import TpgradError, warn
 from tpgrad.field import Field as Values
+from tpgrad.mesh import outline
 from tpgrad.mesh.patches import WALL_TYPES
 from tpgrad.mesh.survey import Survey
+from tpgrad.mesh.view import View
 from tpgrad.mesh.walls import Walls, of_elements, of_finite_volumes
 from tpgrad.pieces.assembly import Surrounded
+from tpgrad.pieces.plain import columns_of
 from tpgrad.plan.choice import Plan
 from tpgrad.plan.fields import extent_of
 from tpgrad.quantities.analysis import Analysis
@@ -50,11 +53,22 @@ class WallResults(NamedTuple):
     cell_dim: int
     extents: Array  # (3,), of the mesh
     is_list: bool  # whether it is stored as a list of cells
+    centres: Array  # (faces, 3)
+    ends: Array | None  # as from `outline.ends_of`, if they were asked for
 
     @property
     def patch(self) -> Array:
         """The index into `names` of each face's."""
-        return datasets.to_numpy(self.surface.GetCellData().GetArray(PATCH))
+        return self.array(PATCH)
+
+    @property
+    def columns(self) -> dict[str, Array]:
+        """All arrays of the surface's faces."""
+        return {name: own for name, (own, _) in columns_of(self.surface.GetCellData()).items()}
+
+    def array(self, name: str) -> Array:
+        """One of the surface's."""
+        return datasets.to_numpy(self.surface.GetCellData().GetArray(name))
 
 
 def walls(
@@ -179,7 +193,13 @@ def _on_faces(
         faces.mesh.cell_dim,
         np.ptp(faces.mesh.points, axis=0),
         is_list,
+        rule.means(rule.places),
+        outline.ends_of(faces, _view(survey)) if given.as_curves else None,
     ), points
+
+
+def _view(survey: Survey) -> View:
+    return survey.finite_volume_view() if survey.stored.patches else survey.view()
 
 
 def _with_element(kind: int, group: FaceGroup) -> FaceGroup:
@@ -194,7 +214,7 @@ def _results(
 ) -> Iterator[tuple[Field, Results]]:
     """All that follows from each field, at the points of the rule."""
     rule, stored = quantities.rule, quantities.survey.stored
-    factors = given.on_walls(given.coefficient, quantities, is_material=True)
+    factors = given.factors(quantities)
     pressure = given.on_walls(given.pressure, quantities, False) if given.pressure else None
     # A solver's values on its patches are those of the wall's own material.
     has_own = (
@@ -208,7 +228,12 @@ def _results(
         if solid:
             whole = Analysis(quantities.recovery(own, method=Auto()), solid, is_vector=True)
             _check_solid(field.name, whole, given.arrays, is_uniform=materials is None)
-        found |= {kind: factors * found[kind] for kind in ("flux", "shear") if kind in found}
+        if "flux" in found and factors.ndim > 1:
+            found["flux"] = dot(dot(factors, found["flux"][:, None]), rule.normals)[:, None]
+        elif "flux" in found:
+            found["flux"] = -factors[:, None] * found["normal_gradient"]
+        if "shear" in found:
+            found["shear"] *= factors[:, None]
         if pressure is not None and "shear" in found:
             found["traction"] = pressure * rule.normals + found["shear"]
         yield field, found

@@ -137,7 +137,7 @@ def finished(shares: list[tuple[Share, Array]], naming: Naming, prepared: Prepar
     rows = np.argsort(numbers, kind="stable")[np.count_nonzero(numbers < 0) :]
     faces = plain.joined([share.faces for share, _ in shares])
     faces.in_cells[PATCH] = numbers.astype(np.int32), ()
-    census = prepared.settled.census
+    census, ends = prepared.settled.census, [own.ends for own in parts if own.ends is not None]
     return parts[0]._replace(
         surface=named(faces.take(rows).as_leaf(), naming.names, naming.types),
         names=naming.names,
@@ -151,6 +151,8 @@ def finished(shares: list[tuple[Share, Array]], naming: Naming, prepared: Prepar
         empty=[name for name in parts[0].empty if all(name in part.empty for part in parts)],
         extents=np.ptp(np.concatenate([entry.bounds for entry in census.entries.values()]), axis=0),
         is_list=not census.extents,
+        centres=np.concatenate([part.centres for part in parts])[rows],
+        ends=np.concatenate(ends)[rows] if len(ends) == len(parts) else None,
     )
 
 

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NoReturn
 
-from tpgrad.api.options import GROUPS, OPTIONS, PLACES
+from tpgrad.api.declarations import GROUPS, OPTIONS, PLACES
 from tpgrad.errors import TpgradError
 from tpgrad.quantities.section import AXES, PLANES
 from tpgrad.quantities.table import DERIVED
@@ -16,6 +16,7 @@ from tpgrad.quantities.table import DERIVED
 _EXAMPLES = {
     "recover": """\
   tpgrad recover heat.vtu                       every field, to heat_recovered.vtu
+  tpgrad recover heat.vtu -f T --derive flux --coefficient 45    the heat flux
   tpgrad recover flow.vts -f U --derive curl    vorticity too
   tpgrad recover part.frd -f DISP --derive von_mises --young 210e3 --poisson 0.3
   tpgrad recover part.e --regions block --method ppr --estimate
@@ -25,11 +26,15 @@ _EXAMPLES = {
     "wall": """\
   tpgrad wall case.foam -f T --coefficient 0.6  heat flux on every patch, and its table
   tpgrad wall case.foam -f U --patch 'wing*' --coefficient 1e-5+nut --pressure p    drag, lift
+  tpgrad wall run.pvd -o faces.csv --table totals.csv    for a spreadsheet
   tpgrad wall part.frd --young 210e3 --poisson 0.3    the forces on a solid""",
     "info": "  tpgrad info heat.vtu                          structure, fields, the method to use",
     "plot": """\
   tpgrad plot heat.vtu -f T                     a window
-  tpgrad plot heat.vtu --compare -o heat.png    raw beside recovered, with no screen""",
+  tpgrad plot heat.vtu --compare -o heat.png    raw beside recovered, with no screen
+  tpgrad plot case -f U --patch wing -o shear.svg    along a wall in 2D
+  tpgrad plot heat.vtu --line 0,0,0:1,0,0 -o line.pdf
+  tpgrad plot run.pvd --history -o totals.png   each patch's total over time""",
     "paraview-plugin": "  tpgrad paraview-plugin ~/paraview             a filter for ParaView",
 }
 
@@ -77,7 +82,7 @@ def parser() -> argparse.ArgumentParser:
     _add_recover(command("recover", "add gradients to a result file, for ParaView"))
     _add_wall(command("wall", "write the flux, shear or traction on boundary faces, with sums"))
     command("info", "describe a file, and say which method suits its mesh")
-    _add_plot(command("plot", "draw a field's gradient"))
+    _add_plot(command("plot", "draw a field's gradient, or a curve along a wall, a line or time"))
     plugin = command("paraview-plugin", "write the Gradient Recovery filter for ParaView")
     plugin.add_argument("folder", type=Path, metavar="DIR", help="where to put it")
     return top
@@ -95,7 +100,16 @@ def _add_recover(recover: argparse.ArgumentParser) -> None:
 
 def _add_wall(wall: argparse.ArgumentParser) -> None:
     add = wall.add_argument
-    add("-o", "--output", type=Path, metavar="OUT", help="default: <name>_wall, beside IN")
+    add(
+        "-o",
+        "--output",
+        type=Path,
+        metavar="OUT",
+        help="VTK or .csv; default: <name>_wall, beside IN",
+    )
+    add(
+        "--table", type=Path, metavar="TOTALS", help="a .csv of each patch's totals, for every step"
+    )
     add("-f", "--field", action="append", help="may be repeated; U,V,W joins arrays; default: all")
     add(
         "--patch",
@@ -107,7 +121,7 @@ def _add_wall(wall: argparse.ArgumentParser) -> None:
         "--coefficient",
         default="1",
         metavar="X",
-        help="conductivity or viscosity: a number, a field, or as in 1e-5+nut",
+        help="conductivity or viscosity: a number, a field, a tensor, or as in 1e-5+nut",
     )
     add("--pressure", metavar="X", help="likewise; adds the traction, the forces and the moment")
     add("--axis", choices=AXES, help="of a 2D mesh or a wedge: areas and sums for the full turn")
@@ -136,7 +150,13 @@ def _add_running(command: argparse.ArgumentParser) -> None:
 
 def _add_plot(plot: argparse.ArgumentParser) -> None:
     add = plot.add_argument
-    add("-o", "--output", type=Path, metavar="PICTURE", help="save a PNG, and open no window")
+    add(
+        "-o",
+        "--output",
+        type=Path,
+        metavar="PICTURE",
+        help="save a PNG, or a curve as SVG or PDF too",
+    )
     add("-f", "--field", help="default: a temperature or a motion, or any that varies")
     add(
         "--component",
@@ -145,15 +165,19 @@ def _add_plot(plot: argparse.ArgumentParser) -> None:
     )
     add("--patch", action="append", metavar="NAME", help="for the components flux and shear")
     add("--coefficient", metavar="X", help="for flux and shear: conductivity or viscosity")
-    add("--compare", action="store_true", help="show the raw cell gradient beside the recovered")
+    add("--pressure", metavar="X", help="for the component traction")
+    add("--line", metavar="X,Y,Z:X,Y,Z", help="draw a curve along this line; or --line=-1,0:1,0")
+    add("--history", action="store_true", help="draw each patch's total over time")
+    add(
+        "--compare", action="store_true", help="show the solver's raw gradient beside the recovered"
+    )
     add("--error", action="store_true", help="show the error indicator")
     add("--no-arrows", dest="arrows", action="store_false", help="leave the arrows out")
     _add_options(plot, for_plot=True)
     add(
         "--time",
-        default="last",
         metavar="STEP",
-        help="first, last (the default), an index or t=0.1",
+        help="first, last (the default), an index or t=0.1; for --history, a range",
     )
 
 

@@ -1,4 +1,4 @@
-"""Run a job, and show how far it is: a bar on a terminal, and a line a minute in a log."""
+"""How far a job is: a bar on a terminal, and a line a minute in a log."""
 
 from __future__ import annotations
 
@@ -8,9 +8,10 @@ import threading
 import time
 from argparse import Namespace
 from collections.abc import Iterator
+from typing import Any
 
-from tpgrad.jobs import running, workers
-from tpgrad.jobs.job import Account, Job, Stage
+from tpgrad.jobs import workers
+from tpgrad.jobs.job import Job, Stage
 
 # Seconds before the bar appears, and between its updates.
 DELAY, TICK = 2.0, 0.5
@@ -18,11 +19,12 @@ DELAY, TICK = 2.0, 0.5
 LOG_INTERVAL = 60.0
 
 
-def run_job(job: Job[Account], arguments: Namespace) -> running.Finished[Account]:
-    """Run it as the flags that `recover` and `wall` share ask for."""
+@contextlib.contextmanager
+def running(job: Job[Any], arguments: Namespace) -> Iterator[tuple[Any, Stage]]:
+    """The Dask client that the flags of `recover` or `wall` ask for, if any, and the progress."""
     _ = job.series  # a wrong name need not wait for a cluster
     with workers.connected(arguments.workers, arguments.scheduler) as client, progress() as stage:
-        return running.run(job, arguments.output, arguments.time, client, arguments.resume, stage)
+        yield client, stage
 
 
 def _log() -> Stage:

@@ -5,18 +5,24 @@ from __future__ import annotations
 from argparse import Namespace
 from collections.abc import Iterator
 
-from tpgrad.api.options import OPTIONS, Options
+from tpgrad.api.declarations import OPTIONS
+from tpgrad.api.options import Options
 from tpgrad.cli import report
-from tpgrad.cli.progress import run_job
+from tpgrad.cli.progress import running
 from tpgrad.cli.report import say
 from tpgrad.jobs.recovering import Account, Done, Recovering
+from tpgrad.jobs.running import run_job
 from tpgrad.schemes.auto import Auto
+
+# The report has the largest values of this many results.
+LISTED = 12
 
 
 def run(arguments: Namespace) -> None:
     """Read, recover and write."""
     options = Options(arguments.field, **{name: getattr(arguments, name) for name in OPTIONS})
-    finished = run_job(job := Recovering(arguments.input, options), arguments)
+    with running(job := Recovering(arguments.input, options), arguments) as (client, stage):
+        finished = run_job(job, arguments.output, arguments.time, client, arguments.resume, stage)
     if account := finished.account:
         say("Read", f"{arguments.input}: {report.contents(account.contents)}")
         report.steps(job.series, finished.steps, finished.last)
@@ -35,6 +41,9 @@ def _describe(account: Account, options: Options) -> None:
     if better := account.advice:
         say("Advice", f"--method auto would choose {better.method}: {better.reason}")
     say("Added", _added(outcomes) + ", at the cells' centres" * (options.at == "cells"))
+    report.say_all(
+        "Largest", map(str, [own for done in outcomes for own in done.peaks if own][:LISTED])
+    )
     for outcome in outcomes:
         if error := outcome.estimate:
             is_energy = options.coefficient or "displacement" in outcome.task.roles

@@ -10,7 +10,7 @@ from tpgrad.plan.words import counted
 
 if TYPE_CHECKING:
     from tpgrad.formats.readers.series import Series
-    from tpgrad.jobs.running import Finished
+    from tpgrad.jobs.run import Finished
 
 
 def say(label: str, text: str) -> None:

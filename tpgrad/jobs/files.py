@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from tpgrad.api.datasets import checked_path
-from tpgrad.api.options import AllOptions, Names, Options
+from tpgrad.api.declarations import AllOptions, Names
+from tpgrad.api.options import Options
 from tpgrad.api.signatures import PathLike
 from tpgrad.errors import TpgradError, own_notes, warn
 from tpgrad.jobs.notes import summarised
@@ -44,14 +45,14 @@ def recover_file(
         "first", "last", "all", an index, a slice such as "10:20:2", a time such as "t=0.1", or
         times as in "t=1:2". By default all steps for a `.pvd` file, and else the last.
     """
-    from tpgrad.jobs import running
     from tpgrad.jobs.recovering import Recovering
+    from tpgrad.jobs.running import run_job
 
     if not (client is None or hasattr(client, "submit")):
         raise TpgradError(f"client must be a dask.distributed.Client, not {type(client).__name__}")
     job = Recovering(checked_path(path), Options(field, **options))
     with own_notes() as notes:
-        finished = running.run(job, None if output is None else Path(output), time, client, resume)
+        finished = run_job(job, None if output is None else Path(output), time, client, resume)
     for line in summarised(notes):
         warn(line)
     return finished.output

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, ClassVar, Generic, TypeVar
 
 from tpgrad.adapters.datasets import Dataset
+from tpgrad.formats import writers
 from tpgrad.formats.readers import open_series
 from tpgrad.formats.readers.series import Series
 from tpgrad.formats.writers.parallel import Written
@@ -62,6 +63,14 @@ class Job(ABC, Generic[Account]):
     ) -> tuple[list[Written] | Dataset, Account]:
         """Likewise in pieces, for an output with this `ending`; or with no `write`, joined."""
 
+    def check_output(self, path: Path) -> None:
+        """Refuse a place or a format that it cannot write."""
+        writers.check_output(path)
+
+    def write(self, path: Path, result: Dataset, account: Account) -> None:
+        """Write the result of one step."""
+        writers.write_dataset(path, result)
+
     @abstractmethod
     def blank_fields(self, account: Account) -> dict[str, bool]:
         """For each field, whether all its results are NaN."""
@@ -69,6 +78,10 @@ class Job(ABC, Generic[Account]):
     @abstractmethod
     def report_blank(self, names: list[str], refuses: bool) -> None:
         """Say that of some fields."""
+
+
+def quiet(name: str, done: float) -> None:
+    """The `Stage` that shows nothing."""
 
 
 def forget() -> None:

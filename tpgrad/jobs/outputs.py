@@ -13,6 +13,11 @@ from tpgrad.formats.writers import parallel
 from tpgrad.formats.writers.atomic import earlier_parts
 
 
+def holds_steps(ending: str) -> bool:
+    """Whether an output that is named with this ending can have several."""
+    return ending in (".pvd", *parallel.ENDINGS)
+
+
 def is_series(series: Series, time: int | str | None, ending: str, resume: bool) -> bool:
     """Whether the output, which has this `ending` or is the default, is a `.pvd` file.
 
@@ -20,7 +25,7 @@ def is_series(series: Series, time: int | str | None, ending: str, resume: bool)
     """
     if ending == ".pvd":
         return True
-    if ending and ending not in parallel.ENDINGS:
+    if ending and not holds_steps(ending):
         if resume:
             raise TpgradError(f"{ending} holds one time step, so has nothing to resume; use .pvd")
         return False
@@ -54,7 +59,7 @@ def check_place(output: Path, series: Series) -> None:
     def identities(files: list[Path]) -> set[tuple[int, int]]:
         return {(stat.st_dev, stat.st_ino) for stat in (f.stat() for f in files if f.is_file())}
 
-    writers.check_output(output)
+    writers.check_folder(output)
     replaced = [output, *earlier_parts(output.resolve())]
     inputs = [series.path, *series.other_files]
     if identities(replaced) & identities(inputs):

@@ -11,17 +11,20 @@ from tpgrad.adapters.datasets import GHOST_FLAGS, POINT_NUMBERS, Dataset
 from tpgrad.adapters.fields import Fields
 from tpgrad.adapters.patches import PAIR_NUMBERS
 from tpgrad.api import checks, in_pieces
-from tpgrad.api.options import OPTIONS, Options
+from tpgrad.api.declarations import OPTIONS
+from tpgrad.api.options import Options
 from tpgrad.api.recoverer import Recoverer
 from tpgrad.api.tasks import Task, tasks_of
 from tpgrad.errors import TpgradError
 from tpgrad.formats.writers.parallel import Written
 from tpgrad.jobs.contents import contents
 from tpgrad.jobs.job import Check, Job, Stage, WritePiece
+from tpgrad.jobs.peaks import Peak, largest, peak_of
 from tpgrad.pieces.team import Member, Team
 from tpgrad.plan import words
 from tpgrad.plan.methods import DEFAULT
 from tpgrad.quantities.estimate import ErrorEstimate, total_of
+from tpgrad.quantities.table import QUANTITIES
 from tpgrad.schemes.auto import Auto
 
 
@@ -33,6 +36,7 @@ class Done(NamedTuple):
     is_empty: bool
     estimate: ErrorEstimate | None
     estimate_method: str | None
+    peaks: list[Peak | None]  # of what was asked for
 
 
 class Account(NamedTuple):
@@ -76,7 +80,9 @@ class Recovering(Job[Account]):
         if not (options.names_method or isinstance(options.gradient_method, Auto)):
             advised = (words.advise(own.view.geometry, own.at_centres) for own in outcomes)
             advice = next((own for own in advised if own.method != DEFAULT), None)
-        return result, Account(contents(dataset), *_names(dataset), mesh, _done(recoverer), advice)
+        return result, Account(
+            contents(dataset), *_names(dataset), mesh, _done(recoverer, result), advice
+        )
 
     def on_pieces(
         self, team: Team, ending: str, write: WritePiece | None
@@ -116,7 +122,7 @@ def _on_piece(
     recoverer = Recoverer(options, is_part=True)
     if (result := in_pieces.recover_piece(recoverer, prepared, member)) is None:
         return None
-    done = _done(recoverer)
+    done = _done(recoverer, result)
     del recoverer  # its operators need not wait for the writer
     counts = contents(result)
     del counts["block"]
@@ -128,11 +134,22 @@ def _names(dataset: Dataset) -> tuple[list[str], set[str]]:
     return [own.name for own in fields.own() if own.name not in inner], fields.on_both()
 
 
-def _done(recoverer: Recoverer) -> list[Done]:
-    return [
-        Done(o.task, o.method, o.is_empty, o.estimate and total_of([o.estimate]), o.estimate_method)
-        for o in recoverer.outcomes
-    ]
+def _done(recoverer: Recoverer, result: Dataset) -> list[Done]:
+    """What was asked for is what is derived, or else the gradient."""
+    options, done = recoverer.options, []
+    for own in recoverer.outcomes:
+        kinds = [kind for kind in own.task.kinds if kind in (options.derived or ["gradient"])]
+        peaks = [
+            peak_of(
+                result,
+                f"{own.task.field.name}_{kind}",
+                (QUANTITIES[kind].place or options.at) == "cells",
+            )
+            for kind in kinds
+        ]
+        estimate = own.estimate and total_of([own.estimate])
+        done.append(Done(own.task, own.method, own.is_empty, estimate, own.estimate_method, peaks))
+    return done
 
 
 def _total(parts: list[Done]) -> Done:
@@ -141,4 +158,5 @@ def _total(parts: list[Done]) -> Done:
     return max(parts, key=lambda own: len(own.method))._replace(
         is_empty=all(own.is_empty for own in parts),
         estimate=total_of(estimates) if estimates else None,
+        peaks=[largest(list(each)) for each in zip(*(own.peaks for own in parts), strict=True)],
     )

@@ -5,15 +5,18 @@ from __future__ import annotations
 import dataclasses
 import functools
 from functools import cached_property
+from pathlib import Path
 from typing import NamedTuple
 
 from tpgrad.adapters.datasets import Dataset
-from tpgrad.api import checks, walls, walls_in_pieces
+from tpgrad.api import checks, wall_tables, walls, walls_in_pieces
 from tpgrad.api.surveyor import Surveyor
 from tpgrad.api.wall_inputs import WallOptions
+from tpgrad.api.wall_tables import with_moments
 from tpgrad.api.walls import WallResults
 from tpgrad.errors import TpgradError
 from tpgrad.formats.writers.parallel import Written
+from tpgrad.formats.writers.spreadsheet import is_table, write_table
 from tpgrad.jobs.job import Check, Job, Stage, WritePiece
 from tpgrad.mesh.survey import Survey
 from tpgrad.pieces.plain import Plain, plain_leaves
@@ -54,7 +57,7 @@ class FindingWalls(Job[Account]):
         """The faces."""
         stage("recovering", 0.3)
         results = walls.walls(dataset, self.options, is_part, self._surveyor)
-        return results.surface, Account.of(results)
+        return with_moments(results.surface, results, self.options.axis), Account.of(results)
 
     def on_pieces(
         self, team: Team, ending: str, write: WritePiece | None
@@ -74,9 +77,22 @@ class FindingWalls(Job[Account]):
         }
         results = walls_in_pieces.finished(list(wanted.values()), naming, prepared)
         if not write:
-            return results.surface, Account.of(results)
+            return with_moments(results.surface, results, self.options.axis), Account.of(results)
         each = ((walls_in_pieces.finished([own], naming, prepared), n) for n, own in wanted.items())
-        return [write(own.surface, number) for own, number in each], Account.of(results)
+        surfaces = ((with_moments(own.surface, results, self.options.axis), n) for own, n in each)
+        return [write(*own) for own in surfaces], Account.of(results)
+
+    def check_output(self, path: Path) -> None:
+        """The faces may be a table too."""
+        if not is_table(path):
+            super().check_output(path)
+
+    def write(self, path: Path, result: Dataset, account: Account) -> None:
+        """Likewise."""
+        if is_table(path):
+            write_table(path, wall_tables.of_faces(account.results, self.options.axis))
+        else:
+            super().write(path, result, account)
 
     def blank_fields(self, account: Account) -> dict[str, bool]:
         """Those with no result on any face."""

@@ -62,6 +62,11 @@ def find_hanging(
         if not (element.is_cube and len(own)):
             continue
         coarse, fine = nodes[faces.owner(own[:, 0]) - span.start], faces.nodes(own[:, 1]).padded()
+        # Crumpled walls have many opposed faces, and this spares Newton's method nearly all.
+        kept = _share_corners(element, coarse, fine, faces.number(own[:, 0]), own[:, 0])
+        if not kept.any():
+            continue
+        own, coarse, fine = own[kept], coarse[kept], fine[kept]
         tiles, places = _tiles(element, points, coarse, fine, faces.number(own[:, 0]), own[:, 0])
         own, coarse, fine, places = own[tiles], coarse[tiles], fine[tiles], places[tiles]
         pair, local = np.nonzero((fine[:, :, None] != coarse[:, None]).all(axis=2))
@@ -128,10 +133,19 @@ def _tiles(
     inside &= area < 1 - AREA_TOLERANCE
     faces = np.unique(faces, return_inverse=True)[1]
     covered = np.abs(np.bincount(faces[inside], area[inside], faces.max() + 1) - 1) < AREA_TOLERANCE
-    shared = np.zeros((len(covered), element.size), bool)
-    np.logical_or.at(shared, faces[inside], (coarse[..., None] == fine[:, None]).any(2)[inside])
-    cornered = (shared[faces] | ~element.faces[sides])[:, element.vertices].all(axis=1)
-    return inside & covered[faces] & cornered, places
+    tiles = inside & covered[faces]
+    tiles[tiles] = _share_corners(element, coarse[tiles], fine[tiles], sides[tiles], faces[tiles])
+    return tiles, places
+
+
+def _share_corners(
+    element: Element, coarse: Array, fine: Array, sides: Array, faces: Array
+) -> Array:
+    """For each pair of `_tiles`, whether the fine faces on its coarse one have all its corners."""
+    numbers, faces = np.unique(faces, return_inverse=True)
+    shared = np.zeros((len(numbers), element.size), bool)
+    np.logical_or.at(shared, faces, (coarse[..., None] == fine[:, None]).any(axis=2))
+    return np.asarray((shared[faces] | ~element.faces[sides])[:, element.vertices].all(axis=1))
 
 
 def _reference_points(element: Element, cells: Array, points: Array) -> Array:

@@ -20,7 +20,8 @@ sys.path.insert(0, str(Path(__file__).with_name("tpgrad_library")))
 
 from tpgrad.adapters.datasets import Dataset, as_unstructured, is_composite
 from tpgrad.adapters.patches import finite_volumes
-from tpgrad.api.options import ADDED, DATA, HOW, OPTIONS, STRESS, Options, as_number
+from tpgrad.api.declarations import ADDED, DATA, HOW, OPTIONS, STRESS
+from tpgrad.api.options import Options, as_number
 from tpgrad.api.wall_inputs import WallOptions
 from tpgrad.errors import TpgradError, own_notes
 from tpgrad.paraview.ranks import ElsewhereError
@@ -213,7 +214,12 @@ class GradientRecovery(_Filter):
         # Regions repeat points, which only an unstructured grid can hold.
         constants = any(
             isinstance(as_number(self._options.get(name) or 0), str)
-            for name in ("young", "poisson", "expansion")
+            for name in (
+                "young",
+                "poisson",
+                "expansion",
+                *["coefficient"] * self._derive.get("flux", 0),
+            )
         )
         splits = (self._options.get("regions") or constants) and not is_composite(given)
         wanted = vtkUnstructuredGrid() if splits else given.NewInstance()

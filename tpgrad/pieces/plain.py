@@ -52,6 +52,16 @@ class Plain(NamedTuple):
             cell_ids=self.cell_ids[cells],
         )
 
+    def apart(self) -> Plain:
+        """With points of its own for each cell. Polyhedra are not provided for."""
+        used = self.nodes.items
+        return self._replace(
+            points=self.points.take(used, axis=0),
+            nodes=replace(self.nodes, items=np.arange(len(used))),
+            at_points=_rows(self.at_points, used),
+            point_ids=self.point_ids[used],
+        )
+
     def as_leaf(self) -> Dataset:
         """An unstructured grid."""
         cells = CellList(np.array(self.types), self.nodes.starts, self.nodes.items)
@@ -130,9 +140,8 @@ def as_dataset(leaves: Iterable[tuple[tuple[str, ...], Dataset]]) -> Dataset:
     """The blocks that have these leaves in turn, each at the end of its path."""
 
     def nested(path: tuple[str, ...], leaf: Dataset) -> tuple[str | None, Dataset]:
-        return (path or [None])[0], datasets.as_blocks([nested(path[1:], leaf)]) if path[
-            1:
-        ] else leaf
+        block = datasets.as_blocks([nested(path[1:], leaf)]) if path[1:] else leaf
+        return (path[0] if path else None), block
 
     return datasets.as_blocks([nested(path, leaf) for path, leaf in leaves])
 

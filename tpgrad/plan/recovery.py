@@ -132,13 +132,13 @@ class AtNodes(Recovery):
         """Those of the interpolant."""
         return raw.of_nodal_values(self.geometry.mesh, self.nodal.reshape(self.geometry.size, -1))
 
-    def raw_at_centres(self) -> Array:
-        """The gradient of the interpolant at each centre, for pictures that compare."""
+    def raw_at_nodes(self) -> Array:
+        """That of the interpolant, if each node has just one cell."""
         self.plan.check_elements("the raw gradient")
-        gradient = raw.RawGradient(self.geometry.mesh, 1)(
-            self.nodal.reshape(self.geometry.size, -1)
-        )
-        return self._shaped(gradient, True, (-1,))
+        gradient = np.empty((self.geometry.size, math.prod(self.components), self.geometry.dim))
+        for _, nodes, own in self.raw_gradients():
+            gradient[nodes] = own
+        return self._shaped(gradient, False, (-1,))
 
     def coordinates(self) -> Recovery:
         """Those of the nodes."""

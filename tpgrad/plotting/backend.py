@@ -7,7 +7,7 @@ import functools
 import os
 import subprocess
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -24,18 +24,27 @@ raise SystemExit(not window.SupportsOpenGL())
 """
 
 
-def check(picture: Path | None, show: bool) -> None:
-    """Refuse a picture or a window that this machine cannot make, and say what would help."""
-    if picture and picture.suffix.lower() != ".png":
-        raise TpgradError(f"cannot write {picture}: a picture's name must end in .png")
+def check_name(picture: Path | None, endings: Sequence[str]) -> None:
+    """Refuse a name with none of these `endings`."""
+    if picture and picture.suffix.lower() not in endings:
+        allowed = "a picture's name must end in .png; a curve's may end in .svg or .pdf too"
+        raise TpgradError(f"cannot write {picture}: {allowed}")
     if picture and not picture.resolve().parent.is_dir():
         raise TpgradError(f"cannot write {picture}: its folder is missing")
-    if sys.platform != "linux" or not (picture or show):
-        return
-    screen = os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")
-    if not (picture or screen or pyvista.OFF_SCREEN or "ipykernel" in sys.modules):
+
+
+def check_screen() -> None:
+    """Refuse a window that this machine cannot show."""
+    screen = (
+        sys.platform != "linux" or os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")
+    )
+    if not (screen or pyvista.OFF_SCREEN or "ipykernel" in sys.modules):
         raise TpgradError("there is no screen for a window; save a picture, as with -o plot.png")
-    if not can_render():
+
+
+def check_opengl() -> None:
+    """Refuse a picture that VTK cannot draw here, and say what would help."""
+    if sys.platform == "linux" and not can_render():
         raise TpgradError(
             "VTK finds no OpenGL to draw with; install OSMesa or EGL (on Debian or Ubuntu: "
             "apt install libosmesa6)"

@@ -13,12 +13,11 @@ OUTLIERS = 0.005
 
 
 class Scale(NamedTuple):
-    """A colour map and its range, and the extreme value if the range leaves it out."""
+    """A colour map and its range."""
 
     colour_map: str
     low: float
     high: float
-    peak: float | None
     is_constant: bool = False
 
 
@@ -26,7 +25,7 @@ def scale_for(surface: Any, name: str, on_cells: bool) -> Scale:
     """A perceptual scale, diverging for signed values, that a singular corner cannot ruin."""
     values = np.asarray((surface.cell_data if on_cells else surface.point_data)[name], float)
     if not np.isfinite(values).any():
-        return Scale("viridis", 0, 1, None)
+        return Scale("viridis", 0, 1)
     least, greatest = np.nanmin(values), np.nanmax(values)
     bulk_low, bulk_high = _bulk(surface, name, on_cells)
     margin = 2 * (bulk_high - bulk_low)  # a peak is cut off if it would take 2/3 of the scale
@@ -34,12 +33,11 @@ def scale_for(surface: Any, name: str, on_cells: bool) -> Scale:
         bulk_low, bulk_high, margin = least, greatest, 0
     low = least if least >= bulk_low - margin else bulk_low
     high = greatest if greatest <= bulk_high + margin else bulk_high
-    peak = float(max(least, greatest, key=abs)) if (low, high) != (least, greatest) else None
     if min(-low, high) > 0.02 * (high - low):
-        return Scale("RdBu_r", -max(-low, high), max(-low, high), peak)
+        return Scale("RdBu_r", -max(-low, high), max(-low, high))
     if high - low <= 1e-6 * abs(high):  # a constant, whose rounding must not show as a pattern
-        return Scale("viridis", low - 0.1 * abs(low), high + 0.1 * (abs(high) or 10), None, True)
-    return Scale("viridis", float(low), float(high), peak)
+        return Scale("viridis", low - 0.1 * abs(low), high + 0.1 * (abs(high) or 10), True)
+    return Scale("viridis", float(low), float(high))
 
 
 def by_cell(surface: Any, name: str, on_cells: bool) -> tuple[Array, Array, Array]:

@@ -3,39 +3,45 @@
 from __future__ import annotations
 
 import itertools
-from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-import matplotlib
 import numpy as np
 import pyvista
 
 from tpgrad.arrays import Array
-from tpgrad.plotting import colours, scene
+from tpgrad.jobs.peaks import Peak, peak_of
+from tpgrad.plotting import colours, labels, scene
 from tpgrad.plotting.arrows import arrows
 from tpgrad.plotting.colours import Scale
-from tpgrad.plotting.panels import ARROWS, Content, Panel
+from tpgrad.plotting.panels import Content, Panel
 from tpgrad.plotting.scene import Scene
+from tpgrad.plotting.subject import CELL
 
-# VTK's own fonts have no ∇ or ∂.
-FONT = str(Path(matplotlib.get_data_path(), "fonts", "ttf", "DejaVuSans.ttf"))
-# In pixels: the room for a title above the mesh, for a colour bar below it, and at its sides.
-TOP, BOTTOM, SIDE = 56, 120, 30
+# In pixels: the room for a title above the mesh, for coordinates and a colour bar below it, and
+# for coordinates at its sides.
+TOP, BOTTOM, SIDE = 56, 195, 90
 
 
-def draw(content: Content, with_arrows: bool, off_screen: bool) -> Any:
+class _Drawn(NamedTuple):
+    """A panel's surface in one scene, and the peak of its values."""
+
+    surface: Any
+    peak: Peak | None
+    is_of_all: bool = True  # whether no other cell can have a higher one
+
+
+def draw(content: Content, moment: str, off_screen: bool) -> Any:
     """A `Plotter` with a view of each panel in each scene: side by side, or stacked if wide."""
     panels = content.panels
-    scenes = scene.arrange(
-        content.mesh, next(p for p in panels[::-1] if p.quantity == panels[0].quantity)
-    )
+    stored = [panel for panel in panels if not panel.apart]
+    scenes = scene.arrange(content.mesh, stored[0], content.across)
     extents = np.array([np.ptp(own.box, axis=0)[:2] for own in scenes])
     count = len(scenes) * len(panels)
     is_wide = (extents[:, 0] > 2.2 * extents[:, 1]).all()
     columns = 1 if is_wide else len(panels) if len(panels) > 1 else len(scenes)
-    room = np.array([1100, 720] if columns == 1 else [1500 / columns - 2 * SIDE, 640])
+    room = np.array([1100, 720] if columns == 1 else [1620 / columns - 2 * SIDE, 640])
     pixels = (extents / room).max(axis=1)
-    inner = np.maximum((extents / pixels[:, None]).max(axis=0), [440, 40])
+    inner = np.maximum((extents / pixels[:, None]).max(axis=0), [360, 40])
     size = inner + np.array([2 * SIDE, TOP + BOTTOM])
     shape = count // columns, columns
     plotter: Any = pyvista.Plotter(
@@ -47,31 +53,42 @@ def draw(content: Content, with_arrows: bool, off_screen: bool) -> Any:
     plotter.set_background("white")
     # The whole takes the scale of its close-up, and the raw gradient that of the recovered one.
     scales = [
-        {p.quantity: colours.scale_for(own.surface, p.title, p.on_cells) for p in panels}
+        {p.quantity: colours.scale_for(own.surface, p.title, p.on_cells) for p in stored}
         for own in (scenes[-1] if view.frame else view for view in scenes)
     ]
-    for index, (view, panel) in enumerate(itertools.product(scenes, panels)):
+    drawn = [_in_scenes(content.mesh, panel, scenes) for panel in panels]
+    for index, (row, column) in enumerate(
+        itertools.product(range(len(scenes)), range(len(panels)))
+    ):
         plotter.subplot(*divmod(index, columns))
-        scale = scales[index // len(panels)][panel.quantity]
-        _add_panel(plotter, view, panel, scale, size)
-        if (
-            with_arrows
-            and view.has_arrows
-            and not panel.on_cells
-            and ARROWS in view.surface.point_data
-        ):
-            _add_arrows(plotter, view, scale)
-        _aim(plotter, view, pixels[index // len(panels)], size[1])
+        view, panel, own = scenes[row], panels[column], drawn[column][row]
+        _add_surface(plotter, view, own.surface, panel, scale := scales[row][panel.quantity], size)
+        _add_words(plotter, view, own, panel, scale, moment, size)
+        labels.add_coordinates(plotter, view, pixels[row])
+        _aim(plotter, view, pixels[row], size[1])
     together = len(panels) if scenes[0].frame else count
     for first in range(0, count, together):
         plotter.link_views(list(range(first, first + together)))
     return plotter
 
 
-def _add_panel(plotter: Any, view: Scene, panel: Panel, scale: Scale, size: Array) -> None:
-    width, height = size
+def _in_scenes(mesh: Any, panel: Panel, scenes: list[Scene]) -> list[_Drawn]:
+    if not panel.apart:
+        peak = peak_of(mesh, panel.title, panel.on_cells)
+        return [_Drawn(view.surface, peak) for view in scenes]
+    drawn = []
+    for view in scenes:
+        own = panel.apart(np.unique((scenes[0] if view.is_flat else view).surface.cell_data[CELL]))
+        peak = peak_of(own, panel.title, panel.on_cells)
+        drawn.append(_Drawn(view.cut(own), peak, own.n_cells == mesh.n_cells))
+    return drawn
+
+
+def _add_surface(
+    plotter: Any, view: Scene, surface: Any, panel: Panel, scale: Scale, size: Array
+) -> None:
     actor = plotter.add_mesh(
-        view.surface.copy(deep=False),
+        surface.copy(deep=False),
         scalars=panel.title,
         cmap=scale.colour_map,
         clim=(scale.low, scale.high),
@@ -85,17 +102,29 @@ def _add_panel(plotter: Any, view: Scene, panel: Panel, scale: Scale, size: Arra
     if view.outline.n_cells:
         plotter.add_mesh(view.outline, color="#333333", line_width=1.5)
     if view.frame:
-        plotter.add_mesh(view.frame, color="#e8462a", line_width=2, lighting=False)
-    remark = "   (the same everywhere)" * scale.is_constant
-    if scale.peak is not None and not panel.on_cells:
-        remark = f"   (peak {scale.peak:.3g}, off the scale)"
-    title = ", ".join(filter(None, [panel.title, view.caption]))
-    _add_text(plotter, title, 1 - TOP / 2 / height, 24, width)
-    _add_text(plotter, panel.quantity + remark, (BOTTOM - 36) / height, 20, width)
-    _add_colour_bar(plotter, actor, scale, width, height)
-    if not view.is_flat:
-        corner = 0, BOTTOM / height - 0.04, 0.16, BOTTOM / height + 0.14
-        plotter.add_axes(color="#333333", viewport=corner)
+        plotter.add_mesh(view.frame, color=labels.RED, line_width=2, lighting=False)
+    if panel.arrows and view.has_arrows:
+        _add_arrows(plotter, view, scale)
+    _add_colour_bar(plotter, actor, scale, *size)
+
+
+def _add_words(
+    plotter: Any, view: Scene, drawn: _Drawn, panel: Panel, scale: Scale, moment: str, size: Array
+) -> None:
+    width, height = size
+    title = ", ".join(filter(None, [panel.title, view.caption, moment]))
+    labels.add_text(plotter, title, 1 - TOP / 2 / height, 24, width)
+    legend = panel.quantity + f"; arrows of {panel.arrows}" * bool(panel.arrows and view.has_arrows)
+    labels.add_text(plotter, legend, 82 / height, 19, width)
+    if not (peak := drawn.peak):
+        return
+    if (scale.is_constant and view.is_flat and not panel.apart) or not peak.value:
+        remark = "the same everywhere" if drawn.is_of_all else "0 in all cells in view"
+    else:
+        labels.add_ring(plotter, view, np.array(peak.place))
+        remark = f"◯ peak{' in view' * (not drawn.is_of_all)} {peak.value:.4g} at {peak.where(4)}"
+        remark += ", off the scale" * bool(abs(peak.value) > 1.02 * max(-scale.low, scale.high))
+    labels.add_text(plotter, remark, 110 / height, 17, width)
 
 
 def _aim(plotter: Any, view: Scene, pixel: float, height: float) -> None:
@@ -123,26 +152,10 @@ def _add_arrows(plotter: Any, view: Scene, scale: Scale) -> None:
         )
 
 
-def _add_text(plotter: Any, text: str, height: float, size: int, width: float) -> None:
-    # VTK reads | as a column break, and text between two $ as TeX.
-    text = text.replace("|", "∣").replace("$", "＄")
-    actor = plotter.add_text(
-        text, position=(0.5, height), viewport=True, font_file=FONT, color="black"
-    )
-    style = actor.GetTextProperty()
-    style.SetFontSize(int(min(size, 1.75 * width / len(text))))  # smaller, if it would not fit
-    style.SetJustificationToCentered()
-    style.SetVerticalJustificationToCentered()
-
-
 def _add_colour_bar(plotter: Any, actor: Any, scale: Scale, width: float, height: float) -> None:
-    from matplotlib.ticker import MaxNLocator
     from vtkmodules.vtkRenderingAnnotation import vtkScalarBarActor
 
-    ticks = MaxNLocator(6, steps=[1, 2, 2.5, 5, 10], min_n_ticks=3).tick_values(
-        scale.low, scale.high
-    )
-    ticks = ticks[(ticks >= scale.low) & (ticks <= scale.high)]
+    ticks = labels.round_numbers(scale.low, scale.high, 6)
     bar, length = vtkScalarBarActor(), min(0.8, 520 / width)
     bar.SetLookupTable(actor.mapper.lookup_table)
     bar.SetOrientationToHorizontal()
@@ -153,9 +166,9 @@ def _add_colour_bar(plotter: Any, actor: Any, scale: Scale, width: float, height
     bar.SetMaximumNumberOfColors(256)
     bar.UnconstrainedFontSizeOn()
     bar.SetUseCustomLabels(True)
-    bar.SetCustomLabels(pyvista.convert_array(ticks + 0.0))
+    bar.SetCustomLabels(pyvista.convert_array(ticks))
     bar.SetLabelFormat("{:.6g}" if "{" in bar.GetLabelFormat() else "%.6g")
     style = bar.GetLabelTextProperty()
-    style.ShallowCopy(pyvista.TextProperty(color="black", font_file=FONT))
+    style.ShallowCopy(pyvista.TextProperty(color="black", font_file=labels.FONT))
     style.SetFontSize(17)
     plotter.add_actor(bar, reset_camera=False)

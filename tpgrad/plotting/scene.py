@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import itertools
+from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +20,8 @@ THIN = 0.12
 LONGEST = 8
 # A flat view is blank if less than this part of it shows anything. It then gets a close-up.
 BLANK = 0.08
+# A mesh of this many cells has too few pixels in each to show its curves.
+FINE = 20_000
 INSIDE = "inside"
 _ROUND = (0, 0), (1, 0), (1, 1), (0, 1)
 
@@ -25,59 +29,99 @@ _ROUND = (0, 0), (1, 0), (1, 1), (0, 1)
 class Scene(NamedTuple):
     """A surface, the outline to draw with it, and the camera's axes as rows: right, up, back.
 
-    `caption` says what of the mesh it shows. `window` has a close-up's two corners in those axes,
-    and `frame` is the square that marks it on the whole.
+    `cut` takes the same surface from another mesh of these cells. `caption` says what of the mesh
+    it shows, and `stretch` is the symmetric matrix that distorts it. `window` has a close-up's two
+    corners in the camera's axes, and `frame` is the square that marks it on the whole.
     """
 
     surface: Any
+    cut: Callable[[Any], Any]
     outline: Any
     camera: Array
     is_flat: bool
     has_arrows: bool
     caption: str = ""
+    stretch: Array = np.eye(3)
     window: Array | None = None
     frame: Any = None
 
     @property
-    def box(self) -> Array:
-        """The corners `(2, 3)`, in the camera's axes, of what is to be seen."""
+    def axes(self) -> Array:
+        """Those along which coordinates are written, as rows."""
+        return self.camera if self.is_flat else np.eye(3)
+
+    @property
+    def bounds(self) -> Array:
+        """The corners `(2, 3)`, in those axes, of what is to be seen."""
         if self.window is not None:
             return self.window
-        seen = np.vstack([self.surface.points, self.outline.points.reshape(-1, 3)]) @ self.camera.T
+        seen = np.vstack([self.surface.points, self.outline.points.reshape(-1, 3)]) @ self.axes.T
         return np.array([seen.min(axis=0), seen.max(axis=0)])
 
+    @property
+    def box(self) -> Array:
+        """Likewise in the camera's axes, with room for all of `bounds`."""
+        corners = np.array(list(itertools.product(*self.bounds.T))) @ self.axes @ self.camera.T
+        return np.array([corners.min(axis=0), corners.max(axis=0)])
 
-def arrange(mesh: Any, panel: Panel) -> list[Scene]:
-    """A flat mesh face on, a shell from a corner, and a volume by its surface and three slices."""
+
+def arrange(mesh: Any, panel: Panel, across: Array | None = None) -> list[Scene]:
+    """A flat mesh face on, a shell from a corner, and a volume by its surface and three slices.
+
+    A volume that is one cell thick `across` is flat, however thick that cell.
+    """
     axes, extent = _principal_axes(np.asarray(mesh.points, float))
     dimension = mesh.get_cell(0).dimension
-    skin = mesh.extract_surface(algorithm="dataset_surface", nonlinear_subdivision=3)
-    if extent[2] <= (THIN if dimension == 3 else 1e-6) * extent[1]:
-        camera = _facing(axes[2], axes[0] if dimension == 1 else None)
-        surface = _near_side(mesh, camera[2]) if dimension == 3 else skin
-        whole = Scene(surface, _outline(surface, False), camera, True, True)
+    if across is not None or extent[2] <= (THIN if dimension == 3 else 1e-6) * extent[1]:
+        camera = _facing(axes[2] if across is None else across, axes[0] if dimension == 1 else None)
+        cut = _near_side(mesh, camera[2]) if dimension == 3 else _skin
+        whole = Scene(surface := cut(mesh), cut, _outline(surface, False), camera, True, True)
         return [whole] if dimension == 1 else _with_close_up(_stretched(whole), panel)
+    skin = _skin(mesh)
     if dimension < 3:
-        return [Scene(skin, _outline(skin, False), _facing(_outwards(skin), None), False, True)]
+        camera = _facing(_outwards(skin), None)
+        return [Scene(skin, _skin, _outline(skin, False), camera, False, True)]
     outline, camera = _outline(skin, True), _facing(_livelier_corner(skin, panel), None)
+    outside = Scene(skin, _skin, outline, camera, False, False, "on the surface")
     # Slightly off centre, since a plane through a layer of points cuts badly.
     centre = np.array(mesh.center) + 1e-4 * np.ptp(np.reshape(mesh.bounds, (3, 2)), axis=1)
-    cuts = [cut for normal in np.eye(3) if (cut := mesh.slice(normal, origin=centre)).n_cells]
-    outside = Scene(skin, outline, camera, False, False, "on the surface")
-    if not cuts:
+
+    def slices(mesh: Any) -> Any:
+        cuts = [cut for normal in np.eye(3) if (cut := _slice(mesh, normal, centre)).n_cells]
+        return pyvista.merge(cuts, merge_points=False) if cuts else None
+
+    if (inside := slices(mesh)) is None:
         return [outside]
-    slices = pyvista.merge(cuts, merge_points=False)
-    return [outside, Scene(slices, outline, camera, False, True, INSIDE)]
+    return [outside, Scene(inside, slices, outline, camera, False, True, INSIDE)]
 
 
-def _near_side(slab: Any, back: Array) -> Any:
+def _skin(mesh: Any) -> Any:
+    """Curved faces are subdivided, as far as that can be seen."""
+    levels = 3 if mesh.n_cells < FINE else 1
+    return mesh.extract_surface(algorithm="dataset_surface", nonlinear_subdivision=levels)
+
+
+def _slice(mesh: Any, normal: Array, origin: Array) -> Any:
+    """VTK would join the points of cells that are apart, and so blur the jumps between them."""
+    from vtkmodules.vtkCommonDataModel import vtkNonMergingPointLocator, vtkPlane
+    from vtkmodules.vtkFiltersCore import vtkCutter
+
+    cutter = vtkCutter()
+    cutter.SetInputData(mesh)
+    cutter.SetCutFunction(vtkPlane(origin=tuple(origin), normal=tuple(normal)))
+    cutter.SetLocator(vtkNonMergingPointLocator())
+    cutter.Update()
+    return pyvista.wrap(cutter.GetOutput())
+
+
+def _near_side(slab: Any, back: Array) -> Callable[[Any], Any]:
     """The face of a plate, where bending is greatest; or if its thickness varies, its middle."""
     depths = np.asarray(slab.points, float) @ back
     middle, face = (
-        slab.slice(back, origin=back * (depths.min() + share * np.ptp(depths)))
+        partial(_slice, normal=back, origin=back * (depths.min() + share * np.ptp(depths)))
         for share in (0.5001, 0.999)
     )
-    return face if face.area > 0.98 * middle.area else middle
+    return face if face(slab).area > 0.98 * middle(slab).area else middle
 
 
 def _stretched(scene: Scene) -> Scene:
@@ -86,11 +130,21 @@ def _stretched(scene: Scene) -> Scene:
         return scene
     factor = float(f"{sides.max() / sides.min() / LONGEST:.1g}")
     across = scene.camera[sides.argmin()]
-    surface, outline = scene.surface.copy(), scene.outline.copy()
-    for own in (own for own in (surface, outline) if own.n_points):
-        own.points = own.points @ (np.eye(3) + (factor - 1) * np.outer(across, across))
-    # Arrows would point the wrong way.
-    return Scene(surface, outline, scene.camera, True, False, f"stretched {factor:g} times across")
+    stretch = np.eye(3) + (factor - 1) * np.outer(across, across)
+
+    def moved(part: Any) -> Any:
+        if (part := part.copy()).n_points:
+            part.points = part.points @ stretch
+        return part
+
+    return scene._replace(
+        surface=moved(scene.surface),
+        cut=lambda mesh: moved(scene.cut(mesh)),
+        outline=moved(scene.outline),
+        has_arrows=False,  # they would point the wrong way
+        caption=f"stretched {factor:g} times across",
+        stretch=stretch,
+    )
 
 
 def _with_close_up(whole: Scene, panel: Panel) -> list[Scene]:
@@ -120,15 +174,22 @@ def _with_close_up(whole: Scene, panel: Panel) -> list[Scene]:
     window = centre + np.outer([-0.5, 0.5], [side, side, 0])
     corners = np.array([[window[i, 0], window[j, 1], centre[2]] for i, j in _ROUND]) @ whole.camera
     frame = pyvista.lines_from_points(corners, close=True)
-    part = whole.surface
-    for sign, axis in itertools.product((0, 1), (0, 1)):
-        normal = (2 * sign - 1) * whole.camera[axis]
-        part = part.clip(normal, origin=window[sign] @ whole.camera)
-    caption = f"close-up, {float(f'{side:.2g}'):g} across" if not whole.caption else "close-up"
-    return [
-        whole._replace(has_arrows=False, frame=frame),
-        whole._replace(surface=part, outline=_outline(part, False), caption=caption, window=window),
-    ]
+
+    def clipped(part: Any) -> Any:
+        for sign, axis in itertools.product((0, 1), (0, 1)):
+            part = part.clip(
+                (2 * sign - 1) * whole.camera[axis], origin=window[sign] @ whole.camera
+            )
+        return part
+
+    close_up = whole._replace(
+        surface=(part := clipped(whole.surface)),
+        cut=lambda mesh: clipped(whole.cut(mesh)),
+        outline=_outline(part, False),
+        caption="close-up",
+        window=window,
+    )
+    return [whole._replace(has_arrows=False, frame=frame), close_up]
 
 
 def _outline(surface: Any, is_closed: bool) -> Any:
@@ -136,13 +197,24 @@ def _outline(surface: Any, is_closed: bool) -> Any:
     has_seams = INNER in surface.point_data
     if has_seams and is_closed:
         surface = _on_boundary(surface)
-    edges = surface.clean(tolerance=1e-7, absolute=False).extract_feature_edges(
+    edges = _welded(surface).extract_feature_edges(
         40,
         boundary_edges=not (has_seams and is_closed),
         non_manifold_edges=False,
         manifold_edges=False,
     )
     return _on_boundary(edges) if has_seams and edges.n_cells else edges
+
+
+def _welded(surface: Any) -> Any:
+    """With repeated points joined. PyVista's `clean` takes quadratic time on a flat surface."""
+    from vtkmodules.vtkFiltersCore import vtkStaticCleanPolyData
+
+    cleaner = vtkStaticCleanPolyData()
+    cleaner.SetInputData(surface)
+    cleaner.SetTolerance(1e-7)
+    cleaner.Update()
+    return pyvista.wrap(cleaner.GetOutput())
 
 
 def _on_boundary(surface: Any) -> Any:

@@ -7,7 +7,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from tpgrad.arrays import Array, norm
+from tpgrad.arrays import Array, dot, norm
 from tpgrad.errors import TpgradError, warn
 from tpgrad.plan.finite_volumes import AtCentroids
 from tpgrad.plan.recovery import AtNodes, Recovery
@@ -30,6 +30,7 @@ class Settings:
     at_cells: bool = False
     limit: bool = False
     coefficient: Array | None = None
+    conductivity: Array | None = None  # where the results are: `(n,)`, or `(n, 3, 3)`
     mark: float | None = None
     least_marked: float | None = None  # the indicator that `mark` leads to, if the mesh is a piece
     material: Material | None = None
@@ -38,7 +39,7 @@ class Settings:
     axis: str | None = None
     hidden: Array | None = None  # the mask of the blanked cells
     counted: Array | None = None  # that of the cells in the estimate's totals, if not all
-    raw: bool = False  # whether to take each cell's own gradient, for pictures that compare
+    raw: bool = False  # whether to take each cell's own gradient, on cells that share no points
 
 
 @dataclass
@@ -75,6 +76,15 @@ class Analysis:
         """`(n, components, 3, 3)`."""
         hessian = self._stored(self.recovery.hessian(self.settings.at_cells))
         return _with_third_row(hessian) if hessian.shape[1:] == (2, 3, 3) else hessian
+
+    @property
+    def flux(self) -> Array:
+        """−k ∇u of a scalar, `(n, 3)`."""
+        k, gradient = self.settings.conductivity, self.gradient.reshape(-1, 3)
+        if k is None:
+            return np.asarray(0 - gradient)
+        flux = k[:, None] * gradient if k.ndim == 1 else dot(k, gradient[:, None])
+        return np.asarray(0 - flux.astype(gradient.dtype, copy=False))
 
     @property
     def at_points(self) -> Array:
@@ -168,7 +178,7 @@ class Analysis:
 
     def _unlimited(self, recovery: Recovery) -> Array:
         if self.settings.raw and isinstance(recovery, AtNodes):
-            return recovery.raw_at_centres()
+            return recovery.raw_at_nodes()
         return recovery.gradient(self.settings.at_cells)
 
     def _spread(self, constants: Array) -> Array:

@@ -16,12 +16,13 @@ if TYPE_CHECKING:
     from tpgrad.quantities.analysis import Analysis
 
 # What a field can be. A displacement is a vector for which a material is given.
-Role = Literal["field", "cell field", "vector", "displacement", "tensor"]
+Role = Literal["field", "cell field", "scalar", "vector", "displacement", "tensor"]
 Formula = Callable[["Analysis"], Array]
 
 ROLES: dict[Role, str] = {
     "field": "a field",
     "cell field": "a cell field",
+    "scalar": "a field of one component",
     "vector": "a vector with 2 or 3 components",
     "displacement": "a displacement, with young and poisson",
     "tensor": "a tensor with 4, 6 or 9 components",
@@ -42,6 +43,8 @@ class Quantity(NamedTuple):
     place: str | None = None
     # Its formula, if that needs only a square gradient.
     of_gradient: Callable[[Array], Array] | None = None
+    # Whether solvers use the name too, as in heat_flux, so that it does not tell an array as ours.
+    is_common: bool = False
 
     def component_names(self, count: int) -> list[str]:
         """For a field of `count` components. A derivative's direction runs fastest."""
@@ -91,6 +94,13 @@ _TABLE = [
         "the second derivatives",
         {"field": lambda field: field.hessian},
         lambda count: [f"d2{row}/d{p[0]}d{p[1]}" for row in _rows(count) for p in _PAIRS],
+    ),
+    Quantity(
+        "flux",
+        "−k ∇u of a scalar u, with the coefficient k",
+        {"scalar": lambda field: field.flux},
+        _fixed("flux ", "xyz"),
+        is_common=True,
     ),
     Quantity(
         "divergence",

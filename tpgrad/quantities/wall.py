@@ -23,7 +23,7 @@ from tpgrad.schemes.method import Method
 # Cell values see the slope across a wall if they give that of x · n as more than this, of 1.
 RESOLVED = 0.9
 
-# Each quantity at the points of the rule, `(P, c)`, for a coefficient of 1.
+# Each quantity at the points of the rule, `(P, c)`, for a coefficient of 1. "flux" is all of −∇u.
 Results = dict[str, Array]
 
 
@@ -68,12 +68,12 @@ class WallQuantities:
         return found
 
     def values(self, field: Field, extrapolates: bool) -> Array:
-        """Those `(P,)` of a scalar field: its patches' own, where it has any.
+        """Those `(P, c)` of a field: its patches' own, where it has any.
 
         On a cyclic patch it is interpolated. Elsewhere a cell field has its cell's value, as a
         material does, unless it `extrapolates`.
         """
-        walls, values = self.walls, self.survey.visible(field.values, field.on_cells)
+        walls, values = self.walls, as_table(self.survey.visible(field.values, field.on_cells))
         if not field.on_cells:
             return np.asarray(self.rule.interpolation @ values[walls.points])
         found = values[walls.cells[self.rule.faces]].astype(float)
@@ -81,14 +81,14 @@ class WallQuantities:
         if field.boundary and walls.faces is not None:
             faces, patches = walls.faces[self.rule.faces], self.survey.stored.patches
             conditions = np.append(field.boundary.conditions, Condition.NOTHING)[faces]
-            own = np.append(field.boundary.values, np.nan)[faces]
+            own = np.pad(field.boundary.values, [(0, 1), (0, 0)])[faces]
             # A copy of the cell's value may be all that a reader had to offer.
-            is_solvers = bool(patches and patches.has_solver_values) | (own != found)
+            is_solvers = bool(patches and patches.has_solver_values) | (own != found).any(axis=1)
             given = np.isin(conditions, (Condition.VALUE, Condition.SLOPE)) & is_solvers
             found[given] = own[given]
             recovered = (recovered & ~given) | (conditions == Condition.PARTNER)
         if recovered.any():
-            found[recovered] = self._values_of(self.recovery(field))[recovered, 0]
+            found[recovered] = self._values_of(self.recovery(field))[recovered]
         return np.asarray(found)
 
     def recovery(
@@ -153,7 +153,8 @@ def _quantities(
     """From gradients `(m, c, 3)` and normal derivatives. Two components lie along `columns`."""
     found = {"normal_gradient": slopes}
     if slopes.shape[1] == 1:
-        found["flux"] = -slopes
+        # Its normal part is the slope, which for finite volumes is the one that was conserved.
+        found["flux"] = -gradient[:, 0] - (slopes - dot(gradient, normals[:, None])) * normals
     elif slopes.shape[1] <= 3:
         axes = np.eye(3)[(columns or [0, 1]) if slopes.shape[1] == 2 else slice(None)]
         pull = -(slopes @ axes + np.einsum("mcd,mc->md", gradient, normals @ axes.T))

@@ -25,11 +25,8 @@ def check_output(path: Path, dataset: Dataset | None = None, widths: Iterable[in
             raise TpgradError(
                 f"tpgrad writes only formats that keep every field: {' '.join(ENDINGS)}"
             )
-        if path.is_dir():
-            raise TpgradError("it is a folder; name a file")
-        folder = path.resolve().parent
-        if not folder.is_dir() or not os.access(folder, os.W_OK | os.X_OK):
-            raise TpgradError(f"the folder {folder} is missing or read-only; choose another")
+    check_folder(path)
+    with writing(path):
         if dataset is None:
             return
         if not datasets.leaves(dataset):
@@ -39,6 +36,16 @@ def check_output(path: Path, dataset: Dataset | None = None, widths: Iterable[in
             kinds.check(".vtu" if ending in _OTHERS else parallel.serial(ending), dataset)
         if ending in _OTHERS:
             _OTHERS[ending].check(dataset, widths)
+
+
+def check_folder(path: Path) -> None:
+    """Refuse a place at which no file can be written."""
+    with writing(path):
+        if path.is_dir():
+            raise TpgradError("it is a folder; name a file")
+        folder = path.resolve().parent
+        if not folder.is_dir() or not os.access(folder, os.W_OK | os.X_OK):
+            raise TpgradError(f"the folder {folder} is missing or read-only; choose another")
 
 
 def write_dataset(path: Path, dataset: Dataset) -> None:

@@ -9,15 +9,14 @@ import numpy as np
 from tpgrad.adapters import datasets
 from tpgrad.adapters.fields import Field
 from tpgrad.api.wall_inputs import WallOptions
+from tpgrad.api.wall_tables import sums
 from tpgrad.api.walls import AREA, WallResults
 from tpgrad.arrays import Array, as_table, norm
 from tpgrad.cli import report
 from tpgrad.cli.report import say
+from tpgrad.jobs.peaks import peak_of
 from tpgrad.mesh.patches import WALL_TYPES
 from tpgrad.quantities.section import AXES
-
-# A sum below this fraction of that of its terms' sizes is rounding, and is shown as 0.
-ROUNDING = 1e-12
 
 
 def print_tables(found: WallResults, options: WallOptions) -> None:
@@ -28,12 +27,17 @@ def print_tables(found: WallResults, options: WallOptions) -> None:
             tables.print_means()
         if tables.values("traction") is not None:
             tables.print_forces()
+    names = (
+        f"{field.name}_{kind}" for field in found.fields for kind in ("flux", "shear", "traction")
+    )
+    peaks = filter(None, (peak_of(found.surface, name, on_cells=True) for name in names))
+    report.say_all("Largest", (f"{own}, on {found.names[found.patch[own.row]]}" for own in peaks))
 
 
 class _Tables:
     def __init__(self, found: WallResults, options: WallOptions, field: Field) -> None:
         self.found, self.options, self.field = found, options, field
-        self.areas = datasets.to_numpy(found.surface.GetCellData().GetArray(AREA))
+        self.areas = found.array(AREA)
         self.titles = ["patch", "type"][: 1 + bool(found.types)]
 
     def values(self, kind: str) -> Array | None:
@@ -109,11 +113,8 @@ class _Tables:
             yield ["sum", *blank], known, True
 
     def _sums(self, areas: Array, values: Array) -> list[str]:
-        """Over a full turn, all of a vector cancels but its part along the axis."""
-        total = areas @ values
-        if self.options.axis and len(total) == 3:
-            total = total * (np.array(AXES) == self.options.axis)
-        return list(map(_number, total * (np.abs(total) > ROUNDING * (areas @ norm(values)))))
+        totals = sums(areas, values, np.zeros(len(areas), int), 1, self.options.axis)
+        return list(map(_number, totals[0]))
 
 
 def _number(value: float) -> str:
