@@ -18,6 +18,7 @@ from tpgrad.paraview import DEBIAN_FIX, write_plugin
 ROOT = Path(__file__).resolve().parents[1]
 IMAGES = ROOT / "docs" / "images"
 EXAMPLES = [
+    "gradient_along_a_wall",
     "reproduce_the_paper",
     "adapt_to_boundary_layer",
     "heat_flux_in_a_block",
@@ -82,6 +83,10 @@ def main():
     tpgrad.plot(membrane, compare=True, plane="stress", output=IMAGES / "von_mises.png", **steel)
     spheres = ROOT / "data" / "openfoam" / "spheres" / "spheres.vtm"
     tpgrad.plot(spheres, "T", patch="inner", coefficient=0.6, output=IMAGES / "wall_flux.png")
+    chip, air = ROOT / "data" / "openfoam" / "chip", "1.8e-5+rho*nut"
+    tpgrad.plot(chip, "U", patch="floor", coefficient=air, output=IMAGES / "wall_shear.png")
+    edge = {"component": "stress_yy", "line": "2000,0:3250,0", "compare": True, **steel}
+    tpgrad.plot(membrane, plane="stress", output=IMAGES / "stress_line.png", **edge)
     for example in EXAMPLES:
         subprocess.run([sys.executable, ROOT / "examples" / f"{example}.py", IMAGES], check=True)
     screenshot()
