@@ -8,6 +8,7 @@ import tempfile
 import time
 from pathlib import Path
 
+import numpy as np
 import pyvista
 from measure import cell_list, check, curved_points, machine, medians, on_cells, structured
 
@@ -56,9 +57,12 @@ def measure(mesh, folder):
     for attempt in range(3):
         settings["NUMBA_CACHE_DIR"] = str(folder / f"kernels_{attempt}")  # empty at first
         early.append([jobs["ours"](), jobs["ours"]()])
-    for name, array in ("ours", "u_gradient"), ("script", "gradient"):
-        jobs[name]()
-        check(pyvista.read(output).point_data[array], mesh.points, 0.5)
+    jobs["ours"]()
+    check(pyvista.read(output).point_data["u_gradient"], mesh.points, 0.1)
+    jobs["script"]()
+    # From cell values, VTK finds only half the slope at a wall.
+    is_inner = np.linalg.norm(mesh.points - mesh.center, axis=1) < 0.2
+    check(pyvista.read(output).point_data["gradient"][is_inner], mesh.points[is_inner], 0.5)
     later = medians(jobs)
     return later["script"], *map(statistics.median, zip(*early, strict=True)), later["ours"]
 

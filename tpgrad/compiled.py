@@ -89,15 +89,24 @@ def _has_numba() -> bool:
     return True
 
 
-def kernel(function: Callable[..., Result], reorder: bool = False) -> Callable[..., Result]:
+# No "nnan" among the flags: holes in the data are found by their NaNs.
+_OPTIONS = {
+    "_nrt": False,
+    "error_model": "numpy",
+    "fastmath": {"contract"},
+    "no_cfunc_wrapper": True,
+}
+
+
+def kernel(function: Callable[..., Result]) -> Callable[..., Result]:
     """Compile `function` on first use, without the GIL, and keep it on disk where possible.
 
     A kernel allocates nothing. That lets Numba drop its reference counts, over which threads would
-    contend at every slice of a row. With `reorder`, sums may be taken in any order.
+    contend at every slice of a row.
     """
     import numba
 
-    options = _options(reorder) | {"nogil": True}
+    options = _OPTIONS | {"nogil": True}
     try:
         dispatcher = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # no writable cache folder
@@ -106,26 +115,16 @@ def kernel(function: Callable[..., Result], reorder: bool = False) -> Callable[.
     return cast(Callable[..., Result], dispatcher)
 
 
-def helper(
-    function: Callable[..., Result], reorder: bool = False, inline: bool = False
-) -> Callable[..., Result]:
+def helper(function: Callable[..., Result], inline: bool = False) -> Callable[..., Result]:
     """Let kernels call `function`. It needs no way in from Python, which halves its compiling."""
     from numba.extending import register_jitable
 
-    return cast(
-        Callable[..., Result], register_jitable(forceinline=inline, **_options(reorder))(function)
-    )
+    return cast(Callable[..., Result], register_jitable(forceinline=inline, **_OPTIONS)(function))
 
 
 def inlined(function: Callable[..., Result]) -> Callable[..., Result]:
     """A `helper` with so many arrays that passing them would outweigh it."""
     return helper(function, inline=True)
-
-
-def _options(reorder: bool) -> dict[str, object]:
-    # No "nnan" among the flags: holes in the data are found by their NaNs.
-    flags = {"contract", "reassoc"} if reorder else {"contract"}
-    return {"_nrt": False, "error_model": "numpy", "fastmath": flags, "no_cfunc_wrapper": True}
 
 
 def _load_without_compiler(dispatcher: Any) -> None:

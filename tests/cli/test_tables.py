@@ -11,6 +11,7 @@ from tests.formats.solver_files import write_pvd
 from tests.hard_meshes import extruded, graded, ring
 from tests.meshes import cell_list, close, lattice, scrambled, with_field
 from tpgrad.formats.writers.spreadsheet import write_table
+from tpgrad.mesh import outline
 
 GRID = lattice(np.linspace(0, 2, 5), graded(6, 3))[..., ::-1]  # i runs along x
 
@@ -124,3 +125,22 @@ def test_the_largest_value_is_that_of_what_was_asked_for(tmp_path, command):
         report = command("recover", path, "--derive", "divergence", "-o", output)
         assert "Largest  U_divergence: -1 at (1, " in report
         assert "U_gradient:" not in report
+
+
+def test_two_components_lie_in_the_plane_and_cancel_round_an_axis(tmp_path, command):
+    mesh = cell_list(GRID)
+    mesh["U"] = mesh.points[:, [1, 1]] * [1, 3]
+    mesh.points = mesh.points[:, [0, 2, 1]]
+    mesh.save(path := tmp_path / "a.vtu")
+    flags = "-o", tmp_path / "a.csv", "--table", tmp_path / "t.csv"
+    command("wall", path, "--patch", "jmax", "--axis", "x", *flags)
+    names = [f"U_normal_gradient_{axis}" for axis in "xyz"]
+    close([table(tmp_path / "a.csv")[name][0] for name in names], [1, 0, 3])
+    close([table(tmp_path / "t.csv")[name][0] for name in names], [4 * np.pi, 0, 0])
+
+
+def test_a_patch_that_touches_itself_has_each_distance_once():
+    square = np.array([[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0]])
+    ends = np.stack([square, np.roll(square, 1, axis=0)], axis=1)
+    found = outline.along(np.vstack([ends, ends + square[2]]), np.ones(8), np.zeros(8, int))
+    close(np.sort(found.distances), np.arange(8) + 0.5)

@@ -6,6 +6,7 @@ import shutil
 import numpy as np
 import pytest
 import pyvista
+import xarray
 
 import tpgrad
 from tests.cutting import write_pvtu
@@ -14,6 +15,7 @@ from tests.formats.solver_files import write_exodus, write_pvd
 from tests.meshes import SLOPE, cell_list, close, curved, with_field
 from tpgrad.api.recoverer import Recoverer
 from tpgrad.cli import main
+from tpgrad.jobs.digests import digest
 
 TIMES = [0.1, 0.2, 0.3, 0.4, 0.5]
 
@@ -234,3 +236,9 @@ def test_steps_in_pieces(tmp_path, worked, command):
     command(*flags, "--resume")
     assert (len(worked), slopes(tmp_path / "out.pvd")) == (3 + 2, {1: 9, 2: 2, 3: 3})
     assert len(list((tmp_path / "out_pvd").iterdir())) == 4 + 3 + 3
+
+
+def test_a_change_in_the_middle_of_any_long_array_is_seen():
+    values = np.ones(5000)
+    changed = np.where(np.arange(5000) == 2500, 9, values)
+    assert digest([xarray.DataArray(values)]) != digest([xarray.DataArray(changed)])

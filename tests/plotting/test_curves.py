@@ -132,3 +132,21 @@ def test_the_command_saves_a_curve_whatever_the_fields_name(ending, start, tmp_p
 def test_curves_that_cannot_be_drawn(flags, words, tmp_path, refusal):
     with_field(structured(GRID)).save(tmp_path / "a.vts")
     assert words in refusal("plot", tmp_path / "a.vts", *flags.split(), "-o", tmp_path / "a.svg")
+
+
+@pytest.mark.parametrize("origin", [0, 5e6])
+def test_a_line_resolves_a_boundary_layer_in_a_large_domain(origin, tmp_path):
+    y = np.append(0, np.geomspace(1e-5, 100, 60))
+    mesh = structured(lattice([origin, origin + 50, origin + 100], y))
+    with_field(mesh, lambda p: np.exp(-p[:, 1] / 1e-4))
+    nodal = tpgrad.recover(mesh, "u")["u_gradient"][:61, 1]
+    found, _ = curves(mesh, tmp_path, component="y", line=[(origin + 20, 0), (origin + 20, 0.01)])
+    x, slope = found["∂u / ∂y"]["recovered"]
+    close(slope, np.interp(x, y, nodal), 1e-3 * np.abs(nodal).max())
+
+
+def test_a_line_follows_a_slanted_wall_in_single_precision(tmp_path):
+    mesh = structured((GRID @ [[0.6, 0.8], [-0.8, 0.6]]).astype(np.float32))
+    with_field(mesh, lambda p: 2 * p[:, 0])
+    found, _ = curves(mesh, tmp_path, component="x", line="0,0:0.6,0.8", compare=True)
+    close([y for _, y in found["∂u / ∂x"].values()], 2, 1e-4)

@@ -148,10 +148,29 @@ def test_an_xarray_dataset_gets_its_flux():
     [
         ("1,1,1,5,0,0", "uphill"),
         ([1, 2, 3, 4, 5], "3, 6 or 9"),
-        ("1,2", "along z"),
+        ([1, 2], "along z"),
+        ("0,6", "decimal point"),
+        ([[1, 0], [0]], "coefficient"),
         ("kappa", "kappa"),
     ],
 )
 def test_a_coefficient_that_cannot_be_is_refused(given, words):
     with pytest.raises(TpgradError, match=words):
         flux(with_field(cell_list(BOX), smooth), given)
+
+
+def test_a_tensor_is_graded_if_any_component_is():
+    mesh = with_field(cell_list(lattice(np.linspace(0, 1, 201), range(4))), lambda p: p[:, 1])
+    mesh.cell_data["K"] = 1 + np.outer(centres(mesh)[:, 0], [0, 1, 0])
+    close(flux(mesh, "K")["u_flux"][:, 1], -1 - mesh.points[:, 0])
+
+
+def test_six_numbers_on_six_cells_get_a_note():
+    with pytest.warns(tpgrad.TpgradWarning, match="values for the 6 cells"):
+        tpgrad.wall(with_field(cell_list(lattice(range(4), range(3)))), coefficient=np.ones(6))
+
+
+def test_a_field_with_a_number_for_its_name_is_still_a_coefficient():
+    mesh = with_field(cell_list(BOX), quadratic)
+    mesh.cell_data["2"] = np.full(mesh.n_cells, 5.0)
+    close(flux(mesh, "2")["u_flux"], flux(mesh, 5)["u_flux"])

@@ -123,6 +123,11 @@ def leaves(dataset: Dataset) -> list[Dataset]:
     return [dataset] if dataset.IsA("vtkDataSet") and dataset.GetNumberOfPoints() else []
 
 
+def cell_count(dataset: Dataset) -> int:
+    """That of all its leaves."""
+    return sum(leaf.GetNumberOfCells() for leaf in leaves(dataset))
+
+
 def children(blocks: Dataset) -> Iterator[tuple[str | None, Dataset | None]]:
     """The name and the content of each block of a composite data set."""
     if not blocks.IsA("vtkMultiBlockDataSet"):

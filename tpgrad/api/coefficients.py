@@ -13,16 +13,19 @@ from tpgrad.adapters.fields import Field, Fields
 from tpgrad.api import inputs
 from tpgrad.api.expressions import Expression, Term
 from tpgrad.arrays import Array, as_table
-from tpgrad.errors import TpgradError
+from tpgrad.errors import TpgradError, warn
 
 # Weights with no rational ratio, under which two different tensors hardly ever have one sum.
 _UNLIKE = np.sqrt([2, 3, 5, 7, 11, 13, 17, 19, 23])
+_TENSOR_SHAPES = (2,), (3,), (6,), (9,), (2, 2), (3, 3)
 # A tensor may have an eigenvalue below 0 by this fraction of its largest, as six digits can cause.
 ROUNDING = 1e-4
 
 
 class Coefficient:
     """An `Expression` of scalar fields, a tensor field, a constant tensor, or values by cell.
+
+    With `names_first`, "2" means a field of that name if there is one.
 
     Attributes
     ----------
@@ -32,7 +35,7 @@ class Coefficient:
         The caller's own array.
     """
 
-    def __init__(self, given: Any, arrays: Fields) -> None:
+    def __init__(self, given: Any, arrays: Fields, names_first: bool = True) -> None:
         self._arrays, self._expression = arrays, Expression((Term(1.0),))
         self._tensor: Field | None = None
         self._constant: Array | None = None
@@ -41,10 +44,16 @@ class Coefficient:
         if isinstance(given, str) and "," in given:
             with contextlib.suppress(ValueError):  # unless it joins arrays, as in kx,ky,kz
                 given = self._constant = np.array(given.split(","), float)
-        if np.ndim(given):
+        if self._constant is not None and len(self._constant) == 2:
+            raise TpgradError(
+                "the coefficient needs a decimal point; a tensor has 3 numbers or more"
+            )
+        if isinstance(given, list | tuple) or np.ndim(given):
             self._take_array(inputs.numbers(given, "coefficient"))
         elif (field := self._tensor_named(given)) is not None:
             self._tensor, self._labels = field, field.labels
+        elif names_first and given in (own.name for own in arrays.all):
+            self._expression = Expression((Term(1.0, ((given, 1),)),))
         else:
             scalars = [own.name for own in arrays.all if own.components == 1]
             self._expression = Expression.parse(given, "coefficient", scalars)
@@ -86,7 +95,7 @@ class Coefficient:
         chosen = [own for own in fields if own.on_cells and not meanings.is_turbulent(own.name)]
         if not chosen and self.by_cell is None:
             return np.zeros(0)
-        size = _cell_count(arrays)
+        size = datasets.cell_count(arrays.dataset)
 
         def values_of(field: Field) -> Array:
             return arrays.values(field) if field in chosen else np.ones(size)
@@ -95,15 +104,17 @@ class Coefficient:
         return np.asarray(as_table(values) @ _UNLIKE) if self.is_tensor else values
 
     def _take_array(self, values: Array) -> None:
-        if self._constant is None and values.shape[0] == _cell_count(self._arrays):
+        if self._constant is None and values.shape[0] == datasets.cell_count(self._arrays.dataset):
+            if values.shape in _TENSOR_SHAPES:
+                warn(
+                    f"the coefficient is taken as values for the {len(values)} cells; for one "
+                    "tensor, give its components as a string, with commas"
+                )
             is_flat = values.shape[1:] == (2, 2)
             self.by_cell = values = as_table(values)
-        elif values.shape in ((2,), (3,), (6,), (9,), (2, 2), (3, 3)):
-            is_flat, self._constant, values = (
-                values.shape == (2, 2),
-                values.ravel(),
-                values.reshape(1, -1),
-            )
+        elif values.shape in _TENSOR_SHAPES:
+            is_flat, self._constant = values.shape == (2, 2), values.ravel()
+            values = values.reshape(1, -1)
         else:
             raise TpgradError(
                 f"the coefficient has the shape {values.shape}; give one value for each cell, or "
@@ -123,16 +134,13 @@ class Coefficient:
         tensors = np.where(self._layout >= 0, table[:, self._layout], 0)
         sample = np.nan_to_num(tensors[:: len(tensors) // 1000 + 1])
         sizes = np.linalg.eigvalsh(sample + np.swapaxes(sample, 1, 2))
-        if (sizes[:, 0] < -ROUNDING * sizes[:, -1]).any():
+        diagonal = np.einsum("nii->ni", tensors)
+        if (sizes[:, 0] < -ROUNDING * sizes[:, -1]).any() or (diagonal < 0).any():
             raise TpgradError(
                 "the coefficient is a tensor that would carry heat uphill; without names, its "
                 "components must be xx, yy, zz, then xy, yz, xz; or all nine"
             )
         return tensors
-
-
-def _cell_count(arrays: Fields) -> int:
-    return sum(leaf.GetNumberOfCells() for leaf in datasets.leaves(arrays.dataset))
 
 
 def _has_depth(arrays: Fields) -> bool:

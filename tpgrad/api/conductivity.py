@@ -33,7 +33,7 @@ def at_sites(coefficient: Coefficient, arrays: Fields, survey: Survey, at_cells:
 
 
 def as_weights(coefficient: Coefficient, arrays: Fields, survey: Survey) -> Array:
-    """Its values in the stored cells, for the energy norm."""
+    """Its values in the stored cells, for the energy norm, which takes no tensor."""
     if coefficient.is_tensor:
         raise TpgradError("the estimate takes a scalar coefficient; ask for it without the tensor")
     return at_sites(coefficient, arrays, survey, at_cells=True)
@@ -47,7 +47,7 @@ def _carried(field: Values, survey: Survey, at_cells: bool) -> Array:
     if at_cells:
         return recovery.stored(recovery.in_cells(), at_cells=True)
     values = recovery.samples[:, 0]
-    if field.boundary or len(np.unique(values[:, 0])) > MOST_MATERIALS:
+    if field.boundary or max(len(np.unique(column)) for column in values.T) > MOST_MATERIALS:
         # Extrapolation must not turn the sign of a coefficient that falls steeply to a wall.
         nodal = as_table(recovery.stored(recovery.nodal))
         return np.where((values >= 0).all(axis=0), nodal.clip(min=0), nodal)

@@ -165,7 +165,7 @@ def wall(
         The conductivity or the viscosity, such as "1e-5+nut". A field's values on a patch count,
         where it has any. Where a cell field jumps, the materials are kept apart. As for `recover`,
         a conductivity may be a tensor, and an array by cell serves too.
-    pressure : likewise, optional
+    pressure : number, name of a field, or a sum of products of those, optional
         Adds `<field>_traction` = p n + shear for a vector: the force on the wall per area.
     axis : {"x", "y", "z"}, optional
         The axis of a 2D mesh or a wedge. Each `area` is then that of the full turn.

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from tpgrad.adapters import geometry, meanings
-from tpgrad.adapters.datasets import Dataset, leaves
+from tpgrad.adapters.datasets import Dataset, cell_count
 from tpgrad.adapters.fields import Field, Fields
 from tpgrad.api import inputs
 from tpgrad.api.coefficients import Coefficient
@@ -25,8 +25,7 @@ from tpgrad.quantities.elasticity import Heating, Material, material_numbers
 def per_cell(given: Any, dataset: Dataset) -> Array:
     """An array, or the cell field of this name, with one value for each stored cell."""
     given = inputs.cell_array(given, dataset)
-    count = sum(leaf.GetNumberOfCells() for leaf in leaves(dataset))
-    if np.shape(given) == (count,):  # which spares a look at the geometry
+    if np.shape(given) == (cell_count(dataset),):  # which spares a look at the geometry
         return np.asarray(given)
     return inputs.per_cell(given, geometry.stored_geometry(dataset), "an array of cell values")
 

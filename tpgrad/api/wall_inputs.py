@@ -69,7 +69,7 @@ class Given:
         self.arrays, is_fv = Fields(dataset), patches.finite_volumes(dataset) is not None
         self.prefers_cells = options.source == "cells" if options.source else is_fv
         self.scalars = [own.name for own in self.arrays.all if own.components == 1]
-        self.coefficient = Coefficient(options.coefficient, self.arrays)
+        self.coefficient = Coefficient(options.coefficient, self.arrays, names_first=False)
         self.pressure, used = None, [*self.coefficient.names]
         if options.pressure is not None:
             self.pressure = Expression.parse(options.pressure, "pressure", self.scalars)

@@ -35,7 +35,7 @@ def of_faces(found: WallResults, axis: str | None) -> Table:
     if places := along(found, axis):
         table["distance"] = places.distances
     for name, values in found.columns.items():
-        table |= {} if name in table else columns(name, values)
+        table |= {} if name in table else columns(name, _in_space(values, found.surface))
     rows = np.lexsort([places.distances, found.patch]) if places else slice(None)
     return {name: values[rows] for name, values in table.items()}
 
@@ -74,7 +74,7 @@ def of_patches(surface: Dataset, time: float, axis: str | None) -> Table:
         AREA: np.bincount(patch, areas, len(names)),
     }
     for name, values in arrays.items():
-        table |= columns(name, sums(areas, values, patch, len(names), axis))
+        table |= columns(name, sums(areas, _in_space(values, surface), patch, len(names), axis))
     for name, (values, _) in columns_of(surface.GetFieldData()).items():
         table |= columns(name, values) if name.endswith(MOMENT) else {}
     return table
@@ -86,3 +86,14 @@ def stacked(tables: list[Table]) -> Table:
     return {
         n: np.concatenate([t.get(n, np.full(len(t[PATCH]), np.nan)) for t in tables]) for n in names
     }
+
+
+def _in_space(values: Array, surface: Dataset) -> Array:
+    """Two components as three: in the plane of a flat mesh, and otherwise along x and y."""
+    if values.shape[1:] != (2,):
+        return values
+    normals = datasets.to_numpy(surface.GetCellData().GetArray(NORMAL))
+    is_across = (np.ptp(np.reshape(surface.GetBounds(), (3, 2)), axis=1) == 0) & ~normals.any(
+        axis=0
+    )
+    return np.insert(values, 2 - int(is_across[::-1].argmax()), 0, axis=1)

@@ -49,6 +49,10 @@ def digest(items: Iterable[object]) -> str:
     """That of arrays, and of other things by their text."""
     total = hashlib.sha1(usedforsecurity=False)
     for item in items:
-        is_array = isinstance(item, np.ndarray) and item.dtype.kind in "biuf"
-        total.update(np.ascontiguousarray(item).data if is_array else f"{item!r}\0".encode())
+        if hasattr(item, "__array__"):  # the text of a long one leaves out its middle
+            item = np.ascontiguousarray(item)
+            is_numeric = item.dtype.kind in "biuf"
+            total.update(item.data if is_numeric else repr(item.tolist()).encode())
+            item = item.shape, item.dtype.str
+        total.update(f"{item!r}\0".encode())
     return total.hexdigest()[:LENGTH]

@@ -32,7 +32,7 @@ class _NoBlockError(Exception):
 
 def find_block(mesh: Mesh) -> Block | None:
     """The block that holds all cells of `mesh`, if they form one."""
-    if len(mesh.groups) != 1 or mesh.polytopes or not mesh.groups[0].element.is_tensor:
+    if not mesh.is_one_tensor_group:
         return None
     element, cells = mesh.groups[0]
     parts = linear_cells(element)

@@ -256,6 +256,17 @@ class Mesh:
         """The mask of the cells that are linear quads or hexes."""
         return self.of_kind(lambda element: element.is_cube and element.degree == 1)
 
+    @property
+    def is_one_tensor_group(self) -> bool:
+        """Whether all cells have one element, whose nodes form a grid."""
+        return len(self.groups) == 1 and not self.polytopes and self.groups[0].element.is_tensor
+
+    @property
+    def has_serendipity(self) -> bool:
+        """Whether some cells are quad8 or hex20, here or in the `whole`."""
+        here = any(element.is_cube and not element.is_tensor for element, _ in self.groups)
+        return here or bool(self.whole and self.whole.has_serendipity)
+
     def of_kind(self, is_chosen: Callable[[Element], bool]) -> Array:
         """The mask of the cells whose element is chosen."""
         chosen = np.zeros(self.cell_count, bool)

@@ -60,6 +60,9 @@ def _along(ends: Array, lengths: Array, patch: Array) -> Along:
     points = ends.reshape(-1, 3)
     found = repeats.search(points, np.repeat(lengths, 2), np.repeat(patch, 2))
     edges = repeats.representatives(len(points), found).reshape(-1, 2)
+    # Where a patch touches itself, no way on is the right one, so its runs end there.
+    is_fork = np.bincount(np.unique(np.sort(edges, axis=1), axis=0).ravel(), None, len(points)) > 2
+    edges = np.where(is_fork[edges], np.arange(len(points)).reshape(-1, 2), edges)
     runs, counts = components(edges, len(points)), np.bincount(edges.ravel(), None, len(points))
     # Places that differ by rounding alone must not decide the order.
     places = np.round(points / (1e-6 * np.ptp(points, axis=0).max())).T

@@ -32,7 +32,7 @@ def find_planes(mesh: Mesh) -> Planes | None:
 
     Planes that no node lies on are left out, so a gap in the mesh is one cell of the grid.
     """
-    if len(mesh.groups) != 1 or mesh.polytopes or not mesh.groups[0].element.is_tensor:
+    if not mesh.is_one_tensor_group:
         return None
     (element, nodes), points, p = mesh.groups[0], mesh.points.astype(float, copy=False), mesh.degree
     ends = element.corners.ravel()[[0, *2 ** np.arange(element.dim)]]

@@ -164,8 +164,7 @@ def _shape(
         return Shape(depth(1)), np.flatnonzero(~hidden), Edge(none, none)
     mesh = Geometry(geometry.stored_geometry(dataset).cells).mesh
     degrees = mesh.degree, max((element.degree for element, _ in mesh.groups), default=1)
-    is_serendipity = any(e.is_cube and not e.is_tensor for e, _ in mesh.groups)
-    shape = Shape(depth(mesh.degree), degrees, is_serendipity, findings.inside(mesh))
+    shape = Shape(depth(mesh.degree), degrees, mesh.has_serendipity, findings.inside(mesh))
     near = skin.near_cuts(mesh, flags[mesh.cell_ids] & geometry.DUPLICATE_CELL > 0, shape.rings)
     is_open = mesh.on_open_faces
     edge = Edge(np.flatnonzero(is_open), mesh.cell_ids[mesh.within(is_open, 2)])

@@ -25,7 +25,7 @@ VISIBLE = 1e-4
 # A line begins with this many places. Gaps across a face are then halved this often, which finds
 # the first cell of a boundary layer, and draws a jump upright.
 PLACES, HALVINGS = 401, 12
-_INDICATOR = "indicator"
+_INDICATOR, _FOUND = "indicator", "vtkValidPointMask"
 
 
 def along_walls(found: WallResults, name: str, kind: str, axis: str | None) -> Chart | None:
@@ -92,7 +92,7 @@ def along_line(subject: Subject, line: object, compare: bool, error: bool) -> Ch
         mesh.cell_data[_INDICATOR] = subject.indicator
     mesh = subject.solid(mesh)
     ends = _ends(line, np.array(mesh.center))
-    shares, samples = _sampled(mesh, ends)
+    shares, samples, slack = _sampled(mesh, ends)
     is_inside = samples[CELL] >= 0
     if not is_inside.any():
         spans = zip("xyz", np.reshape(mesh.bounds, (3, 2)), strict=True)
@@ -104,11 +104,11 @@ def along_line(subject: Subject, line: object, compare: bool, error: bool) -> Ch
         x, x_label = samples.points[:, moving[0]], "xyz"[moving[0]]
 
     def values(samples: Any) -> Array:
-        return np.where(samples["vtkValidPointMask"], subject.shown.of(samples[RESULT]), np.nan)
+        return np.where(samples[_FOUND], subject.shown.of(samples[RESULT]), np.nan)
 
     curves = [Curve("recovered", x, values(samples))]
     if compare:
-        raw = _probe(subject.raw(np.unique(samples[CELL][is_inside])), samples.points)
+        raw = _probe(subject.raw(np.unique(samples[CELL][is_inside])), samples.points, slack)
         curves.insert(0, Curve(subject.raw_title.lower(), x, values(raw), is_raw=True))
     graphs = {subject.shown.label: curves}
     if error:
@@ -135,19 +135,27 @@ def _ends(line: Any, centre: Array) -> Array:
     return np.hstack([ends, np.tile(centre[ends.shape[1] :], (2, 1))])
 
 
-def _sampled(mesh: Any, ends: Array) -> tuple[Array, Any]:
-    """Fractions of the way, which close in on each face that it crosses, and the arrays there."""
+def _sampled(mesh: Any, ends: Array) -> tuple[Array, Any, float]:
+    """Fractions of the way that close in on each face, the arrays there, and the slack for that.
+
+    A line along a wall, or in a flat mesh, misses the cells by their points' rounding. No other
+    line gets any slack, with which a thin cell's values would come from its neighbour.
+    """
+    digits = np.finfo(np.result_type(mesh.points, np.float32)).eps
+    rounding = 1e-6 * mesh.length + digits * np.abs(mesh.bounds).max()
     mesh, shares = _near(mesh, ends), np.linspace(0, 1, PLACES)
 
-    def at(shares: Array) -> Any:
-        samples = _probe(mesh, ends[0] + np.outer(shares, ends[1] - ends[0]))
-        samples[CELL] = np.where(samples["vtkValidPointMask"], samples[CELL], -1)
+    def at(shares: Array, slack: float) -> Any:
+        samples = _probe(mesh, ends[0] + np.outer(shares, ends[1] - ends[0]), slack)
+        samples[CELL] = np.where(samples[_FOUND], samples[CELL], -1)
         return samples
 
+    strict, loose = (np.count_nonzero(at(shares, own)[_FOUND]) for own in (0, rounding))
+    slack = rounding * (loose > strict + 4)
     for _ in range(HALVINGS):
-        gaps = np.flatnonzero(np.diff(at(shares)[CELL]))
+        gaps = np.flatnonzero(np.diff(at(shares, slack)[CELL]))
         shares = np.insert(shares, gaps + 1, (shares[gaps] + shares[gaps + 1]) / 2)
-    return shares, at(shares)
+    return shares, at(shares, slack), slack
 
 
 def _near(mesh: Any, ends: Array) -> Any:
@@ -162,10 +170,17 @@ def _near(mesh: Any, ends: Array) -> Any:
     return mesh.extract_cells(list(map(found.GetId, range(found.GetNumberOfIds()))) or [0])
 
 
-def _probe(mesh: Any, places: Array) -> Any:
-    # The tolerance keeps a line along a wall, or in a flat mesh, whose points have seven digits.
-    tolerance = 1e-6 * np.abs(mesh.bounds).max()
-    return pyvista.PolyData(places).sample(mesh, tolerance=tolerance, locator="static_cell")
+def _probe(mesh: Any, places: Array, slack: float) -> Any:
+    """The arrays in the cell that holds each place, or failing that in one within `slack`."""
+
+    def within(tolerance: float) -> Any:
+        return pyvista.PolyData(places).sample(mesh, tolerance=tolerance, locator="static_cell")
+
+    samples = within(1e-14 * np.abs(mesh.bounds).max())
+    if slack and (missed := samples[_FOUND] == 0).any():
+        for name, values in within(slack).point_data.items():
+            samples[name][missed] = values[missed]
+    return samples
 
 
 def _upwards(directions: Array) -> Array:

@@ -166,6 +166,8 @@ def wall_quantity(field: Field, kind: str | None, arrays: list[str]) -> str:
         for own in WALL_QUANTITIES
         if {f"{field.name}_{own}{end}" for end in ("", "_x")} & {*arrays}
     ]
+    if not present:
+        raise TpgradError(f"{field.name!r} is neither a scalar nor a vector, and has no totals")
     if (kind := kind or present[0]) not in present:
         raise unknown(f"wall quantity of {field.name!r}", kind, present)
     return kind

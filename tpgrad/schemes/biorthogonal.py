@@ -128,8 +128,7 @@ class Biorthogonal(Method):
 
 def safest_fit(mesh: Mesh) -> Method:
     """That is ppr, but for quad8 and hex20 cells, on coarse meshes of which it is unsafe."""
-    is_serendipity = any(e.is_cube and not e.is_tensor for e, _ in mesh.groups)
-    return Spr() if is_serendipity or (mesh.whole and mesh.whole.has_serendipity) else Ppr()
+    return Spr() if mesh.has_serendipity else Ppr()
 
 
 def _needs_fit(mesh: Mesh) -> Array:
