@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 import tpgrad
 from tests.formats.solver_files import write_pvd
 from tests.hard_meshes import extruded, graded, ring
-from tests.meshes import cell_list, close, l_shape, lattice, structured, with_field
+from tests.meshes import DATA, cell_list, close, l_shape, lattice, structured, with_field
 from tpgrad.errors import TpgradError
 
 GRID = lattice(np.linspace(0, 2, 9), graded(12, 3))[..., ::-1]  # i runs along x
@@ -150,3 +150,29 @@ def test_a_line_follows_a_slanted_wall_in_single_precision(tmp_path):
     with_field(mesh, lambda p: 2 * p[:, 0])
     found, _ = curves(mesh, tmp_path, component="x", line="0,0:0.6,0.8", compare=True)
     close([y for _, y in found["∂u / ∂x"].values()], 2, 1e-4)
+
+
+@pytest.mark.parametrize("line", ["100,25:200,25", "100,0,0:200,0,0"])
+def test_a_line_reaches_the_peak_in_a_mesh_whose_z_is_rounding(line, tmp_path):
+    steel = {"young": 210e3, "poisson": 0.3, "axis": "y", "component": "stress_zz"}
+    found, _ = curves(DATA / "calculix" / "cylinder.frd", tmp_path, line=line, **steel)
+    r, hoop = found["stress of DISP, zz component"]["recovered"]
+    close(hoop, 100 / 3 * (1 + (200 / r) ** 2), 2.5)  # Lamé
+
+
+def test_a_line_through_polyhedra_has_no_values_outside_them(tmp_path):
+    spheres = DATA / "openfoam" / "spheres" / "spheres.vtm"
+    found, _ = curves(spheres, tmp_path, "T", line="0,0,0:1.2,1.2,1.2", compare=True)
+    for r, slope in found["magnitude of ∇T"].values():
+        assert np.isnan(slope[(r < 0.98) | (r > 2.01)]).all()
+    r, slope = found["magnitude of ∇T"]["recovered"]
+    inside = (r > 1.01) & (r < 1.98)
+    close(slope[inside] * r[inside] ** 2 / 200, 1, 0.2)  # the line crosses three cells
+
+
+def test_two_coordinates_lie_in_the_plane_of_a_flat_mesh(tmp_path):
+    mesh = structured(GRID @ [[1, 0, 0], [0, 0, 1]] + [0, 1.17, 0])
+    found, label = curves(with_field(mesh, lambda p: p[:, 2] ** 2), tmp_path, line="0.5,0:0.5,2")
+    z, slope = found["magnitude of ∇u"]["recovered"]
+    assert label == "z"
+    close(slope, 2 * z)

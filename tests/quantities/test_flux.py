@@ -150,6 +150,7 @@ def test_an_xarray_dataset_gets_its_flux():
         ([1, 2, 3, 4, 5], "3, 6 or 9"),
         ([1, 2], "along z"),
         ("0,6", "decimal point"),
+        ("u,1,1", "stand alone"),
         ([[1, 0], [0]], "coefficient"),
         ("kappa", "kappa"),
     ],

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -55,6 +56,7 @@ class Coefficient:
         elif names_first and given in (own.name for own in arrays.all):
             self._expression = Expression((Term(1.0, ((given, 1),)),))
         else:
+            _refuse_tensor_within(str(given), arrays)
             scalars = [own.name for own in arrays.all if own.components == 1]
             self._expression = Expression.parse(given, "coefficient", scalars)
         self.names = (
@@ -141,6 +143,16 @@ class Coefficient:
                 "components must be xx, yy, zz, then xy, yz, xz; or all nine"
             )
         return tensors
+
+
+def _refuse_tensor_within(text: str, arrays: Fields) -> None:
+    widths = {own.name: own.components for own in arrays.all}
+    words = map(str.strip, re.split(r"[-+*/]", text))
+    if text not in widths and any(widths.get(word, 1 + ("," in word)) > 1 for word in words):
+        raise TpgradError(
+            f"the coefficient {text!r} is no sum of products of scalars; a tensor must stand "
+            "alone, as one field, as fields with commas, or as numbers with commas"
+        )
 
 
 def _has_depth(arrays: Fields) -> bool:

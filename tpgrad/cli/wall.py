@@ -45,7 +45,8 @@ def run(arguments: Namespace) -> None:
     if finished.account:
         found = finished.account.results
         report.say("Read", str(arguments.input))
-        report.steps(job.series, finished.steps, finished.last)
+        steps = job.series.indices(arguments.time or "all") if table else finished.steps
+        report.steps(job.series, steps, finished.last)
         places = found.surface, found.patch, found.names, found.extents, found.is_list
         report.say_all("Sides", sides.lines(*places))
         print_tables(found, options)

@@ -64,7 +64,7 @@ def plot(
     pressure : number or str, optional
         As in `wall`. Show the traction.
     line : two points, or a string as in "0,0,0:1,0,0", optional
-        Draw the curve along this line. Without z, it runs through the middle of the mesh.
+        Draw the curve along this line. Two coordinates lie in a flat mesh, or at the middle z.
     history : bool
         Draw each patch's total of a wall quantity over time. This needs the file's path.
     time : int or str, optional

@@ -47,6 +47,8 @@ def draw(chart: Chart, moment: str, in_window: bool) -> Any:
             _add_curve(axes, curve, sum(not own.is_raw for own in curves[:index]))
             for index, curve in enumerate(curves)
         ]
+        # A curve that stops short must be seen to.
+        axes.update_datalim([(x, 0) for own in curves for x in own.x[[0, -1]]], updatey=False)
         axes.set_ylabel(label, parse_math=False)
         axes.grid(color="0.9")
         axes.ticklabel_format(useOffset=False, scilimits=(-3, 5))
