@@ -53,7 +53,7 @@ def measure(folder, ending, layout):
         run(*jobs["in turn, capped"])  # compiles the kernels
     if layout == LAYOUTS[-1] and ending == ".pvtu":
         jobs |= {
-            f"--workers {n}": ("recover", source, "-o", pieces, "--workers", n) for n in (1, 2)
+            f"`--workers {n}`": ("recover", source, "-o", pieces, "--workers", n) for n in (1, 2)
         }
         jobs["`wall` in turn, capped"] = "wall", source, "-o", folder / "wall.pvtu"
         jobs["joined, capped"] = jobs["joined"]

@@ -13,6 +13,7 @@ from tests.cutting import assert_same, write_pvtu
 from tests.meshes import close, curved, exploded, l_shape, structured, with_field
 from tpgrad.api.recoverer import Recoverer
 from tpgrad.cli import main, progress
+from tpgrad.formats.readers import limits
 from tpgrad.formats.readers.series import Piece
 
 
@@ -114,3 +115,12 @@ def test_a_log_shows_progress_by_piece(source, monkeypatch):
     monkeypatch.setattr(progress, "LOG_INTERVAL", -1)
     assert main(["recover", str(source), "-o", str(source.with_name("out.pvtu"))]) == 0
     assert " 63% piece 2 of 3, recovering" in log.getvalue()
+
+
+def test_pieces_that_fit_only_one_at_a_time_are_not_joined(source, command, refusal, monkeypatch):
+    monkeypatch.setattr(
+        limits, "memory_size", lambda: 1024 * pyvista.read(source).actual_memory_size
+    )
+    monkeypatch.setattr(limits, "BYTES_EACH", 0)  # so that no header is refused first
+    assert "out of memory" in refusal("recover", source)
+    assert "in 3 pieces" in command("recover", source, "-o", source.with_name("out.pvtu"))

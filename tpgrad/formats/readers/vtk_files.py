@@ -20,7 +20,15 @@ from tpgrad.adapters import datasets, geometry
 from tpgrad.adapters.datasets import Dataset
 from tpgrad.errors import TpgradError
 from tpgrad.formats.messages import vtk_errors
-from tpgrad.formats.readers import parsing, text, vtk_collections, vtk_legacy, xml_raw, xml_sizes
+from tpgrad.formats.readers import (
+    limits,
+    parsing,
+    text,
+    vtk_collections,
+    vtk_legacy,
+    xml_raw,
+    xml_sizes,
+)
 from tpgrad.formats.readers.series import BY_PARAVIEW, Piece, Series, reading, require_files
 from tpgrad.formats.readers.text import Content
 from tpgrad.pieces.pasting import restore_owners
@@ -174,6 +182,8 @@ def _load(path: Path, step: int = 0) -> Dataset:
         file = stack.enter_context(xml_raw.decoded(file)) if kind in _SERIAL else file
         if file.stat().st_size > LARGE and kind in _SERIAL:  # VTK reads without Python's lock
             compiled.load_meanwhile(*["scipy.sparse"] * (kind == "UnstructuredGrid"))
+        if _is_index(kind):
+            limits.check_joining(_pieces(path))
         dataset = run(_reader(kind), file)
         is_joined = _is_index(kind) and datasets.is_structured(dataset)
         if is_joined and (geometry.ghost_flags([dataset], True) & geometry.DUPLICATE_CELL).any():
