@@ -117,10 +117,9 @@ def test_a_log_shows_progress_by_piece(source, monkeypatch):
     assert " 63% piece 2 of 3, recovering" in log.getvalue()
 
 
-def test_pieces_that_fit_only_one_at_a_time_are_not_joined(source, command, refusal, monkeypatch):
-    monkeypatch.setattr(
-        limits, "memory_size", lambda: 1024 * pyvista.read(source).actual_memory_size
-    )
-    monkeypatch.setattr(limits, "BYTES_EACH", 0)  # so that no header is refused first
+def test_pieces_that_fit_only_one_at_a_time_are_not_joined(tmp_path, command, refusal, monkeypatch):
+    mesh = with_field(l_shape(curved(80, 60)))
+    source = write_pvtu(tmp_path / "in.pvtu", mesh, np.arange(mesh.n_cells) * 3 // mesh.n_cells)
+    monkeypatch.setattr(limits, "memory_size", lambda: 1024 * mesh.actual_memory_size)
     assert "out of memory" in refusal("recover", source)
-    assert "in 3 pieces" in command("recover", source, "-o", source.with_name("out.pvtu"))
+    assert "in 3 pieces" in command("recover", source, "-o", tmp_path / "out.pvtu")
