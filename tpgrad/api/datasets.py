@@ -37,8 +37,7 @@ def _read(path: PathLike, time: int | str, fields: list[str]) -> PyVistaMesh:
     from tpgrad.formats.readers import open_series
 
     series = open_series(checked_path(path))
-    step = series.latest(fields) if time == "last" else series.index(time)
-    mesh: PyVistaMesh = pyvista.wrap(series.step(step))
+    mesh: PyVistaMesh = pyvista.wrap(series.step(series.pick(time, fields)))
     return mesh
 
 

@@ -34,9 +34,11 @@ def run_job(
         return SingleRun(job, client, stage, in_pieces).write(
             steps[0], output, time in (None, "last")
         )
-    output = output.with_suffix(".pvd") if output and in_pieces else output
-    output = output or outputs.beside(series, job.word, ".pvd")
-    outputs.check_place(output, series)
+    if not output:
+        output = outputs.beside(series, job.word, ".pvd")
+    elif in_pieces:
+        output = output.with_suffix(".pvd")
+        outputs.check_place(output, series)
     try:
         return SeriesRun(job, client, stage, in_pieces).write(steps, output, resume)
     finally:

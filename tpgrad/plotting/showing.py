@@ -96,11 +96,7 @@ def _step(mesh: Any, field: str | None, time: int | str | None) -> tuple[Dataset
     if not isinstance(mesh, str | os.PathLike):
         return inputs.dataset(one_step(mesh, field, time)), ""
     series = open_series(Path(mesh))
-    index = (
-        series.latest([field] if field else [])
-        if time in (None, "last")
-        else series.index(time or 0)
-    )
+    index = series.pick("last" if time is None else time, [field] if field else [])
     is_timed = len(series) > 1 or series.time(index) != 0
     return series.step(index), f"t = {series.time(index):g}" * is_timed
 

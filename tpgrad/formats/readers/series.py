@@ -126,6 +126,10 @@ class Series:
         last = next((step for step in reversed(steps) if self._may_have(names, step)), steps[-1])
         return self.having(names, list(steps[last:]))[0]
 
+    def pick(self, time: int | str, names: Sequence[str]) -> int:
+        """As `index`, but "last" means the `latest` step with these fields."""
+        return self.latest(names) if time == "last" else self.index(time)
+
     def _may_have(self, names: Sequence[str], step: int) -> bool:
         if not (self.fields_of and names):
             return True
