@@ -29,8 +29,13 @@ settings.load_profile("quick")
 
 @pytest.fixture(autouse=True)
 def small_inputs_use_numpy(monkeypatch):
-    """Even once a kernel is loaded, so that `with_kernels` has something to be compared with."""
-    monkeypatch.setattr(compiled, "SMALLEST_WORK", compiled.MINIMUM_WORK)
+    """However many came before, so that `with_kernels` has something to be compared with."""
+    monkeypatch.setattr(compiled, "CALLING_WORK", compiled.LOADING_WORK)
+
+
+def always_compiled(monkeypatch):
+    for name in "CALLING_WORK", "THREADING_WORK", "LOADING_WORK":
+        monkeypatch.setattr(compiled, name, 1)
 
 
 @pytest.fixture
@@ -39,7 +44,7 @@ def with_kernels(monkeypatch):
 
     def call(function, *arguments, **options):
         with monkeypatch.context() as patch:
-            patch.setattr(compiled, "MINIMUM_WORK", 1)
+            always_compiled(patch)
             return function(*arguments, **options)
 
     return call

@@ -12,7 +12,7 @@ import tpgrad
 from tests.meshes import close
 from tpgrad import compiled
 
-X = np.linspace(0, 1, 800)
+X = np.linspace(0, 1, 1500)
 
 
 def slope(factor):
@@ -29,13 +29,13 @@ def in_new_process(code, **settings):
 
 LARGE_JOB = """
 import numpy as np, tpgrad
-x = np.linspace(0, 1, 800)
+x = np.linspace(0, 1, 1500)
 for _ in range(2):
     assert np.allclose(tpgrad.gradient(np.add.outer(x, x), tpgrad.Grid(x, x)), 1)
 """
 CACHE_HITS = """
 from tpgrad.tensor import kernels
-print(sum(kernels.three_point(2).stats.cache_hits.values()))
+print(sum(kernels.three_point(2).stats.cache_hits.values()), tpgrad.compiled.has_compiled())
 """
 
 
@@ -53,14 +53,14 @@ def test_kernels_are_safe_after_fork():
 
 def test_kernels_are_cached_on_disk(tmp_path):
     runs = [in_new_process(LARGE_JOB + CACHE_HITS, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2)]
-    assert runs == ["0\n", "1\n"]
+    assert runs == ["0 True\n", "1 False\n"]
 
 
 def test_kernels_work_where_no_cache_can_be_written():
     # Permissions do not stop root, so the call by which Numba tries a folder is made to fail.
     read_only = "import numba, tempfile\ndef refuse(**_): raise PermissionError\n"
     read_only += "tempfile.TemporaryFile = refuse"
-    assert in_new_process(read_only + LARGE_JOB + CACHE_HITS) == "0\n"
+    assert in_new_process(read_only + LARGE_JOB + CACHE_HITS) == "0 False\n"
 
 
 def test_large_inputs_work_without_numba():
@@ -72,6 +72,12 @@ def test_a_small_job_loads_numpy_alone():
     code += "; print(*sys.modules)"
     loaded = {name.partition(".")[0] for name in in_new_process(code).split()}
     assert not loaded & {"numba", "scipy", "vtkmodules", "pyvista", "meshio", "dask", "xarray"}
+
+
+def test_medium_jobs_load_numba_only_once_they_add_up():
+    code = "import sys, numpy as np, tpgrad; x = np.linspace(0, 1, 900)\nfor _ in range(3):"
+    code += " tpgrad.gradient(np.add.outer(x, x), tpgrad.Grid(x, x)); print('numba' in sys.modules)"
+    assert in_new_process(code).split() == ["False", "False", "True"]
 
 
 def test_the_number_of_threads_can_be_set(monkeypatch):

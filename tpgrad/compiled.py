@@ -12,7 +12,7 @@ import importlib
 import os
 import sys
 import threading
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from numbers import Integral
@@ -27,13 +27,14 @@ Result = TypeVar("Result")
 Pattern = tuple[Array, Array]
 
 # Work is counted in values that go through a stencil, each of which takes NumPy about 25 ns. Less
-# than the first figure is not worth the call of a kernel. Less than the second is worth neither
-# loading one nor starting threads.
-SMALLEST_WORK, MINIMUM_WORK = 10_000, 500_000
+# than these is not worth calling a kernel, starting threads, and loading or compiling a kernel.
+CALLING_WORK, THREADING_WORK, LOADING_WORK = 10_000, 500_000, 2_000_000
 # Several slabs a thread even out the load and keep a slab's scratch space small.
 SLABS_PER_THREAD = 8
 
 _threads: int | None = None
+_work_so_far = Counter[str]()
+_cached_kernels: list[Any] = []
 
 
 def set_threads(count: int | None) -> None:
@@ -59,13 +60,16 @@ def thread_count() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def worthwhile(work: int, kernels: str) -> bool:
-    """Whether this much work should go through the module `kernels`, such as "mesh.kernels".
+def worthwhile(work: int, step: str) -> bool:
+    """Whether this much work should go through the kernels of the `step` with this name.
 
-    Large work always does, and medium work does once that module has been loaded.
+    Large work always does. Medium work does once it has added up to as much in this process, so
+    a step that is light and comes once never waits for the compiler.
     """
-    is_loaded = f"tpgrad.{kernels}" in sys.modules
-    return (work >= MINIMUM_WORK or (is_loaded and work >= SMALLEST_WORK)) and _has_numba()
+    if work < CALLING_WORK:
+        return False
+    _work_so_far[step] += work
+    return _work_so_far[step] >= LOADING_WORK and _has_numba()
 
 
 def load_meanwhile(*others: str) -> None:
@@ -112,19 +116,23 @@ def kernel(function: Callable[..., Result]) -> Callable[..., Result]:
     except RuntimeError:  # no writable cache folder
         return cast(Callable[..., Result], numba.njit(**options)(function))
     _load_without_compiler(dispatcher)
+    _cached_kernels.append(dispatcher)
     return cast(Callable[..., Result], dispatcher)
 
 
-def helper(function: Callable[..., Result], inline: bool = False) -> Callable[..., Result]:
-    """Let kernels call `function`. It needs no way in from Python, which halves its compiling."""
+def has_compiled() -> bool:
+    """Whether this process has begun to compile a kernel that later ones will find on disk."""
+    return any(own.stats.cache_misses for own in _cached_kernels)
+
+
+def helper(function: Callable[..., Result]) -> Callable[..., Result]:
+    """Let kernels call `function`. It needs no way in from Python, which halves its compiling.
+
+    All helpers are inlined. With the same options, one that several others call is compiled once.
+    """
     from numba.extending import register_jitable
 
-    return cast(Callable[..., Result], register_jitable(forceinline=inline, **_OPTIONS)(function))
-
-
-def inlined(function: Callable[..., Result]) -> Callable[..., Result]:
-    """A `helper` with so many arrays that passing them would outweigh it."""
-    return helper(function, inline=True)
+    return cast(Callable[..., Result], register_jitable(forceinline=True, **_OPTIONS)(function))
 
 
 def _load_without_compiler(dispatcher: Any) -> None:
@@ -155,7 +163,7 @@ def in_slabs(
     which Numba's own `parallel=True` is not. Little `work` is not worth starting one for. A slab
     has `step` items, if that is given.
     """
-    if work is not None and work < MINIMUM_WORK:
+    if work is not None and work < THREADING_WORK:
         return [task(0, count)]
     threads = thread_count()
     step = step or max(1, -(-count // (threads * SLABS_PER_THREAD)))

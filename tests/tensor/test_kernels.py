@@ -131,7 +131,7 @@ def test_the_estimate_on_a_straight_grid_equals_that_cell_by_cell(name, monkeypa
     recovered, mesh = field(grid, 2, grid.dim) * (1 - 2j), grid_mesh(grid)[0]
     expected = squared_errors(mesh, u.reshape(-1, 2), recovered.reshape(grid.size, 2, -1))
     monkeypatch.setattr(norms, "SLAB_SIZE", 1)
-    monkeypatch.setattr(compiled, "MINIMUM_WORK", 1)
+    monkeypatch.setattr(compiled, "THREADING_WORK", 1)
     np.testing.assert_allclose(norms.squared_errors(grid, u, recovered), expected, 1e-10)
 
 

@@ -10,6 +10,7 @@ from argparse import Namespace
 from collections.abc import Iterator
 from typing import Any
 
+from tpgrad import compiled
 from tpgrad.jobs import workers
 from tpgrad.jobs.job import Job, Stage
 
@@ -17,6 +18,7 @@ from tpgrad.jobs.job import Job, Stage
 DELAY, TICK = 2.0, 0.5
 # Seconds between the lines in a log.
 LOG_INTERVAL = 60.0
+COMPILING = "slowed once by compiling"
 
 
 @contextlib.contextmanager
@@ -47,7 +49,7 @@ def progress() -> Iterator[Stage]:
         return
     from tqdm import tqdm
 
-    layout = "{percentage:3.0f}% |{bar:20}| {elapsed} {desc}"
+    layout = "{percentage:3.0f}% |{bar:20}| {elapsed} {desc}{postfix}"
     bar = tqdm(total=1, leave=False, delay=DELAY, bar_format=layout, miniters=0, mininterval=0)
     over = threading.Event()
 
@@ -56,6 +58,7 @@ def progress() -> Iterator[Stage]:
 
     def tick() -> None:  # one stage can be long, and the clock shows that it is alive
         while not over.wait(TICK):
+            bar.postfix = COMPILING * compiled.has_compiled()
             bar.update(0)
 
     clock = threading.Thread(target=tick, daemon=True)

@@ -217,7 +217,7 @@ def combine(weights: Array, values: Array, nodes: Array, whole: bool = False) ->
     """
     table, width = weights.reshape(-1, nodes.shape[1]), values.shape[1]
     shape, work = (len(nodes), *weights.shape[:-1], width), nodes.size * width * len(table) // 4
-    if values.dtype.kind != "f" or not compiled.worthwhile(work, "mesh.kernels"):
+    if values.dtype.kind != "f" or not compiled.worthwhile(work, "combine"):
         local = values[nodes].astype(np.result_type(values, float), copy=False)
         with np.errstate(invalid="ignore"):
             result = table @ (local - local[:, :1])

@@ -56,7 +56,7 @@ class Faces:
             cells = self.neighbour.reshape(-1, self._each)
             opposite = np.arange(self._each, dtype=self._index) ^ 1
             return np.ravel(np.maximum(cells * self._each + opposite, OPEN))
-        if compiled.worthwhile(5 * self.count, "mesh.kernels"):
+        if compiled.worthwhile(5 * self.count, "match sides"):
             return self._match_compiled()
         parts = [self.nodes(np.arange(p.start, p.stop)) for p in batches(self.count, 32)]
         keys, sizes = map(np.concatenate, zip(*map(face_keys, parts), strict=True))
@@ -124,7 +124,7 @@ class Faces:
 
     def count_at(self, sides: Array, size: int) -> Array:
         """How many of these sides each of `size` nodes lies on."""
-        if not compiled.worthwhile(5 * self.count, "mesh.kernels"):
+        if not compiled.worthwhile(4 * len(sides), "count sides"):
             return np.bincount(self.nodes(sides).items, minlength=size)
         from tpgrad.mesh import kernels
 

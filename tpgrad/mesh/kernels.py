@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 
 from tpgrad.arrays import Array
-from tpgrad.compiled import helper, inlined, kernel
+from tpgrad.compiled import helper, kernel
 from tpgrad.mesh.hashing import BRANCHED, COLLAPSED, OPEN, scramble
 from tpgrad.tensor.vectors import ZERO, Vector, cofactors, dot, is_suspect, minus, plus, vector
 
@@ -21,7 +21,7 @@ ONE = np.uint64(1)
 _scramble = helper(scramble)
 
 
-@inlined
+@helper
 def side_nodes(tables: Tables, cell: int, face: int) -> tuple[Array, Array]:
     """From `Faces.tables`: a cell's nodes, and the positions among those of one face's."""
     starts, nodes, _, first_rows, row_starts, positions = tables
@@ -71,7 +71,7 @@ def hash_sides(
     return highest
 
 
-@inlined
+@helper
 def _hash_hex(nodes: Array, order: Array, keys: Array, lowest: Array) -> int:
     """The same unrolled, for the commonest cell. Gives −1 if a face has a node twice."""
     a, b, c, d = nodes[order[0]], nodes[order[1]], nodes[order[2]], nodes[order[3]]
@@ -87,7 +87,7 @@ def _hash_hex(nodes: Array, order: Array, keys: Array, lowest: Array) -> int:
     return max(lows) if min(lows) >= 0 else -1
 
 
-@inlined
+@helper
 def _hash_quad(a: int, b: int, c: int, d: int, keys: Array, lowest: Array, face: int) -> int:
     key = _scramble(np.uint64(a)) + _scramble(np.uint64(b))
     keys[face] = key + _scramble(np.uint64(c)) + _scramble(np.uint64(d))
@@ -188,13 +188,13 @@ def follow_edges(
                 out[row, axis, 1] = _node(cubes, other, _corner(cubes, other, node, k) ^ bit)
 
 
-@inlined
+@helper
 def _node(cubes: tuple[Array, Array, Array], cell: int, corner: int) -> int:
     table, order, _ = cubes
     return table[np.uint64(cell), np.uint64(order[np.uint64(corner)])]  # type: ignore[no-any-return]
 
 
-@inlined
+@helper
 def _corner(cubes: tuple[Array, Array, Array], cell: int, node: int, k: int) -> int:
     (table, _, corners), place = cubes, 0
     for n in range(1 << k):
@@ -227,7 +227,7 @@ def screen_cells(
         out[cell] = found
 
 
-@inlined
+@helper
 def quad(
     points: Array, dim: int, nodes: Array, local: Array, at: int
 ) -> tuple[Vector, Vector, Vector, Vector]:

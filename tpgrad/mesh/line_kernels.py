@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from tpgrad.arrays import Array
-from tpgrad.compiled import inlined, kernel
+from tpgrad.compiled import helper, kernel
 from tpgrad.tensor.vectors import (
     ZERO,
     Vector,
@@ -93,7 +93,7 @@ def are_straightest(
         out[row] = min(straight, second, third) > least_cosine and across < least_cosine - margin
 
 
-@inlined
+@helper
 def _ways(lines: Lines, dim: int, site: int, number: int) -> tuple[tuple[Vector, Vector], float]:
     """The unit vectors out along one of a site's lines, or 0, and the cosine of its bend."""
     points, first, last, ends, _ = lines
@@ -180,7 +180,7 @@ def follow(dim: int) -> Callable[..., None]:
     return follow
 
 
-@inlined
+@helper
 def _inner(
     lines: Lines, dim: int, site: int, values: Array, out: Array, quality: Found, row: int
 ) -> bool:
@@ -226,7 +226,7 @@ def _inner(
     return True
 
 
-@inlined
+@helper
 def _centred(
     points: Array, dim: int, here: Vector, one: int, other: int
 ) -> tuple[Vector, float, float, float]:
@@ -235,13 +235,13 @@ def _centred(
     return plus(scaled(a, dot(b, b)), -dot(a, a), b), dot(a, a), dot(b, b), dot(a, b)
 
 
-@inlined
+@helper
 def _rise(values: Array, c: int, u: float, one: int, other: int, aa: float, bb: float) -> float:
     rises = values[np.uint64(one), c] - u, values[np.uint64(other), c] - u
     return bb * rises[0] - aa * rises[1]  # type: ignore[no-any-return]
 
 
-@inlined
+@helper
 def _points_of(lines: Lines, site: int, line: int) -> tuple[int, int, bool]:
     """The twin of `Lines._points_of`, for one line."""
     a, b = lines[3][np.uint64(2 * line)], lines[3][np.uint64(2 * line + 1)]
@@ -251,7 +251,7 @@ def _points_of(lines: Lines, site: int, line: int) -> tuple[int, int, bool]:
     return near, _onward(lines, site, near), False  # type: ignore[return-value]
 
 
-@inlined
+@helper
 def _onward(lines: Lines, before: int, site: int) -> int:
     """The twin of `Lines._onward`."""
     for end in range(2 * lines[1][np.uint64(site)], 2 * lines[2][np.uint64(site)]):
@@ -260,7 +260,7 @@ def _onward(lines: Lines, before: int, site: int) -> int:
     return -1
 
 
-@inlined
+@helper
 def _weights(near: float, far: float) -> tuple[float, float]:
     """The twin of those of `Lines.rules`, for points at these lengths along the line."""
     product = near * far * (far - near)
@@ -269,7 +269,7 @@ def _weights(near: float, far: float) -> tuple[float, float]:
     return 1 / near if near else 0.0, 0.0
 
 
-@inlined
+@helper
 def _bend(
     lines: Lines, dim: int, site: int, back: Way, on: Way, limits: tuple[float, float, float]
 ) -> tuple[float, bool]:
@@ -283,7 +283,7 @@ def _bend(
     return square, not (is_gentle and square < 2 - 2 * least_cosine)
 
 
-@inlined
+@helper
 def _add_curvature(
     lines: Lines, dim: int, site: int, way: Way, total: Vector, count: int
 ) -> tuple[Vector, int]:

@@ -268,7 +268,7 @@ def _largest(rows: Array, values: Array, count: int) -> Array:
 
 
 def _is_compiled(points: Array, lines: int) -> bool:
-    return points.shape[1] > 1 and compiled.worthwhile(LINE_WORK * lines, "mesh.line_kernels")
+    return points.shape[1] > 1 and compiled.worthwhile(LINE_WORK * lines, "lines")
 
 
 def _straightest(points: Array, sites: Array, edges: Ragged) -> Array:

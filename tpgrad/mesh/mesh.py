@@ -218,7 +218,7 @@ class Mesh:
     def cells_at(self) -> Sparse:
         """The `(nodes, cells)` pattern: the cells round each node."""
         nodes, valence = self.cell_nodes, self.valence
-        if not compiled.worthwhile(len(nodes.items), "mesh.kernels"):
+        if not compiled.worthwhile(len(nodes.items), "transpose"):
             return self.incidence.T.tocsr()
         from tpgrad.mesh import kernels
 
@@ -230,7 +230,7 @@ class Mesh:
     def touching(self, marked: Array) -> Array:
         """The mask of the cells that have a node in the mask `marked`."""
         nodes = self.cell_nodes
-        if not compiled.worthwhile(len(nodes.items), "mesh.kernels"):
+        if not compiled.worthwhile(len(nodes.items), "touch"):
             return nodes.reduce(np.logical_or, marked)
         from tpgrad.mesh import kernels
 
@@ -391,7 +391,7 @@ class Mesh:
 def tally(cells: Ragged, size: int) -> tuple[Array, Array]:
     """For each of `size` nodes, how many `cells` it has, and the sum of their numbers from 1."""
     valence, sums = np.zeros(size, np.int32), np.zeros(size, index_type(16 * len(cells)))
-    if compiled.worthwhile(len(cells.items), "mesh.kernels"):
+    if compiled.worthwhile(len(cells.items), "tally"):
         from tpgrad.mesh import kernels
 
         kernels.tally(*map(compiled.frozen, (cells.starts, cells.items)), valence, sums)

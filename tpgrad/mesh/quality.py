@@ -39,7 +39,7 @@ def _linear_parts(element: Element) -> Array:
 def _suspect_cells(points: Array, nodes: Array, local: Array) -> Array:
     """Which cells have a face whose opposite edges disagree."""
     suspect = np.zeros(len(nodes), bool)
-    if compiled.worthwhile(len(nodes) * 25, "mesh.kernels"):
+    if compiled.worthwhile(len(nodes) * 25, "screen cells"):
         from tpgrad.mesh import kernels
 
         flat, cells = compiled.frozen(points.ravel()), compiled.frozen(nodes)

@@ -42,7 +42,7 @@ def in_mesh(mesh: Mesh, candidates: Array, cells: Array, labels: Array | None = 
 def _sizes(mesh: Mesh) -> Array:
     """At each node, the `thickness` of the thinnest cell there."""
     sizes, first = np.full(mesh.size, np.inf), 0
-    if mesh.cell_dim > 1 and compiled.worthwhile(len(mesh.cell_nodes.items), "mesh.kernels"):
+    if mesh.cell_dim > 1 and compiled.worthwhile(5 * len(mesh.cell_nodes.items), "thickness"):
         from tpgrad.mesh import kernels
 
         points, first = compiled.frozen(mesh.points.ravel()), mesh.first_polytope
@@ -122,7 +122,7 @@ def search(points: Array, sizes: Array, labels: Array | None = None) -> Array:
     radii, places = _radii(points, sizes), np.arange(len(points))
     labels = np.zeros(len(points), np.int8) if labels is None else labels
     order, shadows, step = _sorted(np.einsum("nd,d->n", points, _SLANT[: points.shape[1]]))
-    if compiled.worthwhile(8 * len(points), "mesh.kernels"):
+    if compiled.worthwhile(2 * len(points), "link repeats"):
         from tpgrad.mesh import kernels
 
         flat = compiled.frozen(points).ravel()

@@ -157,7 +157,7 @@ def _follow_edges(mesh: Mesh, nodes: Array) -> Array:
         return out
     (table, order), homes = mesh.cubes, mesh.cells_at.indices[mesh.cells_at.indptr[nodes]]
     corners = np.argsort(order)
-    if compiled.worthwhile(20 * len(nodes), "mesh.kernels"):
+    if compiled.worthwhile(20 * len(nodes), "follow edges"):
         from tpgrad.mesh import kernels
 
         cubes = tuple(map(compiled.frozen, (table, order, corners)))

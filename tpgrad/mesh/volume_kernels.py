@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from tpgrad.arrays import Array
-from tpgrad.compiled import inlined, kernel
+from tpgrad.compiled import helper, kernel
 from tpgrad.mesh.kernels import Tables, quad, side_nodes
 from tpgrad.tensor.vectors import ZERO, Vector, cross, dot, minus, plus, scaled, store, unit, vector
 
@@ -48,7 +48,7 @@ def measure(
         store(plus(apex, k / ((k + 1) * size) if size > 0 else 0.0, moment), centroids, cell, 3)
 
 
-@inlined
+@helper
 def _fan(points: Array, nodes: Array, local: Array) -> tuple[Vector, Vector]:
     """The twin of `volumes._fan`, for the corners `nodes[local]`."""
     if len(local) == 4:  # unrolled, as nearly every face is a quad

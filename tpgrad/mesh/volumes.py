@@ -31,7 +31,7 @@ def measure(points: Array, faces: Faces) -> tuple[Volumes, Array]:
     """Those of all cells of `faces`, and their sides' outward normals times areas, `(sides, 3)`."""
     count, points = len(faces.cell_nodes), in_space(points)
     out, areas = Volumes(np.empty((count, 3)), np.empty(count)), np.empty((faces.count, 3))
-    if compiled.worthwhile(10 * faces.count, "mesh.volume_kernels"):
+    if compiled.worthwhile(10 * faces.count, "volumes"):
         from tpgrad.mesh import volume_kernels
 
         given = faces.tables(True), compiled.frozen(points).ravel(), faces.cell_dim, NO_AREA

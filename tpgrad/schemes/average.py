@@ -79,7 +79,7 @@ class CellAverage(Operator):
         # On a shell, triangles have a say in the tangent planes of their neighbours.
         plain = mesh.cell_dim == mesh.dim or all(element.is_cube for element, _ in mesh.groups)
         has_kernel = mesh.is_linear and plain and mesh.cell_dim > 1
-        return has_kernel and compiled.worthwhile(work, "schemes.average_kernel")
+        return has_kernel and compiled.worthwhile(work, "cell average")
 
     @cached_property
     def mesh(self) -> Mesh:

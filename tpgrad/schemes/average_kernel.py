@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from tpgrad.arrays import Array
-from tpgrad.compiled import Pattern, inlined, kernel
+from tpgrad.compiled import Pattern, helper, kernel
 from tpgrad.tensor.vectors import (
     ZERO,
     Vector,
@@ -96,7 +96,7 @@ def average_cells(k: int, dim: int, is_scalar: bool) -> Callable[..., None]:
     return average
 
 
-@inlined
+@helper
 def _rises(values: Array, c: int, node: int, ways: tuple[int, int, int, int]) -> Vector:
     """Those of one component from `node` along its k edges."""
     (i, j, m, k), c = ways, np.uint64(c)  # type: ignore[assignment]

@@ -49,7 +49,7 @@ class FaceSlopes(Derivative):
     def fill(self, values: Array, out: Array) -> None:
         """Many cells go through the kernel, which keeps no weights."""
         work = FACE_WORK * self.links.nnz
-        if not compiled.worthwhile(work, "schemes.cell_kernels"):
+        if not compiled.worthwhile(work, "face slopes"):
             return super().fill(values, out)
         from tpgrad.schemes import cell_kernels
 
@@ -85,7 +85,7 @@ def shares(mesh: Mesh, areas: Array) -> Array:
     split. `areas` are vectors, `(sides, 3)`.
     """
     starts, work = mesh.faces.starts, FACE_WORK * len(areas)
-    if compiled.worthwhile(work, "schemes.cell_kernels"):
+    if compiled.worthwhile(work, "face weights"):
         from tpgrad.schemes import cell_kernels
 
         out, given = np.empty(len(areas)), map(compiled.frozen, (starts, areas.ravel()))

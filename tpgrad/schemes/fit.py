@@ -195,7 +195,7 @@ class PolynomialFit(Operator):
     def _is_compiled(self) -> bool:
         """Decided once, as the weights of the fits that the kernel leaves are kept."""
         work = TERM_WORK * self._terms * self._count
-        return self.mesh.cell_dim > 1 and compiled.worthwhile(work, "schemes.fit_kernel")
+        return self.mesh.cell_dim > 1 and compiled.worthwhile(work, "fit")
 
     def _weights(self, rows: Array) -> Iterable[_Weights]:
         if self._kept is None:

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tpgrad.arrays import Array
-from tpgrad.compiled import Pattern, helper, inlined, kernel
+from tpgrad.compiled import Pattern, helper, kernel
 from tpgrad.schemes.least_squares import WEIGHT_RANGE, exponents
 from tpgrad.schemes.trust import largest_inflation
 from tpgrad.tensor.vectors import (
@@ -126,7 +126,7 @@ def fit(
                 _read(terms, work, lane, offset, out[at])
 
 
-@inlined
+@helper
 def _gather(
     neighbourhoods: Pattern, in_cells: Pattern, row: int, marks: Array, members: Array
 ) -> int:
@@ -144,7 +144,7 @@ def _gather(
     return np.int64(count)  # type: ignore[return-value]
 
 
-@inlined
+@helper
 def _place(
     terms: Terms,
     samples: tuple[Array, Array, Array],
@@ -293,7 +293,7 @@ def _scale(total: Array, factor: Array) -> None:
         total[lane] *= factor[lane]
 
 
-@inlined
+@helper
 def _read(terms: Terms, work: Work, lane: int, offset: Vector, out: Array) -> None:
     """Set `out` `(c, 1 or dim)` to one fit's values or gradients at `offset` from its origin."""
     a = work.axes[:, lane]

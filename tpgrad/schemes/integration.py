@@ -66,7 +66,7 @@ def squared_errors(mesh: Mesh, values: Array, recovered: Array) -> tuple[Array, 
     """‖recovered − raw gradient‖² and ‖raw gradient‖² by cell, from `(n, c)` and `(n, c, dim)`."""
     errors, energies = np.empty((2, mesh.cell_count))
     real = mesh.cell_dim > 1 and values.dtype.kind == "f"
-    if real and compiled.worthwhile(25 * values.size, "schemes.estimate_kernel"):
+    if real and compiled.worthwhile(25 * values.size, "integrate"):
         from tpgrad.schemes import estimate_kernel
 
         fields = list(map(compiled.frozen, (mesh.points.ravel(), values, as_table(recovered))))

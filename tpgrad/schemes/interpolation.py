@@ -111,7 +111,7 @@ class Interpolation(Operator):
         values, centres, work = values[cells], mesh.centres[cells], CELL_WORK * len(slopes)
         starts = nodes.starts[cells.start : cells.stop + 1]
         corners = nodes.items[starts[0] : starts[-1]]
-        if not (mesh.dim > 1 and compiled.worthwhile(work, "schemes.cell_kernels")):
+        if not (mesh.dim > 1 and compiled.worthwhile(CELL_WORK * self.sources, "carry")):
             rows = np.repeat(np.arange(len(slopes)), np.diff(starts))
             offsets = mesh.points[corners] - centres[rows]
             add_rows(sums, corners, values[rows] + dot(slopes[rows], offsets[:, None]))

@@ -95,7 +95,7 @@ class VolumeMeans(Operator):
     def _from_cells(self, values: Array, out: Array) -> None:
         """Set `out` `(nodes, c)` to the weighted means."""
         nodes, work = self.mesh.cell_nodes, len(self.mesh.cell_nodes.items)
-        if not compiled.worthwhile(work, "schemes.cell_kernels"):
+        if not compiled.worthwhile(work, "volume means"):
             sums = self._cell_matrix @ np.c_[values, np.ones(len(values))]
             out[...] = sums[:, :-1] / sums[:, -1:].clip(np.finfo(float).tiny)
             return

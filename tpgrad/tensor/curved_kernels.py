@@ -12,7 +12,7 @@ from collections.abc import Callable
 import numpy as np
 
 from tpgrad.arrays import Array
-from tpgrad.compiled import inlined, kernel
+from tpgrad.compiled import helper, kernel
 from tpgrad.tensor.vectors import combination, cross, dot, is_suspect, minus, scaled, store, vector
 
 Shape = tuple[int, int, int]
@@ -84,14 +84,14 @@ def gradient(dim: int, surface: bool, scalar: bool) -> Callable[..., bool]:
     return gradient
 
 
-@inlined
+@helper
 def _across(values: Array, start: int, stride: int, count: int, out: Array) -> None:
     before, after = values[start - stride :], values[start + stride :]
     for n in range(count):
         out[n] = np.float64(after[n]) - before[n]
 
 
-@inlined
+@helper
 def _weights(
     points: Array, dim: int, first: int, stride: int, used: int, own: int, count: int, work: Array
 ) -> None:
@@ -120,7 +120,7 @@ def _weights(
             above[n] /= below[n]
 
 
-@inlined
+@helper
 def _sum(
     values: Array,
     width: int,

@@ -44,7 +44,7 @@ class CurvilinearGradient(GridGradient):
         """∇u = Σ_a r_a G_a u, where the r_a are reciprocal to the tangents G_a x."""
         grid = self.grid
         has_kernel = grid.cell_dim > 1 and (self.is_compact or self.order)
-        if has_kernel and compiled.worthwhile(8 * u.size * grid.dim, "tensor.curved_kernels"):
+        if has_kernel and compiled.worthwhile(8 * u.size * grid.dim, "curved gradient"):
             widths = self.order + 1 if self.order else 0, self.edge_order + 1
             finite = slabs.curvilinear_gradient(grid, widths, self.flatness, u, out)
             out[np.unravel_index(self._singular, grid.shape)] = np.nan

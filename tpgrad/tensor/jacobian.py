@@ -62,7 +62,7 @@ def truncated_inverse(moments: Array, ranks: Array) -> Array:
 
 def _compiled(tangents: Array, flatness: float) -> tuple[Array, Array] | None:
     k, dim = tangents.shape[-2:]
-    if k < 2 or not compiled.worthwhile(2 * tangents.size, "tensor.jacobian_kernel"):
+    if k < 2 or not compiled.worthwhile(2 * tangents.size, "invert"):
         return None
     from tpgrad.tensor.jacobian_kernel import invert
 

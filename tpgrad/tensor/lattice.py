@@ -248,7 +248,7 @@ def _suspect_cells(points: Array) -> Array:
 def _is_clean(points: Array) -> bool:
     """Whether the compiled screen clears a large grid, as it does nearly every one."""
     points = points.reshape(*(size for size in points.shape[:-1] if size > 1), points.shape[-1])
-    if points.ndim < 3 or not compiled.worthwhile(4 * points.size, "tensor.curved_kernels"):
+    if points.ndim < 3 or not compiled.worthwhile(4 * points.size, "screen grid"):
         return False
     from tpgrad.tensor import curved_kernels
 
