@@ -30,12 +30,8 @@ settings.load_profile("quick")
 @pytest.fixture(autouse=True)
 def small_inputs_use_numpy(monkeypatch):
     """However many came before, so that `with_kernels` has something to be compared with."""
-    monkeypatch.setattr(compiled, "CALLING_WORK", compiled.LOADING_WORK)
-
-
-def always_compiled(monkeypatch):
-    for name in "CALLING_WORK", "THREADING_WORK", "LOADING_WORK":
-        monkeypatch.setattr(compiled, name, 1)
+    for name in "CALLING_WORK", "LOADING_WORK":
+        monkeypatch.setattr(compiled, name, compiled.THREADING_WORK)
 
 
 @pytest.fixture
@@ -44,7 +40,8 @@ def with_kernels(monkeypatch):
 
     def call(function, *arguments, **options):
         with monkeypatch.context() as patch:
-            always_compiled(patch)
+            for name in "CALLING_WORK", "THREADING_WORK", "LOADING_WORK":
+                patch.setattr(compiled, name, 1)
             return function(*arguments, **options)
 
     return call

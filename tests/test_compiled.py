@@ -75,7 +75,7 @@ def test_a_small_job_loads_numpy_alone():
 
 
 def test_medium_jobs_load_numba_only_once_they_add_up():
-    code = "import sys, numpy as np, tpgrad; x = np.linspace(0, 1, 900)\nfor _ in range(3):"
+    code = "import sys, numpy as np, tpgrad; x = np.linspace(0, 1, 600)\nfor _ in range(3):"
     code += " tpgrad.gradient(np.add.outer(x, x), tpgrad.Grid(x, x)); print('numba' in sys.modules)"
     assert in_new_process(code).split() == ["False", "False", "True"]
 

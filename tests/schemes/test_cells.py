@@ -28,6 +28,7 @@ from tests.meshes import (
     lattice,
     rate,
     smooth,
+    smooth_gradient,
     structured,
     uneven,
     with_field,
@@ -102,6 +103,28 @@ def test_a_parabola_is_exact_at_the_walls(dim, store):
     result = tpgrad.recover(mesh, derive="hessian")
     close(result["u_gradient"], 2 * mesh.points * [1, 0, 0])
     close(result["u_hessian"], 2 * np.eye(9)[0], 1e-9)
+
+
+@pytest.mark.parametrize("at", ["points", "cells"])
+@pytest.mark.parametrize("amount", [0.01, 0.05])
+@pytest.mark.parametrize("shape", [(3, 40), (3, 12, 30)], ids=str)
+def test_two_uneven_layers_of_long_cells_magnify_no_error(shape, amount, at, with_kernels):
+    mesh, dim = cell_list(jittered(*shape, amount=amount)), len(shape)
+    middles = mesh.cell_centers().points[:, :dim]
+    mesh.cell_data["u"] = smooth(middles)
+    mesh.cell_data["noise"] = np.random.default_rng(0).uniform(-1, 1, mesh.n_cells)
+    result, theirs = tpgrad.recover(mesh, ["u", "noise"], at=at), mesh.compute_derivative("u")
+    if at == "points":
+        theirs, middles = theirs.cell_data_to_point_data(), mesh.points[:, :dim]
+    errors = [
+        np.linalg.norm(own[:, :dim] - smooth_gradient(middles), axis=1).max()
+        for own in (result["u_gradient"], theirs["gradient"])
+    ]
+    assert errors[0] < errors[1] < 2.5
+    # Along x, noise of this size has a slope of up to 4 between the layers.
+    assert np.abs(result["noise_gradient"][:, 0]).max() < 20
+    compiled = with_kernels(tpgrad.recover, mesh, "u", at=at)
+    close(compiled["u_gradient"], result["u_gradient"])
 
 
 def test_results_at_the_cells():

@@ -3,18 +3,29 @@
 from __future__ import annotations
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from tpgrad.arrays import Array, mask_of
 from tpgrad.errors import warn
 from tpgrad.mesh import tracing
+from tpgrad.mesh.lines import NARROW
 from tpgrad.mesh.mesh import Mesh
 from tpgrad.operators import Operator, Override
 from tpgrad.schemes.fallback import or_lines
 from tpgrad.schemes.fit import PolynomialFit
 from tpgrad.schemes.interpolation import Interpolation
 from tpgrad.schemes.lines import AlongLines
+
+
+class _Kinds(NamedTuple):
+    """Masks of the cells."""
+
+    rough: Array  # whose lines are not smooth enough for the gradient
+    in_layer: Array  # quads and hexes in a curved layer
+    narrow: Array  # whose lines span too little even for a first-order slope
+    two_thick: Array  # quads and hexes with a line of just two cells
 
 
 class CellValues:
@@ -33,18 +44,23 @@ class CellValues:
     @property
     def rough(self) -> Array:
         """The mask of the cells that take the fit. One without a neighbour has the gradient 0."""
-        return np.asarray(self.lines.ranks > 0) if self.always_fit else self._kinds[0]
+        return np.asarray(self.lines.ranks > 0) if self.always_fit else self._kinds.rough
 
     @cached_property
-    def _kinds(self) -> tuple[Array, Array]:
-        """The masks of the rough cells, and of the quads and hexes in a curved layer."""
+    def _kinds(self) -> _Kinds:
         quality, ranks = self._along.quality(), self.lines.ranks
         in_layer = self._regular & quality.in_curved_layer
         smooth = self.lines.smooth(self._along.sites, quality.poor) | in_layer
         if hanging := self.mesh.hanging:
             smooth[hanging.neighbours] = False
         # A cell that lacks a line which others have may see that way through a fit.
-        return ~(smooth & (ranks == ranks.max())) & (ranks > 0), in_layer
+        lacking = ranks < ranks.max()
+        return _Kinds(
+            rough=(~smooth | lacking) & (ranks > 0),
+            in_layer=in_layer,
+            narrow=lacking | (quality.span < NARROW),
+            two_thick=self._regular & quality.short,
+        )
 
     def gradient(self, cells: Array) -> Operator:
         """The gradient in the cells with these rising indices."""
@@ -60,10 +76,14 @@ class CellValues:
         return Override(along, rough() if self.always_fit else rough, fits)
 
     def to_nodes(self) -> Operator:
-        """The way from the centres to the nodes."""
-        rough = np.flatnonzero(self.rough)
-        fits = self._all_fits if rough.size else None
-        return Interpolation(self.mesh, self._along, rough, fits, self._kinds[1])
+        """The way from the centres to the nodes.
+
+        Its slopes need only be of first order, and what it carries may be as rough as a gradient
+        is. So it takes them along the lines wherever it can, as a fit magnifies roughness more.
+        """
+        cells = np.flatnonzero(self.rough & self._kinds.narrow)
+        fits = self._fits(cells) if cells.size else None
+        return Interpolation(self.mesh, self._along, cells, fits, self._kinds.in_layer)
 
     @cached_property
     def _all_fits(self) -> Operator:
@@ -72,8 +92,9 @@ class CellValues:
     def _fits(self, cells: Array) -> Operator:
         mesh, lines = self.mesh, self.lines
         at_walls = mask_of(mesh.faces.owner(mesh.boundary_sides), mesh.cell_count)
-        fit = PolynomialFit.at_centres(mesh, cells, at_walls)
-        guarded = or_lines(fit, fit.risk, cells, lambda _: lines)
+        two_thick = self._kinds.two_thick[cells]
+        fit = PolynomialFit.at_centres(mesh, cells, at_walls, two_thick)
+        guarded = or_lines(fit, fit.risk, cells, lambda _: lines, first_order=two_thick)
         lacking = lines.ranks[cells] < lines.ranks.max()
         lacking &= True if mesh.own is None else mesh.own[cells]  # a halo's rim is ragged
         if lacking.any():  # only then are the fits made early, to see which of those they miss

@@ -32,11 +32,16 @@ def safeguarded(fit: Operator, risk: Callable[[], Array], mesh: Mesh, nodes: Arr
 
 
 def or_lines(
-    fit: Operator, risk: Callable[[], Array], sites: Array, trace: Callable[[Array], Lines]
+    fit: Operator,
+    risk: Callable[[], Array],
+    sites: Array,
+    trace: Callable[[Array], Lines],
+    first_order: Array | None = None,
 ) -> Override:
     """`fit` at `sites`, or the lines where they are the safer. `trace` finds those of any sites.
 
-    Lines of second order take over from a suspect fit, and any lines from an unsafe one.
+    Lines of the fit's own order take over from a suspect fit, and any lines from an unsafe one.
+    That is the second, but for the sites in the mask `first_order`.
     """
     suspect = functools.cache(lambda: np.flatnonzero(risk() > SUSPECT))
     lines = functools.cache(lambda: trace(sites[suspect()]))
@@ -45,7 +50,8 @@ def or_lines(
         if not (rows := suspect()).size:
             return rows
         quality = lines().quality(sites[rows])
-        limits = np.where(quality.short | (quality.span < NARROW), UNSAFE, SUSPECT)
+        is_lower = quality.short if first_order is None else quality.short & ~first_order[rows]
+        limits = np.where(is_lower | (quality.span < NARROW), UNSAFE, SUSPECT)
         return np.asarray(rows[(risk()[rows] > limits) & (quality.span > TINY)])
 
     return Override(fit, safer, lambda rows: AlongLines(lines(), sites[rows]))

@@ -74,6 +74,7 @@ class PolynomialFit(Operator):
         self._around = neighbourhoods
         self._terms = len(least_squares.exponents(mesh.cell_dim, degree))
         self._count = len(neighbourhoods.origins)
+        self._always_checked = np.zeros(self._count, bool)  # whatever their inflation
         # What the fits have shown, once they have been made.
         self._lacks_terms = np.zeros(self._count, bool)
         self._risk = np.zeros(self.targets, np.float32)
@@ -104,10 +105,18 @@ class PolynomialFit(Operator):
         return cls(mesh, Samples(mesh.points, mesh.free_incidence, levels), 3, True, around)
 
     @classmethod
-    def at_centres(cls, mesh: Mesh, cells: Array, at_walls: Array) -> PolynomialFit:
-        """The gradient of cell values in these `cells`. `at_walls` is a mask of all."""
+    def at_centres(
+        cls, mesh: Mesh, cells: Array, at_walls: Array, two_thick: Array
+    ) -> PolynomialFit:
+        """The gradient of cell values in these `cells`. `at_walls` is a mask of all.
+
+        For those in the mask `two_thick`, only the unevenness of two layers shows the square across
+        them. The inflation misses that in long cells, so their fits are always checked.
+        """
         samples = Samples.in_each_cell(mesh, mesh.centres)
-        return cls(mesh, samples, 2, True, Neighbourhoods.of_cells(mesh, cells, at_walls))
+        fit = cls(mesh, samples, 2, True, Neighbourhoods.of_cells(mesh, cells, at_walls))
+        fit._always_checked = two_thick
+        return fit
 
     @classmethod
     def among_holes(cls, mesh: Mesh, nodes: Array, known: Array) -> PolynomialFit:
@@ -189,7 +198,9 @@ class PolynomialFit(Operator):
         )
         if around.blends:
             add_rows(out, shares.indices, slots * shares.data[:, None, None])
-        return np.flatnonzero(~done)
+        else:
+            out[self._always_checked] = 0
+        return np.flatnonzero(~done | self._always_checked)
 
     @cached_property
     def _is_compiled(self) -> bool:
@@ -253,11 +264,16 @@ class PolynomialFit(Operator):
                 tangents = read @ (result.coefficients @ offsets)[:, None]
                 read = np.swapaxes(reciprocal(tangents), 2, 3) @ read
             read[~result.spans] = np.nan
-            weights = read @ result.coefficients[:, None]
-            from_targets = (offsets[:, None] - places[:, :, None]) * present[:, None, :, None]
-            risk = trust.of_gradients(weights, from_targets, raw, self.degree)
             is_sound = result.inflation <= trust.largest_inflation(self.degree, True)
-            risk[is_sound & (result.rank == self._terms)] = 0
+            is_sound &= (result.rank == self._terms) & ~self._always_checked[rows]
+            if (own := np.flatnonzero(~is_sound)).size:
+                from_targets = offsets[own, None] - places[own, :, None]
+                risk[own] = trust.of_gradients(
+                    read[own] @ result.coefficients[own, None],
+                    from_targets * present[own, None, :, None],
+                    raw.take(own),
+                    self.degree,
+                )
             if (high := np.flatnonzero(risk.max(axis=1) > trust.SUSPECT)).size:
                 wider = around.grown(cells[high])
                 risk[high] *= trust.allowance(mesh, wider, raw.thickness[high])[:, None]

@@ -150,16 +150,18 @@ def _svd(matrices: Array) -> tuple[Array, Array, Array]:
 
 def monomials(points: Array, powers: Array, differentiated: int | None = None) -> Array:
     """Monomials at `points` `(..., k)`, scaled so that rotation keeps their coefficients' norm."""
-    scale = [math.factorial(sum(row)) / math.prod(map(math.factorial, row)) for row in powers]
-    values = np.sqrt(scale)
-    for axis, power in enumerate(powers.T):
-        if axis == differentiated:
-            values, power = values * power, np.maximum(power - 1, 0)
-        values = (
-            values
-            * np.polynomial.polynomial.polyvander(points[..., axis], powers.max())[..., power]
-        )
-    return values
+    ladders = np.ones((powers.max() + 1, points.shape[-1], *points.shape[:-1]))
+    for power in range(1, len(ladders)):
+        np.multiply(ladders[power - 1], np.moveaxis(points, -1, 0), out=ladders[power])
+    values = np.empty((len(powers), *points.shape[:-1]))
+    for value, row in zip(values, powers.tolist(), strict=True):
+        value[...] = math.sqrt(math.factorial(sum(row)) / math.prod(map(math.factorial, row)))
+        for axis, power in enumerate(row):
+            if axis == differentiated:
+                value *= power * ladders[max(power - 1, 0), axis]
+            elif power:
+                value *= ladders[power, axis]
+    return np.moveaxis(values, 0, -1)
 
 
 def _weights(distances: Array, present: Array) -> Array:

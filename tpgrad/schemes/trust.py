@@ -53,6 +53,10 @@ class RawGradients(NamedTuple):
         )
         return cls(thickness, noise, bias)
 
+    def take(self, rows: Array) -> RawGradients:
+        """For some of the neighbourhoods."""
+        return self._make(array[rows] for array in self)
+
 
 def largest_inflation(degree: int, differentiate: bool) -> float:
     """A fit of all terms whose `Fit.inflation` is at most this is trusted without a further look.

@@ -54,7 +54,7 @@ class RectilinearGradient(GridGradient):
             task = functools.partial(self._in_window, u, out)
             return all(compiled.in_slabs(task, cells, step=step))
         has_kernel = grid.cell_dim > 1 and not (grid.periodic and self._solves)
-        if has_kernel and compiled.worthwhile(u.size, "rectilinear gradient"):
+        if has_kernel and compiled.worthwhile(out.size, "rectilinear gradient"):
             return slabs.rectilinear_gradient(grid, self.stencils, u, out)
         out[...] = 0
         for axis, parts in self._frame:
