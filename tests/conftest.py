@@ -15,6 +15,9 @@ from tpgrad.cli import main
 from tpgrad.paraview import DEBIAN
 from tpgrad.plotting import backend
 
+# For pytest's workers and all that they start. With no core to spare, threads of BLAS only spin.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 matplotlib.use("Agg")
 settings.register_profile(
     "quick",
@@ -145,6 +148,7 @@ def in_paraview(pvpython, tmp_path, command):
         (tmp_path / "driver.py").write_text(PRELUDE + load + script + ending, encoding="utf-8")
         # ParaView's Python finds its library through PATH, so the virtual environment must go.
         settings = {"PATH": os.defpath, "HOME": str(tmp_path), "LANG": "C.UTF-8"}
+        settings["OPENBLAS_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"]
         settings["PYTHONPATH"] = str(tmp_path / "plugin" / DEBIAN)
         program = [*MPI, "-n", str(ranks), "pvbatch"] if ranks > 1 else [pvpython]
         done = subprocess.run(

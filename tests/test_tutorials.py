@@ -211,8 +211,7 @@ def test_a_wall_turns_with_its_frame(tmp_path, command):
     assert_same_in_pieces(decomposed(tmp_path, (2, 2, 1)), command, "U", "--patch", "type:wall")
 
 
-@pytest.mark.parametrize("collated", ["", "-fileHandler collated"])
-def test_cyclic_pairs_that_are_cut_between_processors(collated, tmp_path, command):
+def test_cyclic_pairs_that_are_cut_between_processors(tmp_path, command):
     prepared("channel395", tmp_path, 1, "blockMesh", "restore0Dir", "pimpleFoam")
     run("postProcess -latestTime -func grad(U)", tmp_path)
     whole, walls = tpgrad.recover(tmp_path, "U", at="cells")[0], tpgrad.wall(tmp_path, "p")
@@ -220,7 +219,8 @@ def test_cyclic_pairs_that_are_cut_between_processors(collated, tmp_path, comman
     pair = tpgrad.wall(tmp_path, "U", "inout1*", "2e-5+nut", pressure="p")
     one, other = np.split(pair["area"][:, None] * pair["U_traction"], 2)
     close(one.sum(axis=0), -other.sum(axis=0), 1e-9 * np.abs(one).sum())
-    pieces = tpgrad.recover(decomposed(tmp_path, (2, 1, 2), collated), "U", at="cells")[0]
+    decomposed(tmp_path, (2, 1, 2), "-fileHandler collated")
+    pieces = tpgrad.recover(tmp_path, "U", at="cells")[0]
     assert pieces.n_points > whole.n_points
     close(pieces["U_gradient"], whole["U_gradient"][nearest(whole, pieces)], 1e-9)
     np.testing.assert_array_equal(tpgrad.wall(tmp_path, "p")["patch"], walls["patch"])

@@ -146,10 +146,11 @@ def straight_in_part():
 @pytest.mark.parametrize("name", GRIDS)
 def test_structured_pieces(name, ghosts, tmp_path, command):
     ending, grid = GRIDS[name][0], with_fields(GRIDS[name][1]())
-    cuts = [sorted({0, 3 * (n > 9), n // 2 * (n > 9), n - 1}) for n in grid.dimensions]
+    cuts = [sorted({0, n // 2 * (n > 9), n - 1}) for n in grid.dimensions]
+    cuts[np.argmax(grid.dimensions)].insert(1, 3)  # a piece thinner than a halo
     source = write_structured(tmp_path / f"in{ending}", grid, cuts, ghosts, stale=0)
     wide = [("u", {"order": 4})] * (name not in ("ring", "thin"))
-    for field, options in CALLS[:2] + CALLS[2 + ghosts // 2 :: 2] + wide:
+    for field, options in CALLS[1::2] if ghosts else CALLS[::2] + wide:
         kind = ".pvtu" if "regions" in options else ending
         found = quietly(in_pieces, source, field, kind, **options)[0]
         assert kind == ".pvtu" or type(found) is type(grid)

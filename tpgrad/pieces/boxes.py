@@ -81,9 +81,10 @@ def _running_sums(values: Array) -> Array:
 
 def _planes(boxes: Array) -> list[Array]:
     """Through the boxes' centres, and more along the other axes if a mesh is flat."""
-    sample = boxes[:, :, np.arange(SAMPLE) * 2_654_435_761 % boxes.shape[2]]  # a prime stride
+    total = boxes.shape[2]
+    sample = boxes[:, :, np.arange(min(SAMPLE, total)) * 2_654_435_761 % total]  # a prime stride
     centres = [np.unique(own) for own in sample.mean(axis=0)]
-    room = float(min(VOXELS, 8 * boxes.shape[2]))
+    room = float(min(VOXELS, 8 * total))
     for left, axis in zip((3, 2, 1), np.argsort([*map(len, centres)]).tolist(), strict=True):
         count = min(len(centres[axis]), max(1, round(room ** (1 / left))))
         centres[axis] = centres[axis][np.linspace(0, len(centres[axis]) - 1, count).astype(int)]

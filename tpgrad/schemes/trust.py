@@ -55,7 +55,7 @@ class RawGradients(NamedTuple):
 
     def take(self, rows: Array) -> RawGradients:
         """For some of the neighbourhoods."""
-        return self._make(array[rows] for array in self)
+        return RawGradients(*(array[rows] for array in self))
 
 
 def largest_inflation(degree: int, differentiate: bool) -> float:
