@@ -42,6 +42,16 @@ def own_notes() -> Iterator[list[Warning]]:
     notes += [own.message for own in caught if isinstance(own.message, TpgradWarning)]
 
 
+def add_sequel(error: BaseException, sentence: str) -> None:
+    """Let any `error` say what became of the work. This is `add_note`, which Python 3.10 lacks."""
+    vars(error)["__notes__"] = [*sequels(error), sentence]
+
+
+def sequels(error: BaseException) -> list[str]:
+    """What was added to it."""
+    return list(getattr(error, "__notes__", ()))
+
+
 def unknown(kind: str, name: object, choices: Iterable[str]) -> TpgradError:
     """The error for a name that is none of `choices`: it lists them and suggests the nearest."""
     if not (names := list(dict.fromkeys(choices))):

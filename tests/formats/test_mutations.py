@@ -22,10 +22,10 @@ MODULES = sorted(
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the caps are set by way of /proc")
 
 
-@pytest.mark.parametrize("module", MODULES)
-def test_damaged_files(module, tmp_path):
+def test_damaged_files(tmp_path):
     """A fresh process makes the cases, as this one is too large to fork and may have threads."""
-    command = [sys.executable, "-m", "tests.formats.test_mutations", module, tmp_path]
+    assert len(MODULES) > 10
+    command = [sys.executable, "-m", "tests.formats.test_mutations", tmp_path, *MODULES]
     done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, errors="replace")
     assert (done.returncode, done.stdout) == (0, ""), done.stdout + done.stderr[-2000:]
 
@@ -43,7 +43,9 @@ def test_the_harness_sees_each_kind_of_fault(monkeypatch):
 
 
 if __name__ == "__main__":
-    samples = importlib.import_module(f"tests.formats.{sys.argv[1]}").samples(Path(sys.argv[2]))
-    for number, (path, damaged) in enumerate(samples):
-        for fault in mutations.faults(path, COUNT, damaged, [SEED, number]):
-            print(number, fault)
+    for module in sys.argv[2:]:
+        (folder := Path(sys.argv[1], module)).mkdir()
+        samples = importlib.import_module(f"tests.formats.{module}").samples(folder)
+        for number, (path, damaged) in enumerate(samples):
+            for fault in mutations.faults(path, COUNT, damaged, [SEED, number]):
+                print(module, number, fault)

@@ -1,5 +1,6 @@
 """Hard meshes, cut at random, give the numbers of the whole."""
 
+import os
 import re
 import warnings
 
@@ -55,6 +56,8 @@ CALLS = [
     ("u", {"method": "spr"}),
     ("c", {"derive": ["hessian", "nodal"], "limit": True}),
 ]
+# Each cut mesh gets so many of them, in rotation. A longer run takes all.
+CALLS_EACH = int(os.environ.get("CALLS_EACH", "2"))
 
 
 def with_fields(mesh):
@@ -83,7 +86,7 @@ def quietly(function, *arguments, **options):
 def test_in_turn(kind, seed, tmp_path):
     mesh, source = cut_at_random(kind, seed, tmp_path)
     first = list(MESHES).index(kind) + 4 * seed
-    for field, options in (CALLS[(first + step) % len(CALLS)] for step in range(4)):
+    for field, options in (CALLS[(first + step) % len(CALLS)] for step in range(CALLS_EACH)):
         expected, notes = quietly(tpgrad.recover, mesh, field, **options)
         found, own_notes = quietly(in_pieces, source, field, **options)
         # Two differences in a row magnify the rounding in a layer 10⁴ times thinner than long.

@@ -13,7 +13,7 @@ import sys
 import threading
 from collections.abc import Iterator, Sequence
 
-from tpgrad.errors import IN_PIECES, TpgradError
+from tpgrad.errors import IN_PIECES, TpgradError, sequels
 
 OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
@@ -41,7 +41,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except MemoryError as error:
         return _fail(error, f"out of memory; choose fewer fields with -f; {IN_PIECES}", 2)
     except KeyboardInterrupt as error:
-        unchanged = "; any earlier output is unchanged" * ("kept" not in vars(error))
+        unchanged = "; any earlier output is unchanged" * (not sequels(error))
         return _fail(error, f"interrupted{unchanged}", 130)
     return 0
 
@@ -56,9 +56,7 @@ def _set_up_process() -> None:
 
 
 def _fail(error: BaseException, message: str, status: int) -> int:
-    """A series that stops leaves word of its finished steps on the `error`."""
-    kept = f". {vars(error)['kept']}" if "kept" in vars(error) else ""
-    print("tpgrad:", " ".join(message.splitlines()) + kept, file=sys.stderr)
+    print("tpgrad:", *". ".join([message, *sequels(error)]).splitlines(), file=sys.stderr)
     return status
 
 

@@ -18,6 +18,13 @@ def holds_steps(ending: str) -> bool:
     return ending in (".pvd", *parallel.ENDINGS)
 
 
+def as_held(series: Series, time: int | str | None, output: Path | None) -> int | str | None:
+    """`time`; or for an `output` that holds just one step, the last that it picks."""
+    if time is None or not output or holds_steps(output.suffix.lower()):
+        return time
+    return series.indices(time)[-1]
+
+
 def is_series(series: Series, time: int | str | None, ending: str, resume: bool) -> bool:
     """Whether the output, which has this `ending` or is the default, is a `.pvd` file.
 

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import contextlib
 from pathlib import Path
 from typing import Any
 
 from tpgrad.formats.writers import parallel
 from tpgrad.jobs import outputs
-from tpgrad.jobs.job import Account, Job, Stage, forget, quiet
+from tpgrad.jobs.job import Account, Job, Stage, quiet
 from tpgrad.jobs.run import Finished
 from tpgrad.jobs.several import SeriesRun
 from tpgrad.jobs.single import SingleRun
@@ -39,9 +38,4 @@ def run_job(
     elif in_pieces:
         output = output.with_suffix(".pvd")
         outputs.check_place(output, series)
-    try:
-        return SeriesRun(job, client, stage, in_pieces).write(steps, output, resume)
-    finally:
-        if client is not None:
-            with contextlib.suppress(Exception):  # the scheduler may be gone
-                client.run(forget)
+    return SeriesRun(job, client, stage, in_pieces).write(steps, output, resume)

@@ -9,13 +9,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from tpgrad.errors import TpgradError, warn
+from tpgrad.errors import TpgradError, add_sequel, warn
 from tpgrad.formats import writers
 from tpgrad.formats.readers.series import UnreadableError
 from tpgrad.formats.writers import kinds, parallel, vtk_files
 from tpgrad.formats.writers.series import SeriesDraft
 from tpgrad.jobs import digests, notes, workers
-from tpgrad.jobs.job import Account, Job, Stage, quiet
+from tpgrad.jobs.job import Account, Job, Stage, forget, quiet
 from tpgrad.jobs.run import Finished, Run, naming_time, note_cut, scratch_beside, write_piece
 from tpgrad.jobs.team import FileTeam
 from tpgrad.pieces.team import Member
@@ -34,8 +34,10 @@ class _Step(NamedTuple):
 class SeriesRun(Run[Account]):
     """It writes a `.pvd` file."""
 
-    def write(self, steps: list[int], output: Path, resume: bool) -> Finished[Account]:
-        """Whatever stops the work, the steps that are finished stay."""
+    def write(
+        self, steps: list[int], output: Path, resume: bool = False, keeps: bool = True
+    ) -> Finished[Account]:
+        """Whatever stops the work, the steps that are finished stay, if it `keeps` them."""
         series, finished = self.job.series, Finished[Account](output, [])
         settings = digests.of_settings({self.job.word: self.ending, **self.job.settings})
         draft = SeriesDraft(output, settings, resume)
@@ -45,7 +47,8 @@ class SeriesRun(Run[Account]):
         times = {series.time(step) for step in range(len(series))}
         draft.drop(lambda time: time not in times and time > series.time(0))
         blank: list[dict[str, bool]] = []
-        with scratch_beside(output) as scratch, _keeping(draft):
+        keeping = _keeping(draft) if keeps else contextlib.nullcontext()
+        with self._workers(), scratch_beside(output) as scratch, keeping:
             for step, done in self._each_step(steps, draft, scratch):
                 if done.fault:
                     draft.drop(series.time(step).__eq__)
@@ -71,6 +74,16 @@ class SeriesRun(Run[Account]):
         finished.count = len(draft.entries)
         finished.pieces = len(series.pieces(finished.last)) if self.ending and blank else 0
         return finished
+
+    @contextlib.contextmanager
+    def _workers(self) -> Iterator[None]:
+        """They keep the job from step to step, and drop it after the last."""
+        try:
+            yield
+        finally:
+            if self.client is not None:
+                with contextlib.suppress(Exception):  # the scheduler may be gone
+                    self.client.run(forget)
 
     def _each_step(
         self, steps: list[int], draft: SeriesDraft, scratch: Path
@@ -182,5 +195,5 @@ def _keeping(draft: SeriesDraft) -> Iterator[None]:
             draft.save()
             if count := len(draft.entries):
                 kept = f"{draft.index.name} lists {counted(count, 'finished step')}"
-                vars(error)["kept"] = f"{kept}, and --resume does the rest"
+                add_sequel(error, f"{kept}, and --resume does the rest")
         raise
