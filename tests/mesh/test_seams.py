@@ -19,7 +19,7 @@ from tests.meshes import (
     structured,
     with_field,
 )
-from tpgrad.adapters import datasets
+from tpgrad.adapters import cell_lists
 from tpgrad.adapters.geometry import stored_geometry
 from tpgrad.mesh.mesh import Mesh
 from tpgrad.mesh.survey import Survey
@@ -197,8 +197,8 @@ def test_a_wall_does_not_look_across_an_interface_one_cell_away():
 def test_a_structured_grid_has_the_cells_that_vtk_lists(shape):
     image = pyvista.ImageData(dimensions=shape)
     for mesh in image, image.cast_to_rectilinear_grid(), image.cast_to_structured_grid():
-        expected = datasets.cells_of(mesh.cast_to_unstructured_grid())
-        for own, theirs in zip(datasets.cells_of(mesh), expected, strict=True):
+        expected = cell_lists.cells_of(mesh.cast_to_unstructured_grid())
+        for own, theirs in zip(cell_lists.cells_of(mesh), expected, strict=True):
             np.testing.assert_array_equal(own, theirs)
 
 

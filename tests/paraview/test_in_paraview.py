@@ -97,7 +97,7 @@ results["arrays"] = [domain.GetString(i) for i in range(domain.GetNumberOfString
     assert [path.name for path in (tmp_path / "plugin" / "tpgrad_library").iterdir()] == ["tpgrad"]
 
 
-def test_the_filter_gives_stress(in_paraview, tmp_path):
+def test_the_filter_gives_stress_and_flux(in_paraview, tmp_path):
     mesh = with_fields(KINDS["structured"]())
     flat = with_fields(structured(curved(6, 5)))
     for own in mesh, flat:
@@ -114,8 +114,11 @@ for name, file, own in [
 ]:
     source = OpenDataFile(file)
     results[name] = contents(GradientRecovery(Input=source, Poisson="0.3", **stress, **own))
+heat = dict(Field=["POINTS", "a"], Flux=1, Coefficient="2*E")
+results["flux"] = contents(GradientRecovery(Input=OpenDataFile("solid.vts"), **heat))
 """)
     assert not log
+    check(results["flux"], tpgrad.recover(mesh, "a", derive="flux", coefficient="2*E"))
     options = {"derive": ["stress", "von_mises", "principal", "green_strain"], "poisson": 0.3}
     check(results["solid"], tpgrad.recover(mesh, "U", young="E", **options))
     check(results["plane"], tpgrad.recover(flat, "a,b", young=2e3, plane="stress", **options))

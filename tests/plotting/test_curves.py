@@ -176,3 +176,14 @@ def test_two_coordinates_lie_in_the_plane_of_a_flat_mesh(tmp_path):
     z, slope = found["magnitude of ∇u"]["recovered"]
     assert label == "z"
     close(slope, 2 * z)
+
+
+@pytest.mark.parametrize("radius", [3, 30])
+def test_a_far_field_in_the_bodys_patch_does_not_dwarf_it(radius, tmp_path, recwarn):
+    mesh = ring(np.geomspace(1, radius, 60), 40).cast_to_unstructured_grid().clean()
+    with_field(mesh, lambda p: np.log(np.hypot(p[:, 0], p[:, 1])))
+    ((x, flux),) = curves(mesh, tmp_path, coefficient=1)[0]["u_flux"].values()
+    is_far = radius > 10
+    assert any("leaves out" in str(own.message) for own in recwarn) == is_far
+    close(np.nanmax(x) - np.nanmin(x), 2 * np.pi * (1 if is_far else 1 + radius), 0.4)
+    close(np.nanmax(flux), 1, 0.01)

@@ -175,3 +175,13 @@ def test_a_field_with_a_number_for_its_name_is_still_a_coefficient():
     mesh = with_field(cell_list(BOX), quadratic)
     mesh.cell_data["2"] = np.full(mesh.n_cells, 5.0)
     close(flux(mesh, "2")["u_flux"], flux(mesh, 5)["u_flux"])
+
+
+def test_a_conductivity_that_turns_negative_gets_a_note():
+    mesh = with_field(structured(BOX), quadratic)
+    mesh["k"] = mesh.points[:, 0] - 0.5
+    with pytest.warns(tpgrad.TpgradWarning, match="negative in places"):
+        close(flux(mesh, "k")["u_flux"], -mesh["k"][:, None] * slope(mesh.points))
+    with pytest.warns(tpgrad.TpgradWarning, match="negative in places"):
+        tpgrad.wall(mesh, "u", coefficient="k")
+    close(flux(mesh, -1)["u_flux"], slope(mesh.points))

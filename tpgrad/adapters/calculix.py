@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from tpgrad.adapters import cell_types, datasets
+from tpgrad.adapters import cell_lists, cell_types, datasets
 from tpgrad.adapters.datasets import Dataset
 from tpgrad.arrays import Array
 
@@ -24,7 +24,7 @@ def materials(dataset: Dataset) -> Array | None:
     array = dataset.GetCellData().GetArray(MATERIAL) if is_calculix(dataset) else None
     if array is None or not dataset.IsA("vtkUnstructuredGrid"):
         return None
-    kinds, of_cells = np.unique(datasets.cells_of(dataset).types, return_inverse=True)
+    kinds, of_cells = np.unique(cell_lists.cells_of(dataset).types, return_inverse=True)
     dimensions = np.array(list(map(cell_types.dimension, kinds.tolist())))
     counts, numbers = (dimensions == dimensions.max())[of_cells], datasets.to_numpy(array)
     return np.where(counts, numbers, -1) if np.ptp(numbers[counts]) else None

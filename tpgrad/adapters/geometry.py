@@ -6,7 +6,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from tpgrad.adapters import cell_types, datasets, patches
+from tpgrad.adapters import cell_lists, cell_types, datasets, patches
 from tpgrad.adapters.datasets import Dataset
 from tpgrad.adapters.parts import Part, parts_of, polyhedron_faces, top_dimension
 from tpgrad.arrays import Array, concatenated
@@ -105,7 +105,7 @@ def defining_arrays(dataset: Dataset) -> list[Array]:
     arrays = [ghost_flags(leaves, on_cells=True), _blanked_points(leaves)]
     for leaf in leaves:
         if not datasets.is_structured(leaf):
-            arrays += [datasets.points_of(leaf), *datasets.cells_of(leaf)]
+            arrays += [datasets.points_of(leaf), *cell_lists.cells_of(leaf)]
         elif leaf.IsA("vtkStructuredGrid"):
             arrays += [datasets.points_of(leaf), np.array(leaf.GetExtent())]
         else:

@@ -9,7 +9,7 @@ import meshio
 import numpy as np
 from meshio._vtk_common import meshio_to_vtk_type
 
-from tpgrad.adapters import cell_types, datasets, numbering, results, wedges
+from tpgrad.adapters import cell_lists, cell_types, datasets, numbering, results, wedges
 from tpgrad.adapters.datasets import Dataset
 from tpgrad.arrays import Array, as_table
 from tpgrad.errors import TpgradError
@@ -34,7 +34,7 @@ def to_vtk(mesh: Any, with_data: bool = True) -> Dataset:
     for block in mesh.cells:
         kind, order = _vtk_type(block.type)
         blocks.append((kind, as_table(np.asarray(block.data))[:, order]))
-    grid = datasets.unstructured(points, datasets.cell_list(blocks))
+    grid = cell_lists.unstructured(points, cell_lists.cell_list(blocks))
     if with_data:
         joined = {name: _joined(parts, mesh.cells) for name, parts in mesh.cell_data.items()}
         made = getattr(mesh, _MADE, ())
@@ -56,7 +56,7 @@ def with_results(mesh: Any, recovered: Dataset, point_source: Array | None) -> A
     if point_source is not None:
         result.points = result.points[point_source]
         result.point_data = {name: data[point_source] for name, data in result.point_data.items()}
-        cells = datasets.cells_of(recovered)
+        cells = cell_lists.cells_of(recovered)
         for block, nodes in zip(
             result.cells, np.split(cells.connectivity, cells.offsets[cuts]), strict=True
         ):

@@ -9,8 +9,9 @@ from functools import cached_property
 import numpy as np
 from vtkmodules.vtkCommonDataModel import vtkUnstructuredGrid
 
-from tpgrad.adapters import cell_types, datasets
-from tpgrad.adapters.datasets import CellList, Dataset
+from tpgrad.adapters import cell_lists, cell_types, datasets
+from tpgrad.adapters.cell_lists import CellList
+from tpgrad.adapters.datasets import Dataset
 from tpgrad.arrays import Array, ranges
 from tpgrad.errors import TpgradError
 from tpgrad.ragged import Ragged
@@ -36,7 +37,7 @@ class Part:
         """The indices and nodes, among all, of the cells of a type that are in a mask of all."""
         own = self.cells.types == kind
         own &= True if chosen is None else chosen[self.first_cell :][: len(own)]
-        for ids, nodes in datasets.rows_by_size(self.cells, own):
+        for ids, nodes in cell_lists.rows_by_size(self.cells, own):
             yield ids + self.first_cell, nodes + self.first_point if self.first_point else nodes
 
 
@@ -44,7 +45,7 @@ def parts_of(leaves: list[Dataset]) -> list[Part]:
     """The leaves in turn."""
     points = np.cumsum([0, *(leaf.GetNumberOfPoints() for leaf in leaves)]).tolist()
     cells = np.cumsum([0, *(leaf.GetNumberOfCells() for leaf in leaves)]).tolist()
-    return list(map(Part, leaves, map(datasets.checked_cells, leaves), points, cells))
+    return list(map(Part, leaves, map(cell_lists.checked_cells, leaves), points, cells))
 
 
 def top_dimension(parts: list[Part]) -> int:
@@ -54,7 +55,7 @@ def top_dimension(parts: list[Part]) -> int:
 
 def polyhedron_faces(leaf: Dataset, cells: Array) -> tuple[Array, Ragged]:
     """How many faces each of these polyhedra has, and the nodes round each face."""
-    leaf = datasets.as_unstructured(leaf)
+    leaf = cell_lists.as_unstructured(leaf)
     if hasattr(leaf, "GetPolyhedronFaces"):
         lists, loops = (
             Ragged(
@@ -84,15 +85,15 @@ def with_polyhedra(points: Array, cells: CellList, counts: Array, faces: Ragged)
         sizes[is_polyhedron] = counts
         arrays = Ragged.of_sizes(sizes, np.arange(len(faces))), faces
         lists, loops = (
-            datasets.cell_array(CellList(cells.types, a.starts, a.items)) for a in arrays
+            cell_lists.cell_array(CellList(cells.types, a.starts, a.items)) for a in arrays
         )
-        grid.SetPolyhedralCells(types, datasets.cell_array(cells), lists, loops)
+        grid.SetPolyhedralCells(types, cell_lists.cell_array(cells), lists, loops)
         return grid
     firsts = (faces.starts[:-1] + np.arange(len(faces)))[counts.cumsum() - counts]
     stream = np.insert(np.insert(faces.items, faces.starts[:-1], faces.sizes), firsts, counts)
     places = np.full(len(cells.types), -1)
     places[is_polyhedron] = firsts + np.arange(len(counts))
-    grid.SetCells(types, datasets.cell_array(cells), *map(datasets.id_array, (places, stream)))
+    grid.SetCells(types, cell_lists.cell_array(cells), *map(cell_lists.id_array, (places, stream)))
     return grid
 
 

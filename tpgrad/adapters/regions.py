@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from tpgrad.adapters import cell_types, datasets, geometry
-from tpgrad.adapters.datasets import CellList, Dataset, VtkArray
+from tpgrad.adapters import cell_lists, cell_types, datasets, geometry
+from tpgrad.adapters.cell_lists import CellList
+from tpgrad.adapters.datasets import Dataset, VtkArray
 from tpgrad.adapters.parts import parts_of, polyhedron_faces, with_polyhedra
 from tpgrad.arrays import Array, ranges
 from tpgrad.compiled import take_rows
@@ -40,7 +41,7 @@ def _split_leaf(leaf: Dataset, labels: Array) -> tuple[Dataset, Split | None]:
     if (labels == labels[0]).all():
         return datasets.shallow_copy(leaf), None
     if is_structured := datasets.is_structured(leaf):
-        cells = datasets.cells_of(leaf)
+        cells = cell_lists.cells_of(leaf)
         mesh = _at_interfaces(leaf, cells, labels)
     else:
         (part,), points = parts_of([leaf]), geometry.all_points([leaf])
@@ -67,7 +68,7 @@ def _split_leaf(leaf: Dataset, labels: Array) -> tuple[Dataset, Split | None]:
         nodes = split.copies_for(faces.items, np.repeat(sides[polyhedra], counts)[faces.rows])
         result = with_polyhedra(split.mesh.points, cells, counts, Ragged(faces.starts, nodes))
     else:
-        result = datasets.unstructured(split.mesh.points, cells)
+        result = cell_lists.unstructured(split.mesh.points, cells)
     datasets.with_data_of(leaf, result)
     for array in datasets.each_array(leaf.GetPointData()):
         result.GetPointData().AddArray(_taken(array, split.source))

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from tpgrad.adapters import cell_types, datasets
-from tpgrad.adapters.datasets import CellList, Dataset
+from tpgrad.adapters import cell_lists, cell_types
+from tpgrad.adapters.cell_lists import CellList
+from tpgrad.adapters.datasets import Dataset
 from tpgrad.arrays import Array, dot
 from tpgrad.mesh.elements import Cells, with_own_spacing
 from tpgrad.mesh.patches import as_wound
@@ -53,4 +54,4 @@ def as_dataset(walls: Walls, groups: list[tuple[int, FaceGroup]]) -> tuple[Datas
     listed = Ragged.joined([group.nodes for _, group in groups]).take(order)
     used, nodes = np.unique(walls.first[listed.items], return_inverse=True)
     cells = CellList(types, listed.starts, nodes)
-    return datasets.unstructured(walls.mesh.points[used], cells), walls.points[used]
+    return cell_lists.unstructured(walls.mesh.points[used], cells), walls.points[used]

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from tpgrad.adapters import cell_types, datasets, node_orders, patches
+from tpgrad.adapters import cell_lists, cell_types, datasets, node_orders, patches
 from tpgrad.adapters.datasets import Dataset
 
 # The field array on a grid whose wedges came from a solver's own format.
@@ -20,7 +20,7 @@ def mark(leaf: Dataset) -> None:
     """Note that any wedges of `leaf` are a solver's."""
     if (
         leaf.IsA("vtkUnstructuredGrid")
-        and (datasets.cells_of(leaf).types == cell_types.WEDGE).any()
+        and (cell_lists.cells_of(leaf).types == cell_types.WEDGE).any()
     ):
         patches.mark(leaf, _MARK, 1)
 
@@ -34,7 +34,7 @@ def turned(leaf: Dataset, left: bool) -> Dataset:
     """An unmarked copy of an unstructured grid, in which all wedges are of one hand."""
     result = datasets.shallow_copy(leaf)
     result.GetFieldData().RemoveArray(_MARK)
-    cells = datasets.cells_of(leaf)
+    cells = cell_lists.cells_of(leaf)
     places = cells.offsets[:-1][cells.types == cell_types.WEDGE, None] + np.arange(6)
     if not leaf.IsA("vtkUnstructuredGrid") or not len(places):
         return result
@@ -43,7 +43,7 @@ def turned(leaf: Dataset, left: bool) -> Dataset:
     places = places[is_left != left]
     nodes[places] = nodes[places][:, node_orders.mirrored(cell_types.WEDGE, 6)]
     types = datasets.from_numpy(cells.types)
-    listed = datasets.cell_array(cells._replace(connectivity=nodes))
+    listed = cell_lists.cell_array(cells._replace(connectivity=nodes))
     if (cells.types == cell_types.POLYHEDRON).any():
         result.SetPolyhedralCells(
             types, listed, leaf.GetPolyhedronFaceLocations(), leaf.GetPolyhedronFaces()

@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from tpgrad.adapters import calculix, meanings
-from tpgrad.adapters.datasets import DIGITS, Dataset, cells_of
+from tpgrad.adapters.cell_lists import cells_of
+from tpgrad.adapters.datasets import DIGITS, Dataset
 from tpgrad.arrays import Array
 from tpgrad.errors import TpgradError, warn
 from tpgrad.field import Field as Values

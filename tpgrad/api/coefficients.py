@@ -87,6 +87,15 @@ class Coefficient:
         find = self._arrays.find
         return self._expression.evaluate(lambda name: values_of(find(name, True)).ravel(), size)
 
+    def for_flux(
+        self, values_of: Callable[[Field], Array], cells: Array | None, size: int
+    ) -> Array:
+        """Likewise, with a note if a scalar is negative. A plain number is so by intent."""
+        values = self.evaluate(values_of, cells, size)
+        if (self.names or self.by_cell is not None) and not self.is_tensor and (values < 0).any():
+            warn("the coefficient is negative in places, so there the flux runs up the gradient")
+        return values
+
     def of_materials(self) -> Array:
         """A number for each cell that jumps where a material does; or none, if nothing can.
 

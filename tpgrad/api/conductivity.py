@@ -27,7 +27,7 @@ def at_sites(coefficient: Coefficient, arrays: Fields, survey: Survey, at_cells:
 
     own = coefficient.by_cell
     own = None if own is None else _carried(Values(own, on_cells=True), survey, at_cells)
-    return coefficient.evaluate(
+    return coefficient.for_flux(
         values_of, own, (stored.cell_shape if at_cells else stored.shape)[0]
     )
 

@@ -173,7 +173,7 @@ class Given:
             return quantities.values(field, extrapolates=False)
 
         cells, own = quantities.walls.cells[quantities.rule.faces], self.coefficient.by_cell
-        return self.coefficient.evaluate(values_of, None if own is None else own[cells], len(cells))
+        return self.coefficient.for_flux(values_of, None if own is None else own[cells], len(cells))
 
     def on_walls(
         self, expression: Expression, quantities: WallQuantities, is_material: bool

@@ -6,7 +6,7 @@ import re
 
 import numpy as np
 
-from tpgrad.adapters import datasets
+from tpgrad.adapters import cell_lists, datasets
 from tpgrad.adapters.datasets import Dataset
 from tpgrad.arrays import Array
 from tpgrad.quantities.section import AXES
@@ -25,7 +25,7 @@ def lines(
     """
     points, found, least = datasets.points_of(surface), [], ROUNDING * extents.max()
     faces, columns = (
-        Ragged(*datasets.cells_of(surface)[1:]),
+        Ragged(*cell_lists.cells_of(surface)[1:]),
         np.flatnonzero(extents > least).tolist(),
     )
     for number, name in enumerate(names):

@@ -6,7 +6,7 @@ from collections import Counter
 
 import numpy as np
 
-from tpgrad.adapters import cell_types, datasets
+from tpgrad.adapters import cell_lists, cell_types, datasets
 from tpgrad.adapters.datasets import Dataset
 
 
@@ -18,7 +18,7 @@ def contents(dataset: Dataset) -> Counter[str]:
         if datasets.is_structured(leaf):
             counts["structured cell"] += leaf.GetNumberOfCells()
             continue
-        kinds = np.bincount(datasets.cells_of(leaf).types)
+        kinds = np.bincount(cell_lists.cells_of(leaf).types)
         for kind in np.flatnonzero(kinds).tolist():
             counts[f"{cell_types.name(kind)} cell"] += int(kinds[kind])
     return counts

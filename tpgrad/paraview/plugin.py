@@ -18,7 +18,8 @@ from vtkmodules.vtkParallelCore import vtkMultiProcessController
 
 sys.path.insert(0, str(Path(__file__).with_name("tpgrad_library")))
 
-from tpgrad.adapters.datasets import Dataset, as_unstructured, is_composite
+from tpgrad.adapters.cell_lists import as_unstructured
+from tpgrad.adapters.datasets import Dataset, is_composite
 from tpgrad.adapters.patches import finite_volumes
 from tpgrad.api.declarations import ADDED, DATA, HOW, OPTIONS, STRESS
 from tpgrad.api.options import Options, as_number

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tpgrad.adapters import datasets, meanings, patches, results
+from tpgrad.adapters import cell_lists, datasets, meanings, patches, results
 from tpgrad.adapters.datasets import Dataset
 from tpgrad.adapters.fields import Fields
 from tpgrad.arrays import Array, mask_of
@@ -99,7 +99,7 @@ def _with_lacking(leaves: list[NamedLeaf], census: Census) -> list[NamedLeaf]:
     A field of one region, say, is then known everywhere, and is a hole elsewhere.
     """
     path, first = leaves[0]
-    carrier = datasets.unstructured(np.array([first.GetPoint(0)]), datasets.cell_list([]))
+    carrier = cell_lists.unstructured(np.array([first.GetPoint(0)]), cell_lists.cell_list([]))
     present = {(own.name, own.on_cells) for own in Fields(as_dataset(leaves)).all}
     lacking = [f for f in Fields(census.specimen).all if (f.name, f.on_cells) not in present]
     lacking = [own for own in lacking if not meanings.is_id(own.name)]

@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tpgrad.adapters import cell_types, datasets, patches
-from tpgrad.adapters.datasets import CellList, Dataset
+from tpgrad.adapters import cell_lists, cell_types, datasets, patches
+from tpgrad.adapters.cell_lists import CellList
+from tpgrad.adapters.datasets import Dataset
 from tpgrad.adapters.parts import polyhedron_faces, with_polyhedra
 from tpgrad.arrays import Array, mask_of
 from tpgrad.ragged import Ragged
@@ -69,7 +70,7 @@ class Plain(NamedTuple):
             counts = self.polyhedra[0].sizes[self.types == cell_types.POLYHEDRON]
             leaf = with_polyhedra(self.points, cells, counts, self.polyhedra[1])
         else:
-            leaf = datasets.unstructured(self.points, cells)
+            leaf = cell_lists.unstructured(self.points, cells)
         for on_cells, columns in enumerate([self.at_points, self.in_cells]):
             for name, (values, labels) in columns.items():
                 datasets.add_array(leaf, name, values, bool(on_cells), labels * any(labels))
@@ -85,7 +86,7 @@ def plain_leaves(dataset: Dataset) -> list[Plain]:
     """The leaves of `dataset`, whose arrays they share where they can."""
     found, first_point, first_cell = [], 0, 0
     for path, leaf in datasets.named_leaves(dataset):
-        (types, offsets, nodes), points = datasets.checked_cells(leaf), datasets.points_of(leaf)
+        (types, offsets, nodes), points = cell_lists.checked_cells(leaf), datasets.points_of(leaf)
         found.append(
             Plain(
                 path,

@@ -12,15 +12,18 @@ from tpgrad.api import wall_tables
 from tpgrad.api.wall_inputs import WallOptions
 from tpgrad.api.walls import NORMAL, PATCH, WallResults
 from tpgrad.arrays import Array, as_table, dot, norm
-from tpgrad.errors import TpgradError
+from tpgrad.errors import TpgradError, warn
 from tpgrad.jobs import totals
 from tpgrad.jobs.walls import FindingWalls
+from tpgrad.mesh.outline import Along, chords
 from tpgrad.plotting.charts import Chart, Curve
 from tpgrad.plotting.lines import Line
 from tpgrad.plotting.subject import CELL, RESULT, Subject, wall_quantity
 
 # A component gets a graph if it reaches this fraction of the largest.
 VISIBLE = 1e-4
+# Beside a run so many times longer, a curve is too narrow to read.
+DWARFING = 10
 _INDICATOR = "indicator"
 
 
@@ -48,7 +51,7 @@ def along_walls(found: WallResults, name: str, kind: str, axis: str | None) -> C
     elif values.shape[1] > 1:
         parts = {f"magnitude of {name}_{kind}": norm(values)}
     order = np.lexsort([places.distances, found.patch])
-    order = order[is_edge[order]]
+    order = order[(is_edge & ~_far_field(found, places, sizes))[order]]
 
     def curve(number: int, y: Array) -> Curve:
         rows = order[found.patch[order] == number]
@@ -100,6 +103,25 @@ def along_line(subject: Subject, line: object, compare: bool, error: bool) -> Ch
         graphs["error indicator of the cell"] = [Curve("", x, path.values(_INDICATOR)[:, 0])]
     start, end = (", ".join(f"{own:g}" for own in point) for point in path.ends)
     return Chart(f"From ({start}) to ({end})", x_label, graphs)
+
+
+def _far_field(found: WallResults, places: Along, sizes: Array) -> Array:
+    """The mask of the runs of a lone patch that would dwarf the one with the largest of `sizes`.
+
+    A file that names no patches has a body and its far field in one, which no option could part.
+    """
+    is_edge = places.runs >= 0
+    if len(np.unique(found.patch)) > 1:
+        return np.zeros_like(is_edge)
+    assert found.ends is not None
+    lengths = np.bincount(places.runs[is_edge], chords(found.ends[is_edge]))[places.runs]
+    is_far = is_edge & (lengths > DWARFING * lengths[is_edge][sizes[is_edge].argmax()])
+    if is_far.any():
+        warn(
+            f"the curve leaves out the parts of the patch that are over {DWARFING} times longer "
+            "than the one with the largest value; `wall -o faces.csv` lists them all"
+        )
+    return np.asarray(is_far)
 
 
 def _upwards(directions: Array) -> Array:

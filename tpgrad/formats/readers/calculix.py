@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 import pyvista_frd
 
-from tpgrad.adapters import datasets
+from tpgrad.adapters import cell_lists, datasets
 from tpgrad.adapters.calculix import MATERIAL, NODE_IDS
 from tpgrad.adapters.datasets import Dataset
 from tpgrad.arrays import positions
@@ -56,9 +56,9 @@ def _load(content: text.Content, mesh_end: int, results: list[Result]) -> Datase
     if not np.array_equal(np.sort(read[NODE_IDS]), np.sort(listed)):
         raise nodes.damaged("some nodes are unreadable, or share a number")
     # Arrays of our own, as the reader's live only as long as its Python object does.
-    cells, ids = datasets.cells_of(read), np.array(read[NODE_IDS])
+    cells, ids = cell_lists.cells_of(read), np.array(read[NODE_IDS])
     materials = blocks.materials(content, elements, np.diff(cells.offsets))
-    grid = datasets.unstructured(np.array(read.points), cells)
+    grid = cell_lists.unstructured(np.array(read.points), cells)
     datasets.add_array(grid, NODE_IDS, ids, on_cells=False)
     datasets.add_array(grid, MATERIAL, materials, on_cells=True)
     for result in results:

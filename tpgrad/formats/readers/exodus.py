@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
-from tpgrad.adapters import datasets
+from tpgrad.adapters import cell_lists, datasets
 from tpgrad.adapters.datasets import Dataset
 from tpgrad.adapters.fields import BLOCK_IDS
 from tpgrad.adapters.patches import SIDE_SET
@@ -105,8 +105,8 @@ class _Mesh:
         points, _, blocks, side_sets, _, _ = (
             self._joined.whole if self._joined else self.parts[files[0]]
         )
-        cells = datasets.cell_list([(own.kind, own.nodes) for own in blocks])
-        self._grid = datasets.unstructured(points, cells)
+        cells = cell_lists.cell_list([(own.kind, own.nodes) for own in blocks])
+        self._grid = cell_lists.unstructured(points, cells)
         ids = np.repeat([own.id for own in blocks], [len(own.nodes) for own in blocks])
         datasets.add_array(self._grid, BLOCK_IDS, ids.astype(np.int32), on_cells=True)
         for name, corners in side_sets.items():

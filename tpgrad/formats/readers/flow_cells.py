@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from tpgrad.adapters import cell_types, datasets, parts
-from tpgrad.adapters.datasets import CellList, Dataset
+from tpgrad.adapters import cell_lists, cell_types, parts
+from tpgrad.adapters.cell_lists import CellList
+from tpgrad.adapters.datasets import Dataset
 from tpgrad.arrays import Array
 from tpgrad.errors import TpgradError
 from tpgrad.ragged import Ragged
@@ -34,10 +35,10 @@ def grid(points: Array, types: Array, nodes: Ragged, counts: Array, faces: Ragge
     cells = CellList(types.astype(np.uint8), nodes.starts, nodes.items)
     if (types == cell_types.POLYHEDRON).any():
         return parts.with_polyhedra(points, cells, counts, faces)
-    return datasets.unstructured(points, cells)
+    return cell_lists.unstructured(points, cells)
 
 
 def patch(points: Array, types: Array, nodes: Ragged) -> tuple[Dataset, Array]:
     """Faces as a data set of their own, and which of the `points` it has."""
     used, local = np.unique(nodes.items, return_inverse=True)
-    return datasets.unstructured(points[used], CellList(types, nodes.starts, local)), used
+    return cell_lists.unstructured(points[used], CellList(types, nodes.starts, local)), used

@@ -13,8 +13,9 @@ import h5py
 import numpy as np
 from vtkmodules.vtkIOFLUENTCFF import vtkFLUENTCFFReader
 
-from tpgrad.adapters import cell_types, datasets, patches
-from tpgrad.adapters.datasets import CellList, Dataset
+from tpgrad.adapters import cell_lists, cell_types, datasets, patches
+from tpgrad.adapters.cell_lists import CellList
+from tpgrad.adapters.datasets import Dataset
 from tpgrad.arrays import Array
 from tpgrad.errors import TpgradError
 from tpgrad.formats.readers import fluent_checks, vtk_files
@@ -79,7 +80,7 @@ def _patches(faces: Any, points: Array) -> Iterator[tuple[str, Array, Dataset]]:
             used, nodes = np.unique(own.items - 1, return_inverse=True)
             types = np.where(own.sizes == 2, cell_types.BY_NAME["line"], cell_types.POLYGON)
             cells = CellList(types, own.starts, nodes)
-            yield name, ids, datasets.unstructured(points[used], cells)
+            yield name, ids, cell_lists.unstructured(points[used], cells)
 
 
 def _add_values(patch: Dataset, ids: Array, zone: Dataset, data: Path) -> None:

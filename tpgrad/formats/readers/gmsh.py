@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tpgrad.adapters import datasets
+from tpgrad.adapters import cell_lists, datasets
 from tpgrad.adapters.datasets import Dataset
 from tpgrad.arrays import Array, positions
 from tpgrad.errors import TpgradError, warn
@@ -118,7 +118,7 @@ def _mesh(nodes: Nodes, elements: list[Elements]) -> tuple[Dataset, Array, Array
     """
     if not elements:
         raise TpgradError("it holds no elements")
-    cells = datasets.cell_list([(own.kind, own.nodes) for own in elements])
+    cells = cell_lists.cell_list([(own.kind, own.nodes) for own in elements])
     loops = Ragged(cells.offsets, positions(nodes.tags, cells.connectivity))
     if (loops.items < 0).any():
         raise TpgradError(
@@ -133,8 +133,8 @@ def _mesh(nodes: Nodes, elements: list[Elements]) -> tuple[Dataset, Array, Array
     originals = np.where(physical != physical[first], first, np.arange(len(keys)))
     kept, rows = np.unique(originals, return_inverse=True)
     loops = loops.take(kept)
-    cells = datasets.CellList(cells.types[kept], loops.starts, loops.items)
-    grid = datasets.unstructured(nodes.points, cells)
+    cells = cell_lists.CellList(cells.types[kept], loops.starts, loops.items)
+    grid = cell_lists.unstructured(nodes.points, cells)
     if nodes.entities is not None:
         datasets.add_array(grid, "gmsh:dim_tags", nodes.entities, on_cells=False)
     if physical.any() or nodes.entities is None:

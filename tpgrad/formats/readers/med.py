@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import h5py
 import numpy as np
 
-from tpgrad.adapters import cell_types, datasets, node_orders
+from tpgrad.adapters import cell_lists, cell_types, datasets, node_orders
 from tpgrad.adapters.datasets import Dataset
 from tpgrad.adapters.meanings import CELL_NODE, GAUSS_POINT
 from tpgrad.arrays import Array, as_table
@@ -123,7 +123,9 @@ def _mesh(mesh: Any) -> tuple[Dataset, dict[str, _Block]]:
     if len(points) != number(nodes["COO"], "NBR", len(points)):
         raise damaged(nodes, "COO")
     blocks = {name: _block(name, cells, points) for name, cells in groups(mesh, "MAI").items()}
-    grid = datasets.unstructured(points, datasets.cell_list([own[:2] for own in blocks.values()]))
+    grid = cell_lists.unstructured(
+        points, cell_lists.cell_list([own[:2] for own in blocks.values()])
+    )
     if (point_tags := _tags(nodes, len(points))) is not None:
         datasets.add_array(grid, "point_tags", point_tags, on_cells=False)
     if any(own.tags is not None for own in blocks.values()):

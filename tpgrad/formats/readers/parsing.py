@@ -7,7 +7,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from tpgrad.adapters.datasets import CellList
+from tpgrad.adapters.cell_lists import CellList
 from tpgrad.arrays import Array
 from tpgrad.errors import TpgradError
 from tpgrad.mesh.hashing import node_keys

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
-from tpgrad.adapters import datasets
+from tpgrad.adapters import cell_lists, datasets
 from tpgrad.adapters.datasets import Dataset
 from tpgrad.errors import TpgradError, warn
 from tpgrad.formats.messages import library_errors
@@ -215,7 +215,7 @@ def _check(leaf: Dataset) -> None:
     """Refuse a data set whose parts disagree, before VTK follows an index out of its arrays."""
     points = leaf.GetNumberOfPoints()
     if leaf.IsA("vtkUnstructuredGrid"):
-        datasets.checked_cells(leaf)
+        cell_lists.checked_cells(leaf)
     elif leaf.IsA("vtkRectilinearGrid"):
         if tuple(map(len, datasets.rectilinear_axes(leaf)[0])) != datasets.dimensions(leaf):
             raise TpgradError("its coordinates do not match its dimensions")

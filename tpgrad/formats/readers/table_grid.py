@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tpgrad.adapters import axes, datasets
-from tpgrad.adapters.datasets import CellList, Dataset
+from tpgrad.adapters import axes, cell_lists, datasets
+from tpgrad.adapters.cell_lists import CellList
+from tpgrad.adapters.datasets import Dataset
 from tpgrad.arrays import Array
 
 # Coordinates this close, as a fraction of the widest step, are one line of the grid written with
@@ -92,11 +93,11 @@ def as_dataset(
     if is_curved or not np.array_equal(on_lines[lattice.places], points):
         grid = datasets.structured(np.where(known[:, None], placed, on_lines), lattice.shape)
     if not kept.all():
-        types, offsets, nodes = datasets.cells_of(grid)
+        types, offsets, nodes = cell_lists.cells_of(grid)
         nodes = nodes.reshape(len(types), -1)
         nodes = (np.cumsum(kept) - 1)[nodes[kept[nodes].all(axis=1)]]
         cells = CellList(types[: len(nodes)], offsets[: len(nodes) + 1], nodes.ravel())
-        grid = datasets.unstructured(placed[kept], cells)
+        grid = cell_lists.unstructured(placed[kept], cells)
     for name, values in fields.items():
         datasets.add_array(grid, name, lattice.spread(values)[kept], on_cells=False)
     return grid

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tpgrad.adapters import cell_types, datasets
+from tpgrad.adapters import cell_lists, cell_types, datasets
 from tpgrad.adapters.datasets import Dataset
 from tpgrad.arrays import Array
 from tpgrad.errors import TpgradError, warn
@@ -149,8 +149,8 @@ def _dataset(zone: Zone) -> Dataset:
     elif zone.nodes is None or zone.nodes.shape != (size.cells, size.corners):
         raise TpgradError("a zone shares its cells with one of another type or size")
     else:
-        cells = datasets.cell_list([(cell_types.BY_NAME[CELLS[size.kind][0]], zone.nodes)])
-        grid = datasets.unstructured(points, cells)
+        cells = cell_lists.cell_list([(cell_types.BY_NAME[CELLS[size.kind][0]], zone.nodes)])
+        grid = cell_lists.unstructured(points, cells)
     own = sorted(zone.values.keys() - axes)
     for on_cells in False, True:
         # A copy, as steps may share the values, and those of a binary file are read-only.

@@ -13,8 +13,9 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from tpgrad.adapters import cell_types, datasets, numbering, parts, patches
-from tpgrad.adapters.datasets import CellList, Dataset
+from tpgrad.adapters import cell_lists, cell_types, datasets, numbering, parts, patches
+from tpgrad.adapters.cell_lists import CellList
+from tpgrad.adapters.datasets import Dataset
 from tpgrad.arrays import Array, positions
 from tpgrad.errors import TpgradError
 from tpgrad.formats.readers import parsing, xdmf_grids
@@ -140,8 +141,8 @@ def _mesh(document: Document, grid: Element, by_meshio: bool) -> Dataset | None:
     if _is_structured(topology):
         mesh = xdmf_grids.structured(topology, geometry, items)
     elif (points := xdmf_grids.points(geometry, items)).size:
-        mesh = datasets.unstructured(points, _cells(document, topology, len(points)))
-        datasets.checked_cells(mesh)
+        mesh = cell_lists.unstructured(points, _cells(document, topology, len(points)))
+        cell_lists.checked_cells(mesh)
     if mesh is None:
         return None
     names: dict[str, list[str]] = {}
@@ -181,7 +182,7 @@ def _cells(document: Document, topology: Element, points: int) -> CellList:
         blocks = [(own.kind, nodes[:, order])]
     else:
         raise TpgradError(f"its {name!r} cells are not supported; {BY_PARAVIEW}")
-    return datasets.cell_list(
+    return cell_lists.cell_list(
         [(numbering.SHORTEST.get((kind, own.shape[1]), kind), own - base) for kind, own in blocks]
     )
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from vtkmodules.vtkCommonDataModel import vtkRectilinearGrid, vtkStructuredGrid
 
-from tpgrad.adapters import datasets, wedges
+from tpgrad.adapters import cell_lists, datasets, wedges
 from tpgrad.adapters.datasets import Dataset, VtkArray
 from tpgrad.adapters.geometry import BLANKED_CELL, HIDDEN_POINT, ghost_flags
 from tpgrad.errors import TpgradError
@@ -131,9 +131,9 @@ def _listed(array: VtkArray) -> list[Any]:
 
 def _as_cells(leaf: Dataset) -> Dataset:
     """An unstructured grid. There a blanked point hides no cells, so those are blanked too."""
-    grid, blanked = datasets.as_unstructured(leaf), ghost_flags([leaf], False) & HIDDEN_POINT > 0
+    grid, blanked = cell_lists.as_unstructured(leaf), ghost_flags([leaf], False) & HIDDEN_POINT > 0
     if datasets.is_structured(leaf) and blanked.any():
-        cells = datasets.cells_of(grid)
+        cells = cell_lists.cells_of(grid)
         hidden = np.logical_or.reduceat(blanked[cells.connectivity], cells.offsets[:-1])
         flags = ghost_flags([leaf], True) | np.uint8(BLANKED_CELL) * hidden
         datasets.add_array(grid, datasets.GHOST_FLAGS, flags, on_cells=True)

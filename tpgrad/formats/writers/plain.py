@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
-from tpgrad.adapters import cell_types, datasets
+from tpgrad.adapters import cell_lists, cell_types, datasets
 from tpgrad.adapters.datasets import Dataset, VtkArray
 from tpgrad.arrays import Array
 from tpgrad.errors import TpgradError
@@ -23,7 +23,7 @@ def arrays(leaf: Dataset) -> Iterator[tuple[VtkArray, bool]]:
 
 def runs(leaf: Dataset) -> Iterator[tuple[int, Array]]:
     """The VTK type and the nodes `(m, n)` of each run of like cells."""
-    cells = datasets.checked_cells(leaf)
+    cells = cell_lists.checked_cells(leaf)
     sizes = np.diff(cells.offsets)
     cuts = np.flatnonzero(np.diff(cells.types) | np.diff(sizes)) + 1
     for first, nodes in zip(
@@ -42,7 +42,7 @@ def check(
     """Refuse cells that have no number, and arrays, present or of these `widths`, not `allowed`."""
     widths = set(widths)
     for leaf in datasets.leaves(dataset):
-        cells = datasets.cells_of(leaf)
+        cells = cell_lists.cells_of(leaf)
         if not len(cells.types):
             raise TpgradError(f"{ending} cannot hold a mesh without cells; use .vtu")
         for kind, size in np.unique([cells.types, np.diff(cells.offsets)], axis=1).T.tolist():

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from tpgrad import compiled
+from tpgrad.adapters.cell_lists import CellList
 from tpgrad.adapters.cell_types import BY_NAME, POLYHEDRON
-from tpgrad.adapters.datasets import CellList
 from tpgrad.arrays import Array, concatenated, index_type
 from tpgrad.errors import TpgradError
 from tpgrad.mesh.polytopes import Polytopes

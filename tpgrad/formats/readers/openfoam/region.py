@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from tpgrad.adapters import datasets, geometry, patches
+from tpgrad.adapters import cell_lists, datasets, geometry, patches
 from tpgrad.adapters.datasets import Dataset
 from tpgrad.adapters.parts import parts_of
 from tpgrad.arrays import Array, concatenated, dot, mask_of, positions, unit
@@ -40,7 +40,7 @@ class Region:
             nodes, firsts, own = np.unique(faces.items, return_index=True, return_inverse=True)
             order = np.argsort(firsts)  # a patch has its points in the order of their first use
             self._nodes[patch.name], own = nodes[order], np.argsort(order)[own]
-            self._blocks[patch.name] = datasets.polygons(points[nodes[order]], faces.starts, own)
+            self._blocks[patch.name] = cell_lists.polygons(points[nodes[order]], faces.starts, own)
 
     def add_field(self, path: Path, files: list[FoamFile], frames: list[Frame]) -> None:
         """Add that in the processors' `files`, if it is a field. A velocity may have `frames`."""

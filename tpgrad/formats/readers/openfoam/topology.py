@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tpgrad.adapters import datasets
-from tpgrad.adapters.datasets import CellList, Dataset
+from tpgrad.adapters import cell_lists, datasets
+from tpgrad.adapters.cell_lists import CellList
+from tpgrad.adapters.datasets import Dataset
 from tpgrad.adapters.parts import with_polyhedra
 from tpgrad.arrays import Array, concatenated
 from tpgrad.errors import TpgradError
@@ -149,5 +150,5 @@ def _grid(parts: list[cells.Assembled]) -> Any:
         )
     counts = concatenated([part.face_counts for part in parts])
     if not len(counts):
-        return datasets.unstructured(none, listed)
+        return cell_lists.unstructured(none, listed)
     return with_polyhedra(none, listed, counts, Ragged.joined([part.faces for part in parts]))
