@@ -22,10 +22,14 @@ def partition(mesh, count, random, strays=0.0):
     )
 
 
+def offsets(mesh):
+    return pyvista.convert_array(mesh.GetCells().GetOffsetsArray())
+
+
 def with_ghosts(mesh, own, layers, stale=None):
     """The cells of the mask `own` and `layers` round them, whose values may be `stale`."""
     chosen = own.copy()
-    rows = np.repeat(np.arange(mesh.n_cells), np.diff(mesh.cell_offsets))
+    rows = np.repeat(np.arange(mesh.n_cells), np.diff(offsets(mesh)))
     for _ in range(layers):
         chosen[rows[np.isin(mesh.cell_connectivity, mesh.cell_connectivity[chosen[rows]])]] = True
     piece = mesh.extract_cells(chosen, pass_cell_ids=False, pass_point_ids=False).copy()
@@ -116,9 +120,9 @@ def sites(mesh, on_cells):
     points, nodes, sizes = (
         np.asarray(mesh.points, float),
         mesh.cell_connectivity,
-        np.diff(mesh.cell_offsets),
+        np.diff(offsets(mesh)),
     )
-    centres = np.add.reduceat(points[nodes], mesh.cell_offsets[:-1]) / sizes[:, None]
+    centres = np.add.reduceat(points[nodes], offsets(mesh)[:-1]) / sizes[:, None]
     if on_cells:
         return centres, np.arange(mesh.n_cells)
     return 0.9 * points[nodes] + 0.1 * np.repeat(centres, sizes, axis=0), nodes

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tpgrad.arrays import Array, Sparse, by_rows, concatenated, ranges
+from tpgrad.arrays import Array, Sparse, by_rows, concatenated, index_type, ranges
 
 
 @dataclass(frozen=True)
@@ -72,7 +72,12 @@ class Ragged:
 
     def pattern(self, width: int) -> Sparse:
         """The boolean `(rows, width)` matrix that is true at each row's items."""
-        return by_rows(np.ones(len(self.items), bool), self.sizes, self.items, width)
+        return self.matrix(np.ones(len(self.items), bool), width)
+
+    def matrix(self, entries: Array, width: int) -> Sparse:
+        """Likewise with one of the `entries` for each item."""
+        columns = self.items.astype(index_type(width))  # a copy, since SciPy may sort it in place
+        return by_rows(entries, self.sizes, columns, width)
 
     def padded(self) -> Array:
         """The rows as an array `(rows, longest)`. A shorter one repeats its last item."""

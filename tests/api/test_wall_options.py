@@ -25,6 +25,7 @@ def slab():
         (" .5 ", 0.5),
     ],
 )
+@pytest.mark.filterwarnings("ignore:the coefficient is negative")
 def test_a_sum_of_products(coefficient, rate):
     faces = tpgrad.wall(slab(), "T", "imin", coefficient)
     close(faces["area"] @ faces["T_flux"], rate)

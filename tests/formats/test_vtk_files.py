@@ -106,7 +106,10 @@ def test_a_collection_of_partitions(tmp_path):
 def levels(path, n=8):
     """The unit square, with its middle refined. The coarse cells there hold nonsense."""
     amr = vtkCommonDataModel.vtkOverlappingAMR()
-    amr.Initialize([1, 1])
+    try:
+        amr.Initialize([1, 1])
+    except TypeError:  # VTK 9.4 takes their number too
+        amr.Initialize(2, [1, 1])
     amr.SetOrigin([0, 0, 0])
     amr.SetGridDescription(image().GetDataDescription())
     for level, start in enumerate([0, 0.25]):

@@ -211,7 +211,7 @@ class Mesh:
 
     @cached_property
     def incidence(self) -> Sparse:
-        """The `(cells, nodes)` pattern. A row lists a cell's nodes in their own order."""
+        """The `(cells, nodes)` pattern."""
         return self.cell_nodes.pattern(self.size)
 
     @cached_property

@@ -197,7 +197,9 @@ def _outline(surface: Any, is_closed: bool) -> Any:
     has_seams = INNER in surface.point_data
     if has_seams and is_closed:
         surface = _on_boundary(surface)
-    edges = _welded(surface).extract_feature_edges(
+    # A face that is wound the other way, as those of some wedges are, would pass for a fold.
+    oriented = _welded(surface).compute_normals(point_normals=False, non_manifold_traversal=False)
+    edges = oriented.extract_feature_edges(
         40,
         boundary_edges=not (has_seams and is_closed),
         non_manifold_edges=False,

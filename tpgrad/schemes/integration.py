@@ -120,7 +120,7 @@ class MassSolve(Operator):
         for nodes, local in entries:
             add_rows(diagonal, nodes, np.diagonal(local, axis1=1, axis2=2))
         self.scale = 1 / np.sqrt(np.where(diagonal > 0, diagonal, np.inf))
-        # One row for each node of each cell; the incidence pattern then sums them, without sorting.
+        # One row for each node of each cell; a product then sums them, without sorting.
         data = [local * self.scale[nodes][:, None] for nodes, local in entries]
         columns = [np.broadcast_to(nodes[:, None], local.shape) for nodes, local in entries]
         lengths = np.concatenate([np.full(nodes.size, nodes.shape[1]) for nodes, _ in entries])
@@ -131,7 +131,7 @@ class MassSolve(Operator):
             ),
             shape=(len(lengths), mesh.size),
         )
-        owners = mesh.incidence.indices
+        owners = mesh.cell_nodes.items
         gather = sparse(self.scale[owners], owners, np.arange(len(owners)), rows.shape[::-1])
         self.scaled: Sparse = gather @ rows
         # From the scaled unknowns to nodal values. A hanging node is no unknown.

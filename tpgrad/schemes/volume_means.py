@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from tpgrad import compiled
-from tpgrad.arrays import Array, Sparse, by_rows, dot, in_space, mask_of, norm, pattern, sparse
+from tpgrad.arrays import Array, Sparse, dot, in_space, mask_of, norm, pattern, sparse
 from tpgrad.mesh import tracing
 from tpgrad.mesh.boundary import Boundary
 from tpgrad.mesh.lines import Lines
@@ -113,7 +113,7 @@ class VolumeMeans(Operator):
     def _cell_matrix(self) -> Sparse:
         """The weights `(nodes, cells)`."""
         nodes = self.mesh.cell_nodes
-        return by_rows(self._weights[nodes.rows], nodes.sizes, nodes.items, self.targets).T
+        return nodes.matrix(self._weights[nodes.rows], self.targets).T
 
     @cached_property
     def _corners(self) -> Sparse:
