@@ -7,6 +7,7 @@ from pathlib import Path
 import matplotlib
 import numpy as np
 import pytest
+import pyvista
 from hypothesis import HealthCheck, settings
 
 from tests.storages import STORAGES
@@ -82,6 +83,12 @@ def corpus():
     if not os.environ.get("TPGRAD_CORPUS"):
         pytest.skip("TPGRAD_CORPUS is not set")
     return Path(os.environ["TPGRAD_CORPUS"])
+
+
+def needs_vtk_as_judge(reason):
+    """Skip a test whose expected values, which come from VTK, were others in an old one."""
+    if pyvista.vtk_version_info < (9, 7):
+        pytest.skip(f"an older VTK {reason}")
 
 
 def require(available, what):

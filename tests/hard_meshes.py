@@ -42,7 +42,7 @@ def polar(radii, angles):
 def joined(mesh):
     """`mesh` with one point in each place."""
     _, first, index = np.unique(
-        np.asarray(mesh.points).round(12) + 0, axis=0, return_index=True, return_inverse=True
+        np.asarray(mesh.points).round(11) + 0, axis=0, return_index=True, return_inverse=True
     )
     cells = index.ravel()[mesh.cell_connectivity].reshape(mesh.n_cells, -1)
     return unstructured(np.asarray(mesh.points)[first], cells)

@@ -8,6 +8,7 @@ import pyvista
 from scipy.spatial import KDTree
 
 import tpgrad
+from tests.conftest import needs_vtk_as_judge
 from tests.cutting import assert_same
 from tests.meshes import close
 from tests.openfoam import run
@@ -246,6 +247,7 @@ def test_a_turning_pair_that_is_cut_between_processors(tmp_path, command):
     ],
 )
 def test_blocks_cells_and_values_are_those_of_vtks_reader(name, programs, tmp_path):
+    needs_vtk_as_judge("turns wedges the other way")
     (prepared(name, tmp_path, 2, *programs) / "case.foam").touch()
     reader = pyvista.OpenFOAMReader(tmp_path / "case.foam")
     reader.set_active_time_value(reader.time_values[-1])

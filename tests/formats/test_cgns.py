@@ -4,6 +4,7 @@ import pytest
 import pyvista
 
 import tpgrad
+from tests.conftest import needs_vtk_as_judge
 from tests.meshes import cells_of, close, curved, lattice
 from tpgrad import TpgradError, TpgradWarning
 from tpgrad.adapters import datasets
@@ -293,6 +294,8 @@ SIZES |= {30: 20, 36: 40, 39: 64, 42: 15, 56: 125}
 
 @pytest.mark.parametrize(("kind", "size"), SIZES.items())
 def test_node_orders_equal_vtks(tmp_path, kind, size):
+    if size >= 40:
+        needs_vtk_as_judge("reads these in another order")
     points = np.random.default_rng(0).random((size, 3))
     path = write(
         tmp_path / "a.cgns", listed(points, 1, section("E", kind, 1, [np.arange(size) + 1]))

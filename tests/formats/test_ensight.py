@@ -3,6 +3,7 @@ import pytest
 import pyvista
 
 import tpgrad
+from tests.conftest import needs_vtk_as_judge
 from tests.meshes import cells_of, close, curved
 from tpgrad import TpgradError
 from tpgrad.formats.readers import open_series
@@ -106,6 +107,7 @@ def test_each_encoding(tmp_path, form):
 
 
 def test_node_and_component_orders_equal_vtks(tmp_path):
+    needs_vtk_as_judge("turns wedges the other way")
     kinds = "bar3 tria6 quad8 tetra10 pyramid5 pyramid13 penta6 penta15 hexa20"
     geometry = [*nodes(np.random.default_rng(0).random((20, 3)))]
     for kind in kinds.split():

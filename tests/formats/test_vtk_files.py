@@ -125,7 +125,8 @@ def levels(path, n=8):
         amr.SetAMRBox(
             level, 0, vtkCommonDataModel.vtkAMRBox([low, low, 0], [low + n - 1, low + n - 1, -1])
         )
-        amr.SetDataSet(level, 0, own)
+        (grid := vtkCommonDataModel.vtkUniformGrid()).ShallowCopy(own)
+        amr.SetDataSet(level, 0, grid)
     return written(vtkIOXML.vtkXMLUniformGridAMRWriter(), amr, path)
 
 

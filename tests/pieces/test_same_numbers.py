@@ -103,8 +103,10 @@ def test_walls(kind, tmp_path, command):
     found, expected = (pyvista.read(tmp_path / name) for name in ("out.pvtu", "joined.vtu"))
     assert_same(found, expected)
     assert list(found.field_data["patch_names"]) == list(expected.field_data["patch_names"])
+    # The front and the back of a thin mesh tie for the peak, with opposite signs.
+    sign, end = ("", "Largest") if kind == "thin" else ("-?", "Wrote")
     numbers = (
-        re.findall(r"-?\d[\d.e+-]*", own.split("Flux")[1].split("Wrote")[0])
+        re.findall(sign + r"\d[\d.e+-]*", own.split("Flux")[1].split(end)[0])
         for own in (printed, joined)
     )
     close(*(np.array(own, float) for own in numbers), 1e-8)

@@ -5,6 +5,7 @@ import pytest
 import pyvista
 
 import tpgrad
+from tests.conftest import needs_vtk_as_judge
 from tests.meshes import (
     SLOPE,
     TURN,
@@ -51,6 +52,7 @@ def test_point_values_of_a_linear_field(make):
 
 @pytest.mark.parametrize("at", ["points", "cells"])
 def test_cell_values_of_a_linear_field(at):
+    needs_vtk_as_judge("clips in single precision")
     mesh = clipped()
     assert (mesh.celltypes == 42).all()
     mesh.cell_data["c"] = centroids(mesh) @ SLOPE
