@@ -197,9 +197,10 @@ def _outline(surface: Any, is_closed: bool) -> Any:
     has_seams = INNER in surface.point_data
     if has_seams and is_closed:
         surface = _on_boundary(surface)
-    # A face that is wound the other way, as those of some wedges are, would pass for a fold.
-    oriented = _welded(surface).compute_normals(point_normals=False, non_manifold_traversal=False)
-    edges = oriented.extract_feature_edges(
+    surface = _welded(surface)
+    if surface.GetNumberOfPolys():  # one that is wound the other way would pass for a fold
+        surface = surface.compute_normals(point_normals=False, non_manifold_traversal=False)
+    edges = surface.extract_feature_edges(
         40,
         boundary_edges=not (has_seams and is_closed),
         non_manifold_edges=False,
